@@ -1,0 +1,1 @@
+"""Low-rank solvers: arrays in, arrays out."""

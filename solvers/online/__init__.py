@@ -1,0 +1,1 @@
+"""Stateful models that learn one event at a time."""

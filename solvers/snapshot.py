@@ -1,0 +1,75 @@
+"""The byte format of snapshots: versioned, checksummed, and free of code.
+
+    "LRSN" | format version (2 bytes) | CRC-32 of the body (4 bytes) | body
+
+Integers are little-endian. The body is the MessagePack array `[kind, fields]`, in which a NumPy
+array is extension type 1: the MessagePack array `[dtype, shape, bytes]`.
+"""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+FORMAT_VERSION = 1
+
+_MAGIC = b"LRSN"
+_HEADER = struct.Struct("<4sHI")
+_ARRAY = 1
+
+
+class SnapshotError(ValueError):
+    """The bytes are not a snapshot that this release can open."""
+
+
+def pack(kind: str, fields: Mapping[str, Any]) -> bytes:
+    """Serialise `fields`: numbers, text, bytes, numeric arrays, and lists and dicts of them."""
+    body = msgspec.msgpack.encode((kind, fields), enc_hook=_encode_numpy)
+    return _HEADER.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(body)) + body
+
+
+def unpack(kind: str, snapshot: bytes) -> dict[str, Any]:
+    """Return the fields of a snapshot of `kind`. Its arrays are fresh and writable."""
+    found, fields = unpack_any(snapshot)
+    if found != kind:
+        raise SnapshotError(f"the snapshot holds a {found}, not a {kind}")
+    return fields
+
+
+def unpack_any(snapshot: bytes) -> tuple[str, dict[str, Any]]:
+    """Return the kind and the fields of a snapshot."""
+    if len(snapshot) < _HEADER.size or not snapshot.startswith(_MAGIC):
+        raise SnapshotError("the data is not a lowrank snapshot")
+    _, version, checksum = _HEADER.unpack_from(snapshot)
+    if version != FORMAT_VERSION:
+        raise SnapshotError(
+            f"the snapshot has format version {version} and this release reads version "
+            f"{FORMAT_VERSION}; open it with the release that wrote it, or a later one"
+        )
+    body = memoryview(snapshot)[_HEADER.size :]
+    if zlib.crc32(body) != checksum:
+        raise SnapshotError("the snapshot is damaged: its checksum does not match")
+    try:
+        kind, fields = msgspec.msgpack.decode(body, ext_hook=_decode_array)
+    except (ValueError, TypeError) as error:
+        raise SnapshotError(f"the snapshot is damaged: {error}") from error
+    return kind, fields
+
+
+def _encode_numpy(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        content = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+        return msgspec.msgpack.Ext(
+            _ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, content))
+        )
+    raise TypeError(f"a snapshot cannot hold {type(value).__name__}")
+
+
+def _decode_array(_code: int, data: memoryview) -> object:
+    dtype, shape, content = msgspec.msgpack.decode(data, type=tuple[str, list[int], memoryview])
+    return np.frombuffer(content, dtype).reshape(shape).copy()

@@ -1,0 +1,58 @@
+"""What a transport needs from a job. The same job runs on a file and on one task of a topic."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+from streamer.events import Events, Rejection
+from streamer.results import Results
+
+Input = TypeVar("Input", bound=Events, contravariant=True)
+
+TASK_STATE = ""
+"""The snapshot name for what a job knows beyond its models. An export leaves it behind."""
+
+
+@dataclass
+class Outcome:
+    results: Results = ()
+    rejections: list[Rejection] = field(default_factory=list)
+    squared_error: float = 0.0
+    """The sum of (value - predicted)² over the `scored` values that had a prediction."""
+    scored: int = 0
+    incidents: Counter[str] = field(default_factory=Counter)
+    """Counts by a few fixed names, such as "late" or "outlier". They become metric labels."""
+
+
+class Job(Protocol[Input]):
+    """Holds the models of some keys.
+
+    Results, rejections and state depend only on the settings and the order of events, never on
+    where batches end. That covers caps and expiry too, because recovery replays the log in other
+    batches. A job is used by one thread at a time.
+    """
+
+    def process(self, events: Input) -> Outcome:
+        """Learn `events`. One that cannot be learnt is rejected; nothing is raised."""
+
+    def finish(self) -> Outcome:
+        """Release the results held back for later input. The job can go on afterwards."""
+
+    def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
+        """Yield `(key, snapshot)` for every key, or for those changed since the last call.
+
+        Among the changed, `None` stands for a key whose models were dropped.
+        """
+
+    def restore(self, key: str, snapshot: bytes) -> None:
+        """Adopt one key's models, in any order of keys; they count as unchanged.
+
+        Raises `UserError`, naming the setting, if they were learnt with settings that conflict.
+        """
+
+    def model_count(self) -> int:
+        """Return how many series or matrices are held."""
+
+    def summary(self) -> list[str]:
+        """Describe the models in a few lines, however many there are."""

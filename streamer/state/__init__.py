@@ -1,0 +1,1 @@
+"""Snapshots kept on disk."""

@@ -1,0 +1,1 @@
+"""Where events come from and results go: files, Kafka and Prometheus."""

@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=100,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets."""
+    folder = os.environ.get("LOWRANK_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("LOWRANK_DATA does not name the folder of public data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    """Call it with a reason when a service is missing: a skip at home, a failure in CI."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
