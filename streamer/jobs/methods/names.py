@@ -1,0 +1,29 @@
+"""What `--method` accepts. Nothing is imported here, so that `lowrank --help` stays quick."""
+
+HANKEL_METHODS = (
+    "pmap",
+    "ssa",
+    "cadzow",
+    "cadzow-alpha",
+    "cadzow-chat",
+    "cadzow-qr",
+    "oap",
+    "apbr",
+    "apbr-multistart",
+    "smm",
+)
+"""Each fits one series at a time."""
+
+ROBUST_METHODS = (
+    "rpca",
+    "rpca-plain",
+    "rpca-pmap",
+    "ic-pgm",
+    "ic-fista",
+    "ic-admm",
+    "rpca-nonlinear",
+)
+"""Each splits a matrix, such as the channels of a key, into a clean part and sparse faults."""
+
+SERIES_METHODS = HANKEL_METHODS + ROBUST_METHODS
+MATRIX_METHODS = ("pmap", *ROBUST_METHODS)
