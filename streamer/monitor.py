@@ -1,0 +1,141 @@
+"""Counts what jobs do, for Prometheus and for the closing summary. No label holds an id."""
+
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import prometheus_client as prometheus
+
+from streamer.events import Batch, Decoded, Reason, Rejection
+from streamer.formats.text import printable
+from streamer.jobs.job import Outcome
+from streamer.results import Results
+
+log = logging.getLogger(__name__)
+
+_LATENCY_BUCKETS = (1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30, 100)
+_ERROR_HALF_LIFE = 2000  # predictions
+_REJECTIONS_IN_FULL = 100  # after so many, the log gets one a second
+
+
+class Metrics:
+    """The metric families of one process."""
+
+    def __init__(self) -> None:
+        self.registry = prometheus.CollectorRegistry()
+        prometheus.ProcessCollector(registry=self.registry)
+        counter, gauge, histogram = self._counter, self._gauge, self._histogram
+        self.records_in = counter("records_in", "Input records read")
+        self.records_out = counter("records_out", "Results published")
+        self.rejected = counter("records_rejected", "Records rejected", "reason")
+        self.incidents = counter("incidents", "Outliers, late samples and the like", "kind")
+        self.scored = counter("predictions_scored", "Values that were predicted and then seen")
+        self.squared_error = counter("prediction_squared_error", "Sum of (value - predicted)^2")
+        self.commits = counter("commits", "Kafka commits that succeeded")
+        self.commit_failures = counter("commit_failures", "Kafka commits that failed")
+        self.error = gauge("prediction_error", "Root mean square error of recent predictions")
+        self.models = gauge("models", "Series or matrices held")
+        self.tasks = gauge("tasks", "Kafka tasks held")
+        self.lag = gauge("consumer_lag", "Kafka records that wait for this worker")
+        self.ready = gauge("ready", "1 while the job is ready, as /readyz reports it")
+        self.update = histogram("update_seconds", "Time that the models took over one batch")
+        self.end_to_end = histogram(
+            "end_to_end_seconds", "Age of the oldest record of a batch when it was published"
+        )
+
+    # Prometheus keeps the label `job` for the scrape job, hence `job_name`.
+    def _counter(self, name: str, text: str, *labels: str) -> prometheus.Counter:
+        return prometheus.Counter(name, text, ["job_name", *labels], "lowrank", "", "", self.registry)
+
+    def _gauge(self, name: str, text: str) -> prometheus.Gauge:
+        return prometheus.Gauge(name, text, ["job_name"], "lowrank", registry=self.registry)
+
+    def _histogram(self, name: str, text: str) -> prometheus.Histogram:
+        return prometheus.Histogram(
+            name, text, ["job_name"], "lowrank", registry=self.registry, buckets=_LATENCY_BUCKETS
+        )
+
+
+class Monitor:
+    """One job's running totals. `observers` see each batch of results once it is published."""
+
+    def __init__(self, name: str, metrics: Metrics) -> None:
+        self.name = name
+        self.metrics = metrics
+        self.observers: list[Callable[[Results], None]] = []
+        self.records_in = 0
+        self.records_out = 0
+        self.rejected: Counter[str] = Counter()
+        self.incidents: Counter[str] = Counter()
+        self.squared_error = 0.0
+        self.scored = 0
+        self.models = 0
+        self.lag = 0
+        self.recent_error = math.nan
+        self._recent_squares = 0.0
+        self._recent_count = 0.0
+        self._last_report = -math.inf
+
+        self._in = metrics.records_in.labels(name)
+        self._out = metrics.records_out.labels(name)
+        self._scored = metrics.scored.labels(name)
+        self._squared_error = metrics.squared_error.labels(name)
+        self.update_seconds = metrics.update.labels(name)
+        self.end_to_end_seconds = metrics.end_to_end.labels(name)
+        metrics.error.labels(name).set_function(lambda: self.recent_error)
+        metrics.models.labels(name).set_function(lambda: self.models)
+        metrics.lag.labels(name).set_function(lambda: self.lag)
+        # A series that starts at its first event hides that event from rate().
+        for reason in Reason:
+            metrics.rejected.labels(name, reason.value)
+        metrics.incidents.labels(name, "outlier")
+
+    def read(self, records: int) -> None:
+        self.records_in += records
+        self._in.inc(records)
+
+    def published(self, outcome: Outcome, place: Callable[[int], str]) -> None:
+        """Count an outcome; `place` turns the origin of a rejection into words."""
+        self.records_out += len(outcome.results)
+        self._out.inc(len(outcome.results))
+        for kind, count in outcome.incidents.items():
+            self.incidents[kind] += count
+            self.metrics.incidents.labels(self.name, kind).inc(count)
+        if outcome.scored and math.isfinite(outcome.squared_error):
+            self._score(outcome.squared_error, outcome.scored)
+        self._report(outcome.rejections, place)
+        if outcome.results:
+            for observe in self.observers:
+                observe(outcome.results)
+
+    def _score(self, squared_error: float, count: int) -> None:
+        self.squared_error += squared_error
+        self.scored += count
+        self._squared_error.inc(squared_error)
+        self._scored.inc(count)
+        kept = 0.5 ** (count / _ERROR_HALF_LIFE)
+        self._recent_squares = kept * self._recent_squares + squared_error
+        self._recent_count = kept * self._recent_count + count
+        self.recent_error = math.sqrt(self._recent_squares / self._recent_count)
+
+    def _report(self, rejections: Iterable[Rejection], place: Callable[[int], str]) -> None:
+        for origin, reason, detail, _ in rejections:
+            self.rejected[reason.value] += 1
+            self.metrics.rejected.labels(self.name, reason.value).inc()
+            count, now = self.rejected.total(), time.monotonic()
+            if count <= _REJECTIONS_IN_FULL or now > self._last_report + 1:
+                self._last_report = now
+                log.warning("rejected %s: %s (%s)", place(origin), printable(detail), reason.value)
+            if count == _REJECTIONS_IN_FULL:
+                log.warning("from here the log names one rejection a second; see --rejected")
+
+
+def count_records(decoded: Decoded[Batch]) -> int:
+    """Return how many input records gave these events and rejections."""
+    origins = decoded.events.origins
+    if decoded.rejections:
+        return len(np.union1d(origins, [rejection.origin for rejection in decoded.rejections]))
+    return int(np.count_nonzero(np.diff(origins))) + 1 if len(origins) else 0
