@@ -1,0 +1,74 @@
+"""The settings that say how input is read and how results are written."""
+
+from dataclasses import dataclass
+
+from streamer.errors import UserError
+from streamer.options import option
+
+NO_COLUMN = "none"
+"""As a column option: there is no such column, whatever the names suggest."""
+
+KAFKA_TIME = "kafka:timestamp"
+"""As `time_column`: the time stamp of the Kafka record."""
+
+
+@dataclass(frozen=True)
+class FormatSettings:
+    """A column is given by its name, by its number from 1, or by a dotted path into JSON."""
+
+    key_column: tuple[str, ...] = option(
+        (), "Column that names the series; repeat it to join several, or say none.", job="denoise"
+    )
+    time_column: str | None = option(
+        None, f"Column of times: a name, a number from 1, a JSON path, {KAFKA_TIME} or none."
+    )
+    value_column: tuple[str, ...] = option(
+        (), "Column of values: a name, a number from 1 or a JSON path. Repeat it for several."
+    )
+    weight_column: str | None = option(None, "Column of weights, or none.", job="denoise")
+    row_column: str | None = option(None, "Column of row ids, such as users.", job="complete")
+    col_column: str | None = option(None, "Column of column ids, such as items.", job="complete")
+    model_column: str | None = option(
+        None, "Column that names an independent matrix, or none.", job="complete"
+    )
+    input_format: str | None = option(
+        None,
+        "Format of the input; found from its content when absent.",
+        choices=("csv", "jsonl", "json", "line-protocol", "xlsx"),
+    )
+    separator: str | None = option(
+        None, "What stands between the cells of a table: any text, tab, or space."
+    )
+    header_line: int | None = option(
+        None, "Line of a table that holds the column names; 0 if none does.", minimum=0
+    )
+    sheet: str | None = option(None, "Sheet of a workbook; the first with a table when absent.")
+    decimal: str | None = option(
+        None, "Decimal mark, which settles a number like 1,234.", choices=("point", "comma")
+    )
+    date_order: str | None = option(
+        None, "Order that settles a date like 01/02/2024.", choices=("day-first", "month-first")
+    )
+    encoding: str | None = option(None, "Text encoding of the input, such as cp1251 or gbk.")
+    schema_registry: str | None = option(None, "URL of the Schema Registry, for Avro records.")
+    output_format: str | None = option(
+        None,
+        "Format of the results; by the output's name when absent, or else jsonl.",
+        choices=("jsonl", "csv", "line-protocol"),
+    )
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                b"    ".decode(self.encoding, "replace")
+            except (LookupError, ValueError):
+                raise UserError(
+                    f"--encoding {self.encoding!r} is not a text encoding; "
+                    "give one such as utf-8, cp1252 or gbk"
+                ) from None
+        if self.separator is not None and (
+            not self.separator or set(self.separator) & set('"\r\n')
+        ):
+            raise UserError("--separator cannot be empty or hold a quote or a line end")
+        if self.schema_registry and not self.schema_registry.startswith(("http://", "https://")):
+            raise UserError("--schema-registry must begin with http:// or https://")
