@@ -1,0 +1,41 @@
+"""The routes that Prometheus and an orchestrator call. They hold no data and need no token."""
+
+from collections.abc import Sequence
+
+import prometheus_client as prometheus
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+
+from streamer.monitor import Metrics
+from streamer.transports.runner import Runner
+
+EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def probe_routes(runners: Sequence[Runner], metrics: Metrics) -> APIRouter:
+    # These are coroutines so that they never queue for a thread behind slow queries.
+    routes = APIRouter(tags=["operations"], default_response_class=PlainTextResponse)
+    for runner in runners:
+        _report_readiness(runner, metrics)
+
+    @routes.get("/metrics")
+    async def scrape() -> Response:
+        """The service's own metrics, for Prometheus. No label holds an id from the data."""
+        return Response(prometheus.generate_latest(metrics.registry), media_type=EXPOSITION)
+
+    @routes.get("/healthz")
+    async def healthz() -> str:
+        """Answers while the process lives."""
+        return "ok\n"
+
+    @routes.get("/readyz", responses={503: {"description": "A line for each job that is not"}})
+    async def readyz() -> Response:
+        """Whether every job can work just now."""
+        reasons = [f"{r.monitor.name}: {why}\n" for r in runners if (why := r.unready())]
+        return PlainTextResponse("".join(reasons) or "ok\n", 503 if reasons else 200)
+
+    return routes
+
+
+def _report_readiness(runner: Runner, metrics: Metrics) -> None:
+    metrics.ready.labels(runner.monitor.name).set_function(lambda: runner.unready() is None)

@@ -1,0 +1,47 @@
+"""Runs the web server beside the jobs."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import uvicorn
+from fastapi import FastAPI
+
+from streamer.monitor import Metrics
+from streamer.transports.runner import Runner
+from streamer.web.access import required_token
+from streamer.web.address import bind, parse_address
+from streamer.web.probes import probe_routes
+from streamer.web.settings import WebSettings
+
+_DRAIN_SECONDS = 3
+
+
+@contextmanager
+def serve(runners: Sequence[Runner], metrics: Metrics, settings: WebSettings) -> Iterator[str]:
+    """Serve on a background thread and yield `http://host:port`, which is already bound."""
+    address = parse_address(settings.listen or "0")
+    required_token(settings, address)
+    app = FastAPI(docs_url=None, redoc_url=None)
+    app.include_router(probe_routes(runners, metrics))
+    config = uvicorn.Config(
+        app,
+        lifespan="off",
+        ws="none",
+        log_config=None,
+        log_level="error",
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+    )
+    server = uvicorn.Server(config)
+    with bind(address) as listener:
+        bound = address._replace(port=listener.getsockname()[1])
+        thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
+        thread.start()
+        try:
+            yield f"http://{bound}"
+        finally:
+            server.should_exit = True
+            thread.join()
