@@ -1,0 +1,1 @@
+"""The online denoiser of a series."""

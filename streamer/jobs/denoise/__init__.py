@@ -1,0 +1,1 @@
+"""The denoising job: samples in, estimates out."""

@@ -1,0 +1,49 @@
+"""The options of `lowrank denoise`."""
+
+from dataclasses import dataclass
+
+from streamer.jobs.methods.names import SERIES_METHODS
+from streamer.options import option
+
+
+@dataclass(frozen=True)
+class DenoiseSettings:
+    rank: int | None = option(
+        None,
+        "Model rank: 2 per oscillation, 1 or 2 for a trend. Chosen from the data when absent.",
+        minimum=1,
+        maximum=128,
+    )
+    window: int | None = option(
+        None, "Samples kept per series; 512 when absent.", minimum=4, maximum=16_384
+    )
+    lag: int | None = option(
+        None,
+        "Rows of the trajectory matrix; a quarter of the window when absent.",
+        minimum=2,
+        maximum=2_048,
+    )
+    horizon: int = option(
+        0, "Add a forecast of this many steps to each result.", minimum=0, maximum=10_000
+    )
+    delay: int = option(
+        0, "Wait this many samples for a smoother estimate.", minimum=0, maximum=1_024
+    )
+    step: str | None = option(
+        None, "Time between samples, such as 0.01, 30s, 5m, 1h or 1mo. Inferred when absent."
+    )
+    half_life: float | None = option(
+        None, "Samples after which a sample counts half as much.", minimum=1
+    )
+    joint: bool = option(False, "Model the channels of a key together (at most 64).")
+    method: str = option("pmap", "The solver.", choices=SERIES_METHODS)
+    batch: bool = option(False, "Fit the whole input at once instead of as a stream.")
+    threads: int = option(1, "Threads that share the series.", minimum=1, maximum=256)
+    max_series: int = option(
+        100_000, "The most series held; samples of further ones are rejected.", minimum=1
+    )
+    expire: str | None = option(
+        None,
+        "Drop a key that is idle this long in event time, such as 12h or 7d. "
+        "When absent, idle keys go only to make room.",
+    )
