@@ -1,0 +1,63 @@
+"""The penalised method of alternating projections (Shen, Chen, Qi and Xiu, 2022)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.checks import check_positive
+from solvers.hankel.fit import Fit
+from solvers.hankel.gaps import fill_gaps
+from solvers.hankel.problem import Lag, Problem, pose
+from solvers.hankel.projection import Projector
+from solvers.hankel.trajectory import Array
+
+_GROWTH = 1.1
+
+
+def pmap(
+    series: ArrayLike,
+    rank: int | None = None,
+    lag: Lag = None,
+    weights: ArrayLike | None = None,
+    *,
+    penalty: float | None = None,
+    tolerance: float = 1e-6,
+    max_iterations: int = 2000,
+) -> Fit:
+    """Minimise `Σ w |x - a|² + ρ · dist²(H(x), rank r)` by Algorithm 1 of the paper.
+
+    By default gaps are filled first, as at `ρ = 0`, and `ρ` then grows by a tenth each step until
+    the series has the rank. A given `penalty` is a fixed `ρ`, for weights scaled to a largest of 1:
+    the objective then never rises, and the result lies between the data and the rank.
+
+    >>> wave = np.sin(np.arange(60) / 3)
+    >>> gappy = np.where(np.arange(60) % 4 == 1, np.nan, wave)
+    >>> fit = pmap(gappy, rank=2)
+    >>> fit.converged, np.allclose(fit.series, wave, atol=1e-4)
+    (True, True)
+    """
+    check_positive("penalty", penalty)
+    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    start, spent, filled = fill_gaps(problem)
+    steps = iterates(problem, Projector(problem.trajectory, problem.rank), start, penalty)
+    estimate, iterations, converged = problem.iterate(lambda _: next(steps), start)
+    return problem.fit(estimate, spent + iterations, filled and converged)
+
+
+def iterates(
+    problem: Problem, project: Projector, series: Array, penalty: float | None
+) -> Iterator[Array]:
+    """Yield the iterates of eq. 9. `W∘W` is Hankel, so it is held as a series too."""
+    fidelity = problem.weights / problem.trajectory.counts
+    growth = 1.0 if penalty else _GROWTH
+    penalty = penalty or _first_penalty(fidelity[problem.observed])
+    while True:
+        series = (fidelity * problem.data + penalty * project(series)) / (fidelity + penalty)
+        yield series
+        penalty = min(penalty * growth, 1e100)
+
+
+def _first_penalty(fidelity: Array) -> float:
+    """Start where the least trusted samples weigh as much as the rank, so that all have a say."""
+    return float(max(np.quantile(fidelity, 0.1), 1e-4 * np.median(fidelity)))

@@ -1,0 +1,76 @@
+"""The sequential majorisation method (Qi, Shen and Xiu, 2018)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.checks import check_choice, check_count
+from solvers.hankel import norms
+from solvers.hankel.fit import Fit
+from solvers.hankel.gaps import fill_gaps
+from solvers.hankel.problem import Lag, Problem, pose
+from solvers.hankel.projection import Norm, Projector
+from solvers.hankel.trajectory import Array
+
+_MAX_PROJECTIONS = 20
+
+
+def smm(
+    series: ArrayLike,
+    rank: int | None = None,
+    lag: Lag = None,
+    weights: ArrayLike | None = None,
+    *,
+    majorant: str = "max",
+    warm_start: int = 0,
+    tolerance: float = 1e-4,
+    max_iterations: int = 200,
+) -> Fit:
+    """Minimise `Σ w |x - y|²` at the rank by a sequence of weighted Cadzow fits (Algorithm 3.2).
+
+    `majorant` is the choice of `(p, q)`, in the order of the paper's Table 1: "max", "max-lp",
+    "column" or "column-lp". `warm_start` serves a series that ends in guesses to be refined: that
+    many leading samples are reset to the data after each subproblem (section 5.2 c).
+    `iterations` counts subproblems.
+
+    >>> smm([1.0, 2.0, np.nan, 8.0, 16.0, 32.0], rank=1).series.round(1)
+    array([ 1.,  2.,  4.,  8., 16., 32.])
+    """
+    check_choice("majorant", majorant, ("max", "max-lp", "column", "column-lp"))
+    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    check_count("warm_start", warm_start, 0, problem.data.shape[-1], "(the samples to reset)")
+    data, _, filled = fill_gaps(problem)
+    project = Projector(problem.trajectory, problem.rank, _majorant(problem, majorant))
+    reset = problem.observed & (np.arange(data.shape[-1]) < warm_start)
+
+    estimate, objective = data, np.inf
+    for iteration in range(1, max_iterations + 1):
+        before, previous = estimate, objective
+        start = np.where(reset, data, estimate)
+        # Δ of eq. 20, averaged to a series: the subproblem over Hankel matrices is the same.
+        target = start - problem.weights * (start - data) / project.sample_weights
+        estimate = _solve_subproblem(problem, project, target)
+        objective = np.sum(problem.weights * np.abs(estimate - data) ** 2)
+        if objective >= previous * (1 - tolerance) or problem.is_still(before, estimate):
+            # Cadzow's method is not exact, so (24) can fail; the better iterate then stands.
+            better = before if objective > previous and not warm_start else estimate
+            return problem.fit(better, iteration, filled)
+    return problem.fit(estimate, max_iterations, False)
+
+
+def _solve_subproblem(problem: Problem, project: Projector, target: Array) -> Array:
+    """Run Cadzow's method from `Δ` (eq. 39)."""
+    series, _ = project.settle(target, tolerance=1e-3)
+    for _ in range(_MAX_PROJECTIONS - 1):
+        before, series = series, project(series)
+        if problem.is_still(before, series):
+            break
+    return series
+
+
+def _majorant(problem: Problem, name: str) -> Norm:
+    by_rows_too = name.startswith("max")
+    build = norms.max_norm if by_rows_too else norms.column_norm
+    norm = build(problem.trajectory, problem.weights)
+    if name.endswith("-lp"):
+        return norms.tightened(problem.trajectory, problem.weights, norm, by_rows_too)
+    return norm

@@ -1,0 +1,46 @@
+"""What a Hankel solver returns."""
+
+from dataclasses import dataclass
+
+from solvers.checks import check_count, unit_of
+from solvers.hankel import harmonics
+from solvers.hankel.trajectory import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A series of low rank, and how it was reached.
+
+    >>> import numpy as np
+    >>> from solvers.hankel import pmap
+    >>> fit = pmap(3 * np.cos(2 * np.pi * np.arange(40) / 8), rank=2)
+    >>> fit.forecast(2).round(3)
+    array([3.   , 2.121])
+    >>> found = fit.components()
+    >>> found.frequency.round(3), found.amplitude.round(3)
+    (array([0.125]), array([3.]))
+    """
+
+    series: Array
+    """The estimate of every sample, the missing ones too."""
+    iterations: int
+    converged: bool
+    """False if the solver ran out of iterations; `series` is then its last iterate."""
+    rank: int
+    lag: int | tuple[int, int]
+
+    def forecast(self, steps: int) -> Array:
+        """Continue the series, or each row of a 2-D one, by its linear recurrence."""
+        check_count("steps", steps, 0)
+        unit = unit_of(self.series)
+        return harmonics.forecast(self.series / unit, self.rank, self._time_lag, steps) * unit
+
+    def components(self) -> harmonics.Components:
+        """Return the damped sinusoids that a 1-D series is the sum of, the strongest first."""
+        if self.series.ndim != 1:
+            raise ValueError("components are defined for a 1-D series; fit one row at a time")
+        return harmonics.components(self.series, self.rank, self._time_lag)
+
+    @property
+    def _time_lag(self) -> int:
+        return self.lag if isinstance(self.lag, int) else self.lag[1]

@@ -1,0 +1,34 @@
+"""Chooses a rank from the data."""
+
+import numpy as np
+
+from solvers.hankel.projection import Projector
+from solvers.hankel.trajectory import Array, Trajectory
+
+_MAX_RANK = 64
+
+
+def choose_rank(data: Array, observed: Array, trajectory: Trajectory) -> int:
+    """Count the singular values that stand above those of the noise alone.
+
+    The noise variance `σ²` comes from the floor of the periodogram. A Hankel matrix of white noise
+    has singular values up to about `σ sqrt(K log L)`, for `L` rows and `K ≥ L` columns: it is
+    nearly circulant, so they follow the peaks of a periodogram.
+    """
+    short, long = sorted((trajectory.rows, trajectory.cols))
+    limit = max(1, min(_MAX_RANK, short // 2, int(observed.sum()) // 4))
+    projector = Projector(trajectory, limit)
+    projector.settle(data, tolerance=1e-2)
+    values = projector.singular_values
+    edge = np.sqrt(noise_variance(data, observed) * long) * (
+        1 + np.sqrt(short / long * np.log(short))
+    )
+    return max(1, int(np.sum(values > max(edge, 1e-9 * values[0]))))
+
+
+def noise_variance(data: Array, observed: Array) -> float:
+    """Estimate the variance of white noise from the median of a tapered periodogram."""
+    rows = np.atleast_2d(data - data.mean())
+    taper = np.blackman(rows.shape[-1] + 2)[1:-1]
+    power = np.abs(np.fft.fft(rows * taper)) ** 2 / np.sum(taper**2)
+    return float(np.median(power) / np.log(2) / observed.mean())
