@@ -1,0 +1,1 @@
+"""The job behind `lowrank complete`: entries in, predictions out."""
