@@ -1,0 +1,98 @@
+# Workers of `lowrank complete`. Their state is in Kafka, so they need no volume. See docs/operations.md.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: lowrank-complete
+  labels: &labels
+    app.kubernetes.io/name: lowrank
+    app.kubernetes.io/component: complete
+spec:
+  replicas: 2
+  selector:
+    matchLabels: *labels
+  template:
+    metadata:
+      labels: *labels
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "8080"
+    spec:
+      automountServiceAccountToken: false
+      # A Service named lowrank-* would otherwise fill the environment with LOWRANK_* variables.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 60
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: worker
+          image: lowrank-streamer:0.1.0
+          args:
+            - complete
+            - kafka://kafka:9092/ratings
+            - --output=kafka://kafka:9092/predictions
+            - --group=lowrank-complete
+            - --listen=0.0.0.0:8080
+            - --advertise=http://$(POD_IP):8080
+            - --token-file=/etc/lowrank/token
+          env:
+            - name: POD_IP
+              valueFrom:
+                fieldRef:
+                  fieldPath: status.podIP
+          ports:
+            - name: http
+              containerPort: 8080
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 2
+            failureThreshold: 90
+          # Liveness ignores Kafka: a restart does not cure a broker outage.
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            timeoutSeconds: 5
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          resources:
+            requests: { cpu: "1", memory: 1Gi }
+            limits: { memory: 2Gi }
+          # The root stays writable because Numba will not read a cache that it cannot write to.
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - { name: token, mountPath: /etc/lowrank, readOnly: true }
+      volumes:
+        - name: token
+          secret:
+            secretName: lowrank
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: lowrank-complete
+  labels: &labels
+    app.kubernetes.io/name: lowrank
+    app.kubernetes.io/component: complete
+spec:
+  selector: *labels
+  ports:
+    - { name: http, port: 8080, targetPort: http }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: lowrank-complete
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: lowrank
+      app.kubernetes.io/component: complete

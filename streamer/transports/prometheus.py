@@ -1,0 +1,220 @@
+"""Reads the series of a PromQL query: first their past, then each step as it comes."""
+
+import json
+import logging
+import math
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from streamer.errors import UserError
+from streamer.events import DEFAULT_KEY, Decoded, Reason, Samples
+from streamer.formats.limits import MAX_ID_LENGTH
+from streamer.formats.text import printable, quoted
+from streamer.transports.prometheus_settings import PrometheusSettings
+from streamer.transports.promql import Answer, QueryFailed, RangeClient, RangeSeries
+
+log = logging.getLogger(__name__)
+
+_DEFAULT_STEP_SECONDS = 60.0
+_SCRAPE_SECONDS = 10.0
+"""A scrape is stamped when it starts, and by default may take this long to be stored."""
+_MOST_STEPS = 11_000
+"""Prometheus refuses more points a series in one request."""
+_FIRST_STEPS = 16
+_PAGE_SAMPLES = 50_000
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 30.0
+_TRIES = 4
+"""How often a request is made before giving up, where the source gives up at all."""
+_UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_DURATION_PART = r"(\d+(?:\.\d+)?)(ms|[smhdw])"
+
+
+class PrometheusSource:
+    """A `Source` of samples. Each counts as one record, numbered from 1.
+
+    The query is evaluated at whole multiples of the step, so every run reads the same grid.
+    """
+
+    def __init__(
+        self, url: str, settings: PrometheusSettings, step: float | None, until_end: bool
+    ) -> None:
+        if not settings.query:
+            raise UserError("a prometheus:// input needs --query, such as --query node_load1")
+        self.learnt_until: Callable[[str], float | None] = lambda series: None
+        """Gives the time of a series' last learnt sample. Samples up to it are passed over."""
+        self._client = RangeClient(url, settings.prometheus_token_file)
+        self._query = settings.query
+        self._backfill = _read_duration(settings.backfill)
+        self._step_ms = round(1000 * (step or _DEFAULT_STEP_SECONDS))
+        if self._step_ms < 1:
+            raise UserError("Prometheus counts in milliseconds, so --step must be 0.001 or more")
+        self._settle = min(_SCRAPE_SECONDS, 2 * self._step_ms / 1000)
+        self._until_end = until_end
+        self._answered = False
+        self._read_until_ms = 0
+        self._present: dict[str, Mapping[str, str]] = {}
+        self._warned: set[str] = set()
+        self._samples = self._known = self._skipped_steps = 0
+
+    def __iter__(self) -> Iterator[Decoded[Samples]]:
+        step = self._step_ms
+        last = self._newest_ms()
+        start = last - int(self._backfill * 1000) // step * step
+        steps = _FIRST_STEPS
+        while not (self._until_end and start > last):
+            newest = last if self._until_end else self._wait_for(start)
+            end = min(newest, start + (steps - 1) * step)
+            asked = (end - start) // step + 1
+            answer = self._ask(start, end)
+            if answer is None and asked > 1:
+                steps = asked // 2
+                continue
+            if answer is not None:
+                series = answer.data.result
+                # Growing by doubling keeps a page small even where many series begin at once.
+                steps = min(2 * steps, _MOST_STEPS, max(1, _PAGE_SAMPLES // max(1, len(series))))
+                yield self._decode(answer, end)
+            start = end + step
+
+    def place(self, origin: int) -> str:
+        return f"sample {origin} of the query"
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"Read {self._samples:,} samples of {printable(self._query)} from "
+            f"{self._client.address}, one every {self._step_ms / 1000:g} s."
+        ]
+        if self._known:
+            notes.append(f"Passed over {self._known:,} that an earlier run had learnt.")
+        if self._skipped_steps:
+            notes.append(f"Prometheus could not evaluate {self._skipped_steps:,} steps.")
+        return notes
+
+    def present(self) -> Mapping[str, Mapping[str, str]]:
+        """Return the labels of each series that exists now; none while the source is behind."""
+        behind_ms = self._newest_ms() - self._read_until_ms
+        return self._present if behind_ms <= max(2 * self._step_ms, 10_000) else {}
+
+    def _newest_ms(self) -> int:
+        return int((time.time() - self._settle) * 1000) // self._step_ms * self._step_ms
+
+    def _wait_for(self, time_ms: int) -> int:
+        while (newest := self._newest_ms()) < time_ms:
+            time.sleep(min(1.0, max(0.001, time_ms / 1000 + self._settle - time.time())))
+        return newest
+
+    def _ask(self, start: int, end: int) -> Answer | None:
+        """Return the answer, or None if Prometheus cannot evaluate this range.
+
+        Until the first answer, a failure is taken for a mistake in the command. After it, the
+        source waits an outage out, and so leaves no hole.
+        """
+        pause, tries = _FIRST_PAUSE_SECONDS, 0
+        while True:
+            try:
+                answer = self._client.query_range(self._query, start, end, self._step_ms)
+            except QueryFailed as failure:
+                tries += 1
+                # 422 is too many samples or a clash of labels, and 503 may be a timeout.
+                if start < end and (failure.status == 422 or (failure.status == 503 and tries > 1)):
+                    return None
+                if failure.status == 422 and self._answered:
+                    self._skipped_steps += 1
+                    self._warn(f"skipping the steps for which {failure}")
+                    return None
+                passing = failure.status in (None, 429) or (failure.status or 0) >= 500
+                patient = self._answered and not self._until_end
+                if not patient and (not passing or tries == _TRIES):
+                    raise UserError(str(failure)) from failure
+                if self._answered:
+                    log.warning("%s; trying again in %g s", failure, pause)
+                time.sleep(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            else:
+                self._answered = True
+                return answer
+
+    def _decode(self, answer: Answer, end_ms: int) -> Decoded[Samples]:
+        for warning in answer.warnings:
+            self._warn(f"Prometheus warns: {printable(warning)}")
+        points: list[tuple[float, str, float]] = []
+        present = {}
+        for series in answer.data.result:
+            name = _name(series)
+            if series.histograms:
+                self._warn("native histograms are left out; query histogram_quantile() of them")
+            if series.values and round(series.values[-1][0] * 1000) == end_ms:
+                present[name] = series.metric
+            learnt = self.learnt_until(name)
+            after = -math.inf if learnt is None else learnt + self._step_ms / 2000
+            new = [(at, name, float(value)) for at, value in series.values if at > after]
+            self._known += len(series.values) - len(new)
+            points += new
+        self._present, self._read_until_ms = present, end_ms
+        if not present and self.present() is self._present:
+            self._warn(f"{quoted(self._query)} matches no series just now")
+        # In time order, so that the job sees the same events however the range was cut.
+        points.sort(key=lambda point: point[:2])
+        first, self._samples = self._samples + 1, self._samples + len(points)
+        return _checked(_samples(points, first))
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned and len(self._warned) < 100:
+            self._warned.add(message)
+            log.warning("%s", message)
+
+
+def _name(series: RangeSeries) -> str:
+    """Name a series as Prometheus does: `metric{label="value",...}`."""
+    labels = ",".join(
+        f"{label}={json.dumps(value, ensure_ascii=False)}"
+        for label, value in sorted(series.metric.items())
+        if label != "__name__"
+    )
+    return series.metric.get("__name__", "") + (f"{{{labels}}}" if labels else "") or DEFAULT_KEY
+
+
+def _samples(points: list[tuple[float, str, float]], first_origin: int) -> Samples:
+    times = np.array([point[0] for point in points], dtype=np.float64)
+    return Samples(
+        origins=first_origin + np.arange(len(points), dtype=np.int64),
+        keys=[point[1] for point in points],
+        times=times,
+        channels=[""] * len(points),
+        stamps=[int(at) if at.is_integer() else at for at in times.tolist()],
+        values=np.array([point[2] for point in points], dtype=np.float64),
+        imaginary=np.full(len(points), np.nan),
+        weights=np.ones(len(points)),
+    )
+
+
+def _checked(samples: Samples) -> Decoded[Samples]:
+    infinite = np.isinf(samples.values)
+    long = np.array([len(key) > MAX_ID_LENGTH for key in samples.keys], dtype=bool)
+    rejections = [
+        samples.reject(i, Reason.BAD_VALUE, f"{quoted(samples.keys[i])} is infinite")
+        if infinite[i]
+        else samples.reject(
+            i,
+            Reason.TOO_LARGE,
+            f"the labels of {quoted(samples.keys[i])} take more than {MAX_ID_LENGTH} characters; "
+            "drop some with `sum without`",
+        )
+        for i in np.flatnonzero(infinite | long).tolist()
+    ]
+    kept = samples.take(np.flatnonzero(~(infinite | long))) if rejections else samples
+    return Decoded(kept, rejections)
+
+
+def _read_duration(text: str) -> float:
+    """Return the seconds in a duration as PromQL writes it.
+
+    >>> _read_duration("1h30m"), _read_duration("0")
+    (5400.0, 0.0)
+    """
+    if not re.fullmatch(f"0|(?:{_DURATION_PART})+", text, re.ASCII):
+        raise UserError(f"--backfill {quoted(text)} is not a duration such as 90m, 6h or 2w")
+    return math.fsum(float(n) * _UNIT_SECONDS[unit] for n, unit in re.findall(_DURATION_PART, text))
