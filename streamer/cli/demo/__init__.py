@@ -1,0 +1,1 @@
+"""`lowrank demo`: four streams through both jobs, on the dashboard."""

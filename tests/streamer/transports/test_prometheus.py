@@ -1,0 +1,203 @@
+import base64
+import json
+import math
+import shutil
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+import pytest
+
+from streamer.errors import UserError
+from streamer.events import Reason, Samples
+from streamer.transports import prometheus as module
+from streamer.transports.prometheus import PrometheusSource
+from streamer.transports.prometheus_settings import PrometheusSettings
+from tests.servers import prometheus
+
+
+def source(url, query="wave", backfill="1h", step=60, until_end=True, **settings):
+    return PrometheusSource(url, PrometheusSettings(query, backfill, **settings), step, until_end)
+
+
+def read(*arguments, **settings):
+    return Samples.join([page.events for page in source(*arguments, **settings)])
+
+
+@pytest.fixture(scope="module")
+def now():
+    return int(time.time()) // 60 * 60
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory, unavailable, now):
+    """Two hours of minutely samples, in a server that loads at most 40,000 samples at once."""
+    if not shutil.which("prometheus"):
+        unavailable("prometheus is not installed")
+    times = range(now - 7200, now + 1, 60)
+    history = [
+        *(f'wave{{room="a\\"b/ü"}} {math.sin(t / 600)!r} {t}' for t in times),
+        *(f'shift{{who="early"}} 1 {t}' for t in times if t < now - 1800),
+        *(f'shift{{who="late"}} 2 {t}' for t in times if t > now - 900),
+        *(f'wide{{n="{n}"}} {n} {t}' for n in range(40) for t in times),
+    ]
+    folder, flags = tmp_path_factory.mktemp("prometheus"), ["--query.max-samples=40000"]
+    with prometheus(folder, history="\n".join(history) + "\n", flags=flags) as server:
+        yield server.input
+
+
+def test_the_backfill_is_what_prometheus_stored(real):
+    samples = read(real)
+    assert set(samples.keys) == {'wave{room="a\\"b/ü"}'}
+    assert len(samples) == 61
+    assert set(np.diff(samples.times)) == {60}
+    np.testing.assert_allclose(samples.values[:50], np.sin(samples.times[:50] / 600), atol=1e-12)
+
+
+def test_a_backfill_beyond_the_point_limit_has_each_step_once(real):
+    samples = read(real, "vector(time())", "12h", step=1)
+    assert len(samples) == 43_201
+    assert set(np.diff(samples.values)) == {1}
+
+
+def test_a_range_with_too_many_samples_is_read_in_smaller_ones(real):
+    samples = read(real, "wide", "1h", step=1)
+    assert len(samples) == 40 * 3601
+    assert np.all(np.diff(samples.times) >= 0)
+
+
+def test_nan_is_missing_and_infinity_is_rejected(real):
+    assert np.isnan(read(real, "wave * NaN").values).tolist() == [True] * 61
+    pages = list(source(real, "1 / (wave * 0)"))
+    assert not any(len(page.events) for page in pages)
+    assert [r.reason for page in pages for r in page.rejections] == [Reason.BAD_VALUE] * 61
+
+
+def test_a_series_with_overlong_labels_is_rejected(real):
+    (page,) = source(real, f'label_replace(wave, "x", "{"x" * 1100}", "", "")', "0")
+    assert [rejection.reason for rejection in page.rejections] == [Reason.TOO_LARGE]
+
+
+def test_only_series_that_exist_now_are_present(real):
+    reader = source(real, "shift")
+    pages = iter(reader)
+    assert set(next(pages).events.keys) == {'shift{who="early"}'}
+    assert reader.present() == {}
+    assert 'shift{who="late"}' in {key for page in pages for key in page.events.keys}
+    assert reader.present() == {'shift{who="late"}': {"__name__": "shift", "who": "late"}}
+
+
+def test_samples_that_were_learnt_are_passed_over(real, now):
+    reader = source(real, "shift")
+    reader.learnt_until = {'shift{who="early"}': now - 2400}.get
+    samples = Samples.join([page.events for page in reader])
+    assert samples.times[0] == now - 2340
+    assert "earlier run" in reader.notes()[1]
+
+
+def test_new_steps_follow_the_backfill(real):
+    times, started = [], time.time()
+    for page in source(real, "vector(1)", "1s", step=0.1, until_end=False):
+        times += page.events.times.tolist()
+        if times[-1] > started + 0.3:
+            break
+    assert times[0] < started
+    np.testing.assert_allclose(np.diff(times), 0.1, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("path", "query", "words"),
+    [
+        ("", "rate(", "400.*parse error"),
+        ("", "wide + on () wide", "422.*duplicate series"),
+        ("/elsewhere", "wave", "404.*check the address"),
+    ],
+)
+def test_a_mistake_is_explained(real, path, query, words):
+    with pytest.raises(UserError, match=words):
+        read(real + path, query)
+
+
+def test_a_query_that_matches_nothing_is_pointed_out(real, caplog):
+    assert len(read(real, "no_such_metric")) == 0
+    assert caplog.text.count("matches no series") == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"query": None}, "--query"),
+        ({"backfill": "soon"}, "--backfill"),
+        ({"step": 1e-5}, "--step"),
+    ],
+)
+def test_bad_settings_are_named(settings, words):
+    with pytest.raises(UserError, match=words):
+        source("prometheus://127.0.0.1:1", **settings)
+
+
+class Flaky(BaseHTTPRequestHandler):
+    """Gives each step its time as its value, unless `server.fail` gives a status."""
+
+    def do_GET(self):
+        fields = parse_qs(urlsplit(self.path).query)
+        start, end, step = (int(float(fields[name][0])) for name in ("start", "end", "step"))
+        self.server.logins.append(self.headers["Authorization"])
+        status = self.server.fail(len(self.server.logins), start, end)
+        if status == "hang up":
+            return
+        result = [{"metric": {}, "values": [[t, str(t)] for t in range(start, end + 1, step)]}]
+        self.send_response(status or 200)
+        self.end_headers()
+        body = {"error": "as asked"} if status else {"data": {"result": result}}
+        self.wfile.write(json.dumps(body).encode())
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def flaky(monkeypatch):
+    monkeypatch.setattr(module, "_FIRST_PAUSE_SECONDS", 0.0)
+    with HTTPServer(("127.0.0.1", 0), Flaky) as server:
+        server.logins, server.fail = [], lambda *request: None
+        server.input = f"prometheus://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize("status", [429, 503, "hang up"])
+def test_an_outage_is_waited_out_and_leaves_no_hole(flaky, status):
+    flaky.fail = lambda request, start, end: status if 2 <= request <= 20 else None
+    times = []
+    for page in source(flaky.input, until_end=False):
+        if len(times := times + page.events.times.tolist()) >= 61:
+            break
+    assert len(flaky.logins) > 20
+    assert set(np.diff(times)) == {60}
+
+
+def test_only_the_step_that_cannot_be_evaluated_is_skipped(flaky, now):
+    flaky.fail = lambda request, start, end: 422 if start <= now - 600 <= end else None
+    samples = read(flaky.input)
+    assert len(samples) == 60
+    assert now - 600 not in samples.times
+
+
+def test_a_server_that_never_answers_ends_the_run_without_showing_the_password(flaky):
+    flaky.fail = lambda *request: "hang up"
+    with pytest.raises(UserError, match=r"cannot reach http://127\.0\.0\.1") as raised:
+        read(flaky.input.replace("//", "//ann:s%40cret@"))
+    assert "cret" not in str(raised.value)
+    assert set(flaky.logins) == {"Basic " + base64.b64encode(b"ann:s@cret").decode()}
+
+
+def test_a_rotated_token_is_picked_up(flaky, tmp_path):
+    token = tmp_path / "token"
+    token.write_text("old\n")
+    for _ in source(flaky.input, prometheus_token_file=token):
+        token.write_text("new\n")
+    assert flaky.logins[:2] == ["Bearer old", "Bearer new"]
