@@ -48,7 +48,9 @@ class Metrics:
 
     # Prometheus keeps the label `job` for the scrape job, hence `job_name`.
     def _counter(self, name: str, text: str, *labels: str) -> prometheus.Counter:
-        return prometheus.Counter(name, text, ["job_name", *labels], "lowrank", "", "", self.registry)
+        return prometheus.Counter(
+            name, text, ["job_name", *labels], "lowrank", "", "", self.registry
+        )
 
     def _gauge(self, name: str, text: str) -> prometheus.Gauge:
         return prometheus.Gauge(name, text, ["job_name"], "lowrank", registry=self.registry)

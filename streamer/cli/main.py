@@ -1,0 +1,116 @@
+"""The commands. Each imports its work when it runs, so that `--help` loads no kernel."""
+
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from streamer.cli.flags import with_flags
+from streamer.cli.logs import configure_logs
+from streamer.cli.settings import PROCESS_SECTIONS, JobSpec, LogSettings, job_sections
+from streamer.cli.values import build
+from streamer.errors import UserError
+from streamer.web.settings import WebSettings
+
+log = logging.getLogger(__name__)
+
+app = typer.Typer(
+    name="lowrank",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Input = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="INPUT",
+        help="A path, -, or kafka://host:port/topic. With --listen and no input, post the events.",
+        envvar="LOWRANK_INPUT",
+        show_envvar=False,
+        show_default=False,
+    ),
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"lowrank {version('lowrank-streamer')}")
+        raise typer.Exit
+
+
+@app.callback()
+def lowrank(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Low-rank models on streams: denoise sensors, complete matrices, recommend.
+
+    An option such as --half-life can also come from a variable such as LOWRANK_HALF_LIFE.
+    """
+
+
+@app.command()
+@with_flags(job_sections("denoise") | PROCESS_SECTIONS, "denoise")
+def denoise(input: Input = None, **given: Any) -> None:
+    """Series samples in, estimates out."""
+    _start("denoise", input, given)
+
+
+@app.command()
+@with_flags(job_sections("complete") | PROCESS_SECTIONS, "complete")
+def complete(input: Input = None, **given: Any) -> None:
+    """Matrix entries in, predictions out."""
+    _start("complete", input, given)
+
+
+def _start(kind: str, input: str | None, given: dict[str, Any]) -> None:
+    configure_logs(build(LogSettings, given))
+    spec, web = JobSpec.build(kind, input, given), build(WebSettings, given)
+    from streamer.cli.service import run_jobs
+
+    run_jobs([spec], web)
+
+
+@app.command()
+@with_flags(PROCESS_SECTIONS)
+def run(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", show_default=False)],
+    check: Annotated[bool, typer.Option("--check", help="Check the file; run nothing.")] = False,
+    **given: Any,
+) -> None:
+    """Several jobs in one process."""
+    from streamer.cli.config import read_config
+
+    configure_logs(build(LogSettings, given))
+    specs, shared = read_config(file)
+    shared |= {name: value for name, value in given.items() if value is not None}
+    configure_logs(build(LogSettings, shared))
+    web = build(WebSettings, shared)
+    from streamer.cli.service import check_only, run_jobs
+
+    if check:
+        check_only(specs, web)
+        log.info("%s is valid; its jobs are %s", file, ", ".join(spec.name for spec in specs))
+    else:
+        run_jobs(specs, web)
+
+
+def main() -> None:
+    configure_logs(LogSettings())
+    try:
+        app(prog_name="lowrank")
+    except UserError as error:
+        log.error("%s", error)
+        sys.exit(1)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Keep Python from flushing to it at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

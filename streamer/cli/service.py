@@ -1,0 +1,128 @@
+"""Runs jobs to their end: threads, signals, the web server and the progress bar."""
+
+import gc
+import logging
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from streamer.cli.assembly import Assembled, assemble, recipe_for
+from streamer.cli.checks import check_jobs
+from streamer.cli.settings import JobSpec
+from streamer.cli.summary import summary
+from streamer.errors import UserError
+from streamer.monitor import Metrics
+from streamer.transports.files import FileSource
+from streamer.transports.runner import Runner
+from streamer.web.settings import WebSettings
+
+log = logging.getLogger(__name__)
+
+
+def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
+    """Run until every job ends, one fails, or a signal says stop."""
+    check_jobs(specs, web)
+    metrics = Metrics()
+    with ExitStack() as resources:
+        jobs = [assemble(spec, metrics, resources) for spec in specs]
+        runners = [job.runner for job in jobs]
+        if web.listen:
+            from streamer.web.server import serve
+
+            url = resources.enter_context(serve(runners, metrics, web))
+            log.info("listening on %s", url)
+            for job in jobs:
+                job.on_listening(url)
+        gc.freeze()  # the collector need not walk the libraries again for every batch
+        start = time.monotonic()
+        shows_results = sys.stdout.isatty() and any(spec.run.output == "-" for spec in specs)
+        with _progress_bars([] if shows_results else jobs) as redraw:
+            run_together(runners, redraw)
+        for job in jobs:
+            for line in summary(job.runner, time.monotonic() - start):
+                log.info("%s", line)
+            for write in job.afterwards:
+                write()
+    for job in jobs:
+        if isinstance(job.source, FileSource):
+            _check_outcome(job.runner, job.source)
+
+
+def check_only(specs: Sequence[JobSpec], web: WebSettings) -> None:
+    """Refuse what `run_jobs` would, as far as that needs no connection and writes nothing."""
+    check_jobs(specs, web)
+    for spec in specs:
+        recipe_for(spec).new_job()
+        path = spec.input or "-"
+        if path != "-" and "://" not in path and not Path(path).exists():
+            raise UserError(f"cannot read {spec.input}: No such file or directory")
+
+
+def run_together(runners: Sequence[Runner], tick: Callable[[], None] = lambda: None) -> None:
+    """Give each runner a thread and wait, calling `tick` often. A signal stops them all."""
+    failures: list[BaseException] = []
+
+    def stop_all() -> None:
+        for runner in runners:
+            runner.stop()
+
+    def work(runner: Runner) -> None:
+        try:
+            runner.run()
+        except BaseException as error:
+            failures.append(error)
+            stop_all()
+
+    def on_signal(number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one ends the process, which is safe too
+        stop_all()
+
+    before = {
+        number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    threads = [threading.Thread(target=work, args=(runner,), daemon=True) for runner in runners]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(0.2)
+                tick()
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if failures:
+        raise failures[0]
+
+
+def _check_outcome(runner: Runner, source: FileSource[Any]) -> None:
+    if source.size is not None and not source.ended:
+        raise UserError(f"stopped before the end of {source.name}")
+    if runner.monitor.rejected and not runner.monitor.records_out:
+        raise UserError(f"every record of {source.name} was rejected")
+
+
+@contextmanager
+def _progress_bars(jobs: Sequence[Assembled]) -> Iterator[Callable[[], None]]:
+    files = [job.source for job in jobs if isinstance(job.source, FileSource) and job.source.size]
+    if not files or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, redirect_stdout=False) as progress:
+        bars = {progress.add_task(escape(file.name), total=file.size): file for file in files}
+
+        def redraw() -> None:
+            for bar, file in bars.items():
+                progress.update(bar, completed=file.position)
+
+        yield redraw

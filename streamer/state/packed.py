@@ -1,0 +1,20 @@
+"""Batches of events as bytes, for the journal of a state folder and for the internal topic."""
+
+from typing import Any
+
+from solvers import snapshot
+from streamer.events import Batch, Events
+
+
+def pack_events(events: Events, **extra: object) -> bytes:
+    return snapshot.pack(_kind(type(events)), {"columns": events.columns(), **extra})
+
+
+def unpack_events(kind: type[Batch], packed: bytes) -> tuple[Batch, dict[str, Any]]:
+    """Return the events and the extra fields. Raises `SnapshotError`."""
+    fields = snapshot.unpack(_kind(kind), packed)
+    return kind(**fields.pop("columns")), fields
+
+
+def _kind(kind: type[Events]) -> str:
+    return f"batch of {kind.__name__.lower()}"

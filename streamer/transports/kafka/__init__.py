@@ -1,0 +1,1 @@
+"""Jobs on Apache Kafka. docs/kafka.md explains the design and what it guarantees."""

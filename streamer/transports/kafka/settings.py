@@ -1,0 +1,84 @@
+"""The settings of a job on Kafka, and its addresses."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from streamer.errors import UserError
+from streamer.options import option
+
+SCHEME = "kafka://"
+PASSWORD_VARIABLE = "LOWRANK_SASL_PASSWORD"
+"""Holds the password itself. There is no such flag, because anyone can read a command line."""
+
+TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
+_SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?")
+
+
+@dataclass(frozen=True)
+class KafkaSettings:
+    group: str | None = option(
+        None, "Consumer group; workers with the same name share the job. Named after the topics."
+    )
+    direct: bool = option(
+        False, "Skip re-keying, because each series or matrix lies in one input partition."
+    )
+    at_least_once: bool = option(
+        False, "Use no transactions. A crash may then publish some results twice."
+    )
+    tasks: int = option(
+        12, "Partitions of the internal topics of a new group.", minimum=1, maximum=1024
+    )
+    commit_interval: float = option(0.1, "Seconds between commits.", minimum=0, maximum=60)
+    snapshot_interval: float = option(10.0, "Seconds between snapshots of a task.", minimum=0)
+    advertise: str | None = option(
+        None, "URL at which clients reach this worker; that of --listen when absent."
+    )
+
+
+@dataclass(frozen=True)
+class ConnectionSettings:
+    tls: bool = option(False, "Connect with TLS. The other --tls options imply it.")
+    tls_ca: Path | None = option(None, "PEM file of the authority that signed the brokers.")
+    tls_cert: Path | None = option(None, "PEM file of the client's certificate.")
+    tls_key: Path | None = option(None, "PEM file of the client's private key.")
+    sasl_mechanism: str = option(
+        "PLAIN", "How to log in.", choices=("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+    )
+    sasl_username: str | None = option(None, "Log in with SASL under this name.")
+    sasl_password_file: Path | None = option(
+        None, f"Read the password from this file, not {PASSWORD_VARIABLE}."
+    )
+    kafka_option: tuple[str, ...] = option(
+        (), "A client setting such as session.timeout.ms=30000. May be repeated."
+    )
+    kafka_config: Path | None = option(None, "A file of client settings, one name=value a line.")
+    kafka_client: str | None = option(
+        None,
+        "The client library; confluent-kafka where it is installed.",
+        choices=("kafka-python", "confluent-kafka"),
+    )
+
+
+@dataclass(frozen=True)
+class Address:
+    servers: str
+    topic: str
+
+    @classmethod
+    def parse(cls, url: str) -> Self:
+        """Read `kafka://host:port[,host:port]/topic`."""
+        if "@" in url:  # not quoted back, as it holds a secret
+            raise UserError(
+                f"a Kafka address takes no password; use --sasl-username and {PASSWORD_VARIABLE}"
+            )
+        servers, _, topic = url.removeprefix(SCHEME).partition("/")
+        found = [_SERVER.fullmatch(server) for server in servers.split(",")]
+        valid = [f"{m[1]}:{m[2] or 9092}" for m in found if m and int(m[2] or 0) < 65536]
+        if len(valid) < len(found) or not TOPIC_NAME.fullmatch(topic):
+            raise UserError(
+                f"{url!r} is not like kafka://host:9092/topic, where the topic's name has "
+                "letters, digits, '.', '_' and '-'"
+            )
+        return cls(",".join(valid), topic)

@@ -1,0 +1,253 @@
+"""Runs a job in one process: on a file, a pipe, a Prometheus query or posted events.
+
+With a state folder, a checkpoint stores the changed models together with how far the input and
+the output had got. After a crash, the output is cut back to that point and the rest is done again:
+a file is read again, and other input, which cannot be, was first written to the journal.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from queue import Empty, Queue
+from typing import Any
+
+import numpy as np
+
+from streamer.errors import UserError
+from streamer.events import Decoded, Message
+from streamer.formats.messages import MessageDecoder, RegistryUnavailable
+from streamer.jobs.catalog import Recipe
+from streamer.jobs.job import Job, Outcome
+from streamer.monitor import Monitor, count_records
+from streamer.state.folder import Progress, StateFolder
+from streamer.state.packed import pack_events
+from streamer.transports.files import FileSource
+from streamer.transports.outputs import OutputFile, Sink, rejection_lines
+from streamer.transports.pacing import Pacer
+from streamer.transports.runner import Source, Unavailable
+
+log = logging.getLogger(__name__)
+
+_CHECKPOINT_SECONDS = 1.0
+_WAKE_SECONDS = 0.1
+
+
+class LocalRunner:
+    """A `Runner` for one job that holds every key. It outlives its source if `stay` is set."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        monitor: Monitor,
+        source: Source[Any] | None,
+        sink: Sink,
+        decoder: MessageDecoder[Any],
+        *,
+        state: StateFolder | None = None,
+        rejected: OutputFile | None = None,
+        stay: bool = False,
+    ) -> None:
+        self.kind = recipe.kind
+        self.monitor = monitor
+        self.source = source
+        self._recipe = recipe
+        self._sink = sink
+        self._decoder = decoder
+        self._state = state
+        self._rejected = rejected
+        self._stay = stay or source is None
+        self._job = state.open_job(recipe) if state else recipe.new_job()
+        self._job_lock = threading.Lock()  # held while the models change or are read
+        self._turn = threading.Lock()  # held from a batch's journal entry to its output
+        self._stopping = threading.Event()
+        self._unready: str | None = "starting"
+        self._failure: Exception | None = None
+        self._pacer = Pacer(_CHECKPOINT_SECONDS)
+        self._unsaved = False
+        self._input = ""
+        self._origin = 0
+
+    def run(self) -> None:
+        self._resume()
+        self._unready = None
+        try:
+            ended = self.source is not None and self._read(self.source)
+            if ended:
+                self._finish()
+            while self._stay and not self._stopping.wait(_WAKE_SECONDS):
+                self._checkpoint_if_due()
+        finally:
+            with self._turn:
+                self._unready = "stopped"
+        if self._failure:
+            raise self._failure
+        # With a state folder, results that wait for later samples wait in it.
+        if self._state is None and (self._stay or not ended):
+            self._finish()
+        if self._unsaved:
+            self._checkpoint()
+        self._sink.close()
+        if self._rejected:
+            self._rejected.write(b"")
+            self._rejected.close()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def unready(self) -> str | None:
+        return self._unready
+
+    @contextmanager
+    def reading(self, key: str) -> Iterator[Job[Any]]:
+        with self._job_lock:
+            yield self._job
+
+    def each_job(self) -> Iterator[AbstractContextManager[Job[Any]]]:
+        yield self.reading("")
+
+    def submit(self, messages: Sequence[Message]) -> Outcome:
+        try:
+            decoded = self._decoder.decode(messages)
+        except RegistryUnavailable as error:
+            raise Unavailable(str(error)) from error
+        with self._turn:
+            if self._unready or self._failure:
+                raise Unavailable(f"the job is {self._unready or 'stopping'}")
+            try:
+                outcome = self._accept(decoded, lambda origin: f"posted record {origin}")
+                if self._input:  # a file's checkpoints have no journal to lean on
+                    self._checkpoint()
+            except Exception as error:
+                self._failure = error
+                self.stop()
+                raise Unavailable(str(error)) from error
+        return outcome
+
+    def summary(self) -> list[str]:
+        with self._job_lock:
+            return [*(self.source.notes() if self.source else ()), *self._job.summary()]
+
+    def _resume(self) -> None:
+        if self._state is None:
+            return
+        known = self._state.progress()
+        names = [""]
+        if isinstance(self.source, FileSource) and self.source.size is not None:
+            names = self.source.fingerprints(known)
+        progress = next((known[name] for name in names if name in known), Progress(""))
+        self._input, self._origin = names[0], progress.origin
+        journal = self._state.journal(self._recipe)
+        if journal and self._input:
+            raise UserError(
+                f"{self._state.place} holds events from a pipe or from posts whose run was killed; "
+                "repeat that command first (an empty input will do) to publish their results"
+            )
+        if self._origin:
+            log.info("%s holds all up to %s", self._state.place, self._place(self._origin))
+        taken_back = self._sink.resume(progress.outputs)
+        if self._rejected:
+            # Records refused by the decoder are not in the journal, so those of a pipe must stay.
+            self._rejected.resume(progress.outputs, cut=bool(self._input))
+        for position, events in enumerate(journal, 1):
+            with self._job_lock:
+                results = self._job.process(events).results
+            # Output that could not be cut back has every batch, except perhaps the last.
+            if taken_back or position == len(journal):
+                self._sink.write(results)
+        self.monitor.models = self._job.model_count()
+        self._checkpoint()
+
+    def _read(self, source: Source[Any]) -> bool:
+        """Work through the source; return whether its end was reached."""
+        queue: Queue[Decoded[Any] | Exception | None] = Queue(maxsize=2)
+        threading.Thread(target=self._fill, args=(source, queue), daemon=True).start()
+        done = self._origin
+        while not self._failure:
+            try:
+                item = queue.get(timeout=_WAKE_SECONDS)
+            except Empty:
+                if self._stopping.is_set():
+                    break
+            else:
+                if item is None:
+                    return True
+                if isinstance(item, Exception):
+                    self._checkpoint_if_due(now=True)
+                    raise item
+                with self._turn:
+                    decoded = _after(done, item) if done else item
+                    self._accept(decoded, source.place)
+                    if self._input:
+                        self._origin = max(self._origin, _last_origin(decoded))
+            self._checkpoint_if_due()
+        return False
+
+    def _fill(self, source: Source[Any], queue: Queue[Decoded[Any] | Exception | None]) -> None:
+        try:
+            for decoded in source:
+                queue.put(decoded)
+                if self._stopping.is_set():
+                    return
+            queue.put(None)
+        except Exception as error:
+            queue.put(error)
+
+    def _accept(self, decoded: Decoded[Any], place: Callable[[int], str]) -> Outcome:
+        start = time.perf_counter()
+        self.monitor.read(count_records(decoded))
+        outcome = Outcome()
+        if len(decoded.events):
+            if self._state and not self._input:
+                self._state.append(pack_events(decoded.events))
+            with self._job_lock, self.monitor.update_seconds.time():
+                outcome = self._job.process(decoded.events)
+        outcome.rejections = sorted([*decoded.rejections, *outcome.rejections])
+        self._publish(outcome, place)
+        self.monitor.end_to_end_seconds.observe(time.perf_counter() - start)
+        return outcome
+
+    def _finish(self) -> None:
+        with self._turn:
+            with self._job_lock:
+                outcome = self._job.finish()
+            self._publish(outcome, self._place)
+            self._checkpoint()  # the journal cannot repeat this step
+
+    def _publish(self, outcome: Outcome, place: Callable[[int], str]) -> None:
+        self._sink.write(outcome.results)
+        if self._rejected and outcome.rejections:
+            self._rejected.write(rejection_lines(outcome.rejections, place))
+        self._unsaved = True
+        self.monitor.models = self._job.model_count()
+        self.monitor.published(outcome, place)
+
+    def _place(self, origin: int) -> str:
+        return self.source.place(origin) if self.source else f"posted record {origin}"
+
+    def _checkpoint_if_due(self, now: bool = False) -> None:
+        with self._turn:
+            if self._unsaved and not self._failure and (now or self._pacer.is_due()):
+                self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        if self._state is None:
+            return
+        with self._pacer.saving():
+            marks = self._sink.sync() | (self._rejected.sync() if self._rejected else {})
+            progress = Progress(self._input, self._origin, marks)
+            with self._job_lock:
+                self._state.checkpoint(self._recipe, self._job.snapshots(True), progress)
+        self._unsaved = False
+
+
+def _after(origin: int, decoded: Decoded[Any]) -> Decoded[Any]:
+    events = decoded.events
+    if len(events) and events.origins[0] <= origin:
+        events = events.take(np.flatnonzero(events.origins > origin))
+    return Decoded(events, [r for r in decoded.rejections if r.origin > origin])
+
+
+def _last_origin(decoded: Decoded[Any]) -> int:
+    return max([0, *decoded.events.origins[-1:].tolist(), *(r.origin for r in decoded.rejections)])

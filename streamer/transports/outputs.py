@@ -1,0 +1,162 @@
+"""Output to a file or to standard output, resumable after a crash."""
+
+import base64
+import gzip
+import logging
+import os
+import sys
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+import msgspec
+
+from streamer.errors import UserError
+from streamer.events import Rejection
+from streamer.formats.encoders import Encoder
+from streamer.results import Results
+from streamer.state.folder import Mark
+
+log = logging.getLogger(__name__)
+
+_TAIL_BYTES = 4096
+
+
+class Sink(Protocol):
+    def resume(self, marks: Mapping[str, Mark]) -> bool:
+        """Go back to a mark from `sync`; return whether what came after it was taken back."""
+
+    def write(self, results: Results) -> None: ...
+
+    def sync(self) -> dict[str, Mark]:
+        """Make what was written durable, and return how far it goes."""
+
+    def close(self) -> None: ...
+
+
+class OutputFile:
+    """Opens at the first write, so that a run which fails to start destroys no earlier output."""
+
+    def __init__(self, path: str, *, append: bool = False) -> None:
+        self._path = None if path == "-" else Path(path)
+        self._name = "standard output" if path == "-" else path
+        self._append = append
+        self._stream: BinaryIO | None = None
+
+    def resume(self, marks: Mapping[str, Mark], cut: bool = True) -> bool:
+        mark = marks.get(str(self._path.resolve())) if self._path else None
+        if self._path is None or mark is None:
+            return False
+        self._append = True
+        with self._explained():
+            if (self._path.stat().st_size if self._path.exists() else 0) < mark.size:
+                log.warning("%s has lost results since the last run; adding the rest", self._name)
+                return False
+            if mark.size and _tail_checksum(self._path, mark.size) != mark.checksum:
+                raise UserError(
+                    f"{self._name} was changed since the last run, which would go on writing to "
+                    "it; move it away or name another output"
+                )
+            if cut and self._path.exists():
+                os.truncate(self._path, mark.size)
+        return cut
+
+    def write(self, data: bytes, header: Callable[[], bytes] = bytes) -> None:
+        with self._explained():
+            if self._stream is None:
+                self._stream = self._open()
+                if not (self._append and self._path and self._path.stat().st_size):
+                    data = header() + data
+            if data and self._name.endswith(".gz"):
+                data = gzip.compress(data, 3, mtime=0)  # whole members, so that any mark is an end
+            self._stream.write(data)
+            self._stream.flush()
+
+    def _open(self) -> BinaryIO:
+        if self._path is None:
+            return sys.stdout.buffer
+        return self._path.open("ab") if self._append else self._path.open("wb")
+
+    def sync(self) -> dict[str, Mark]:
+        if self._path is None or (self._path.exists() and not self._path.is_file()):
+            return {}
+        with self._explained():
+            if self._stream:
+                os.fsync(self._stream.fileno())
+            has_content = (self._stream or self._append) and self._path.exists()
+            size = self._path.stat().st_size if has_content else 0
+            checksum = _tail_checksum(self._path, size) if size else 0
+        return {str(self._path.resolve()): Mark(size, checksum)}
+
+    def close(self) -> None:
+        if self._stream and self._path:
+            with self._explained():
+                self._stream.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise UserError(f"cannot write to {self._name}: {error.strerror}") from error
+
+
+class FileSink:
+    """Results in a file."""
+
+    def __init__(self, file: OutputFile, encoder: Encoder) -> None:
+        self._file = file
+        self._encoder = encoder
+
+    def resume(self, marks: Mapping[str, Mark]) -> bool:
+        return self._file.resume(marks)
+
+    def write(self, results: Results) -> None:
+        if results:
+            self._file.write(self._encoder.lines(results), lambda: self._encoder.header(results))
+
+    def sync(self) -> dict[str, Mark]:
+        return self._file.sync()
+
+    def close(self) -> None:
+        self._file.write(b"", lambda: self._encoder.header(()))
+        self._file.close()
+
+
+class NoSink:
+    """For a job whose product is not its results, but a picture or a summary."""
+
+    def resume(self, marks: Mapping[str, Mark]) -> bool:
+        return False
+
+    def write(self, results: Results) -> None:
+        pass
+
+    def sync(self) -> dict[str, Mark]:
+        return {}
+
+    def close(self) -> None:
+        pass
+
+
+def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]) -> bytes:
+    """Return JSON Lines that keep each record whole: as text, or in base64 if it is not UTF-8."""
+    lines = []
+    for origin, reason, detail, record in rejections:
+        line = {"origin": place(origin), "reason": reason.value, "detail": detail}
+        try:
+            line["record"] = record.decode()
+        except UnicodeDecodeError:
+            line["record_base64"] = base64.b64encode(record).decode()
+        lines.append(line)
+    return msgspec.json.Encoder().encode_lines(lines)
+
+
+def _tail_checksum(path: Path, size: int) -> int:
+    with path.open("rb") as stream:
+        start = stream.seek(max(0, size - _TAIL_BYTES))
+        return zlib.crc32(stream.read(size - start))
