@@ -23,7 +23,7 @@ class CompleteSettings:
     )
     rehearsal: int | None = option(
         None,
-        "Remembered entries to learn again after each new one (16; 60 for pictures).",
+        "Remembered entries to learn again after each new one (12; 60 for pictures).",
         minimum=0,
         maximum=10_000,
     )

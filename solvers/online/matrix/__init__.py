@@ -1,0 +1,1 @@
+"""Online completion of a matrix of real or quaternion entries."""

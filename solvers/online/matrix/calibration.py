@@ -1,0 +1,91 @@
+"""Learns from the stream what a user would otherwise set: offset, scale, range and noise level."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.matrix.axis import MOOD, PER_PART
+from solvers.online.matrix.factors import Quaternion
+from solvers.online.matrix.native import piece
+from solvers.online.matrix.prediction import biases, gap_of
+from solvers.online.matrix.state import State
+
+MAX_ERROR = 4.0
+"""Errors are cut off at this many scales (Huber's loss), so no one value can do much harm."""
+
+_MAX_DEVIATION = 8.0
+_SMALLEST_SCALE = 1e-290
+_SCALE_BAND = 1.2
+_MOOD_RATE = 0.15
+_NOISE_RATE = 1 / 128
+_REPEAT_PENALTY = 4.0
+
+
+@piece
+def calibrate(
+    state: State,
+    row: int,
+    col: int,
+    learnt: Quaternion,
+    values: NDArray[np.float64],
+    at: int,
+    repeated: bool,
+) -> None:
+    """Take in `values[at]` before any step on it, while its error is still an honest one."""
+    totals, gap = state.totals[0], gap_of(state, row)
+    for part in range(state.rules.parts):
+        value, level = values[at, part], state.levels[part]
+        if np.isnan(value):
+            continue
+        if level.count == 0 and not state.rules.hermitian:
+            level.offset = level.last = level.low = level.high = value
+        level.count += 1
+        # A run of one value says nothing about the unit, and rare ones must not shrink it to zero.
+        if value != level.last:
+            _follow_scale(state, abs(value - level.offset))
+        level.last = value
+        if not (repeated or state.rules.hermitian):
+            _follow_range(state, part, value)
+        if totals.scale == 0:
+            continue
+        error = (value - level.offset) / totals.scale - biases(state, row, col, part) - learnt[part]
+        error = min(max(error, -MAX_ERROR), MAX_ERROR)
+        # The model has been fitted to a repeated entry, so that error flatters it.
+        surprise = error * error * (_REPEAT_PENALTY if repeated else 1.0)
+        totals.noise += _NOISE_RATE * (min(surprise, MAX_ERROR**2) - totals.noise)
+        if not state.rules.hermitian:
+            level.offset += _rate(level.count, max(state.rules.decay, 2e-5)) * totals.scale * error
+            mood = state.rows.terms[row, MOOD + PER_PART * part]
+            state.moods[gap, 0] += mood * error
+            state.moods[gap, 1] += mood * mood
+            state.rows.terms[row, MOOD + PER_PART * part] += _MOOD_RATE * (error - mood)
+
+
+@piece
+def _rate(count: float, floor: float) -> float:
+    """Weigh the n-th value by n², so that a wild first one is soon forgotten."""
+    return max(3 / (count + 2), floor)
+
+
+@piece
+def _follow_scale(state: State, distance: float) -> None:
+    totals = state.totals[0]
+    # The mean distance times sqrt(pi / 2) is the standard deviation of a normal distribution.
+    sample = 1.25 * distance
+    if totals.scale > 0:
+        sample = min(sample, _MAX_DEVIATION * totals.scale)
+    totals.deviations += 1
+    totals.deviation += _rate(totals.deviations, 2e-4) * (sample - totals.deviation)
+    # A scale that moved with every entry would keep an exact fit from ever settling.
+    if not totals.scale / _SCALE_BAND <= totals.deviation <= totals.scale * _SCALE_BAND:
+        totals.scale = max(totals.deviation, _SMALLEST_SCALE)
+
+
+@piece
+def _follow_range(state: State, part: int, value: float) -> None:
+    level = state.levels[part]
+    if value < level.low:
+        level.low, level.lows = value, 0
+    if value > level.high:
+        level.high, level.highs = value, 0
+    level.lows += value == level.low
+    level.highs += value == level.high

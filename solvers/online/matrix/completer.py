@@ -1,0 +1,157 @@
+"""The Python interface to online matrix completion."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from solvers.online.matrix.config import DEFAULTS, Config
+from solvers.online.matrix.engine import Engine, Values
+from solvers.online.matrix.ids import Id, Ids
+from solvers.online.matrix.values import as_parts, is_quaternion
+from solvers.snapshot import pack, unpack
+
+_KIND = "MatrixCompleter"
+
+
+class MatrixCompleter:
+    """Completes a matrix from a stream of its entries, as offset + biases + U V*.
+
+    U and V are quaternion matrices, learnt by stochastic gradient steps (Sha, thesis, chapter 5).
+    After each new entry it also rehearses some remembered ones, which brings one pass to the
+    accuracy of training offline. Step sizes, scale and shrinkage come from the data.
+
+    Args:
+        rank: Quaternion factors per row and column. For plain numbers each acts as four.
+        rehearsal: Remembered entries to step on after each new one.
+        half_life: An entry counts half once this many more have arrived; 0 is never.
+        ordered: Ids are whole numbers, and neighbours are alike, as in a picture.
+        method: "sgd"; "balanced", which keeps U*U = V*V; or "hermitian", which fits U U*.
+        spectral_start: Set the factors from the SVD of this many first entries.
+        seed: Seed of the random choices.
+        max_rows, max_cols: Ids held. At the cap, the longest idle 1% make way.
+        max_entries: Entries remembered. At the cap, the oldest makes way.
+
+    >>> model = MatrixCompleter()
+    >>> users = ["ann", "ann", "bob", "bob", "bob", "cy", "cy"]
+    >>> films = ["alien", "brazil", "alien", "brazil", "cars", "alien", "cars"]
+    >>> predicted = model.update(users, films, [5, 4, 5, 4, 1, 4, 2])
+    >>> [film for film, score in model.recommend("cy")]
+    ['brazil']
+    """
+
+    def __init__(
+        self,
+        rank: int = DEFAULTS.rank,
+        *,
+        rehearsal: int = DEFAULTS.rehearsal,
+        half_life: float = DEFAULTS.half_life,
+        ordered: bool = DEFAULTS.ordered,
+        method: str = DEFAULTS.method,
+        spectral_start: int = DEFAULTS.spectral_start,
+        seed: int = DEFAULTS.seed,
+        max_rows: int = DEFAULTS.max_rows,
+        max_cols: int = DEFAULTS.max_cols,
+        max_entries: int = DEFAULTS.max_entries,
+    ) -> None:
+        config = Config(
+            rank=rank,
+            rehearsal=rehearsal,
+            half_life=half_life or 0.0,
+            ordered=ordered,
+            method=method,
+            spectral_start=spectral_start,
+            seed=seed,
+            max_rows=max_rows,
+            max_cols=max_cols,
+            max_entries=max_entries,
+        )
+        self._engine = Engine(config)
+        self._as_quaternions = False
+
+    def update(self, rows: Ids, cols: Ids, values: ArrayLike | None = None) -> NDArray[Any]:
+        """Learn entries in order, and return what was predicted for each just before it.
+
+        `values` has shape (n,) or (n, 2 to 4), or the quaternion dtype; NaN is unobserved. Without
+        it the entries are clicks, and predictions lie between 0 and 1. The first entry learnt
+        settles the kind. An entry replaces an earlier one of the same row and column.
+        """
+        rows, cols = _column(rows), _column(cols)
+        if not len(rows) and not len(cols) and (values is None or not np.size(values)):
+            return self.predict(rows, cols)
+        array = None if values is None else np.asarray(values)
+        first = not self._engine.learnt
+        predicted, _ = self._engine.learn(rows, cols, as_parts(array, len(rows)), estimate=False)
+        if first and self._engine.learnt:
+            self._as_quaternions = is_quaternion(array)
+        return _shaped(predicted, is_quaternion(array))
+
+    def predict(self, rows: Ids, cols: Ids) -> NDArray[Any]:
+        """Return a value for each pair, in the form of the first values learnt.
+
+        For an id that it does not know it falls back on the average and the other id's bias.
+        """
+        return _shaped(self._engine.predict(_column(rows), _column(cols)), self._as_quaternions)
+
+    def recommend(
+        self, row: Id, n: int = 10, candidates: Ids | None = None
+    ) -> list[tuple[str, float]]:
+        """Return `(col, score)` for the row's best `n` columns, without those it has an entry for.
+
+        A score is the prediction of the first part, marked down for a column with few entries.
+        A row that it does not know gets the best columns overall. Unknown candidates are left out.
+        """
+        among = None if candidates is None else _column(candidates)
+        return self._engine.recommend(row, n, among)
+
+    def similar(self, col: Id, n: int = 10) -> list[tuple[str, float]]:
+        """Return `(col, score)` for the `n` columns most like `col`; none if it is unknown."""
+        return self._engine.similar(col, n)
+
+    def knows(self, row: Id | None = None, col: Id | None = None) -> bool:
+        """Return whether it holds the given ids. If not, answers about them are fallbacks."""
+        engine = self._engine
+        return (row is None or engine.knows_row(row)) and (col is None or engine.knows_col(col))
+
+    def retract(self, rows: Ids, cols: Ids) -> None:
+        """Take entries back. One that is not remembered is passed over."""
+        self._engine.retract(_column(rows), _column(cols))
+
+    def delete(self, *, rows: Ids = (), cols: Ids = ()) -> None:
+        """Erase rows and columns, with their entries, from the model and its later snapshots."""
+        self._engine.delete(_column(rows), _column(cols))
+
+    def snapshot(self) -> bytes:
+        """Return the settings and all learnt state."""
+        return pack(_KIND, {**self._engine.fields(), "as_quaternions": self._as_quaternions})
+
+    @classmethod
+    def restore(cls, snapshot: bytes) -> Self:
+        """Return a model that goes on exactly as the one that wrote `snapshot` would have."""
+        fields = unpack(_KIND, snapshot)
+        model = cls.__new__(cls)
+        model._engine = Engine.from_fields(fields, Config(**fields["config"]))
+        model._as_quaternions = fields["as_quaternions"]
+        return model
+
+
+def _column(ids: Any) -> Ids:
+    """Accept any collection of ids, and one id as a collection of one."""
+    if isinstance(ids, list | tuple):
+        return ids
+    if isinstance(ids, str | int | float):
+        return [ids]  # type: ignore[list-item]
+    if not hasattr(ids, "__array__"):
+        return list(ids)
+    array = np.atleast_1d(np.asarray(ids))
+    if array.ndim != 1:
+        raise ValueError(f"ids must be one-dimensional, not of shape {array.shape}")
+    return array
+
+
+def _shaped(parts: Values, as_quaternions: bool) -> NDArray[Any]:
+    if as_quaternions:
+        import quaternion
+
+        return np.asarray(quaternion.as_quat_array(parts))
+    return parts[:, 0] if parts.shape[1] == 1 else parts

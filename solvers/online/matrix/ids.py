@@ -1,0 +1,98 @@
+"""Turns ids into the 64-bit keys that kernels work with, a whole column at a time.
+
+An id is text. One that spells a whole number of up to 18 digits, with no sign or leading zero, is
+its own key, so that `7` and `"7"` agree and integer arrays need no work. Any other id gets a
+negative 62-bit fingerprint: among five million, two share one with a chance of 3 in a million.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.matrix.native import piece, routine
+from solvers.online.matrix.table import scramble
+
+Id = str | int | np.integer[Any]
+Ids = Sequence[Id] | NDArray[Any]
+Keys = NDArray[np.int64]
+
+_DIGITS = 18
+_ZERO = ord("0")
+
+
+def text_of(name: object) -> str:
+    """Return the text of an id. A whole float counts as an integer: tables often hold ids so.
+
+    >>> text_of(7), text_of(7.0), text_of("007")
+    ('7', '7', '007')
+    """
+    if isinstance(name, float | np.floating) and float(name).is_integer():
+        return str(int(name))
+    return str(name)
+
+
+def keys_of(ids: Ids) -> Keys:
+    """Return the key of each id.
+
+    >>> keys_of([7, "7"]).tolist(), bool(keys_of(["007"])[0] < 0)
+    ([7, 7], True)
+    """
+    if isinstance(ids, np.ndarray):
+        if ids.dtype.kind in "iu" and ids.size and ids.min() >= 0 and ids.max() < 10**_DIGITS:
+            return ids.astype(np.int64)
+        ids = ids.tolist()
+    keys = np.empty(len(ids), np.int64)
+    try:
+        joined = "\0".join(ids).encode()  # type: ignore[arg-type]
+    except (TypeError, UnicodeEncodeError):
+        if set(map(type, ids)) == {int} and min(ids) >= 0 and max(ids) < 10**_DIGITS:  # type: ignore[operator]
+            return np.array(ids, np.int64)
+    else:
+        if _read_keys(np.frombuffer(joined, np.uint8), keys):
+            return keys
+    _read_keys(np.frombuffer(join_texts(map(text_of, ids)), np.uint8), keys)
+    return keys
+
+
+def join_texts(texts: Iterable[str]) -> bytes:
+    """Separate any texts by zero bytes. A zero within one becomes 0xFF, which UTF-8 never uses."""
+    return b"\0".join(text.encode(errors="surrogatepass").replace(b"\0", b"\xff") for text in texts)
+
+
+def split_texts(joined: bytes) -> list[str]:
+    return [
+        text.replace(b"\xff", b"\0").decode(errors="surrogatepass") for text in joined.split(b"\0")
+    ]
+
+
+@routine
+def _read_keys(joined: NDArray[np.uint8], keys: Keys) -> bool:
+    """Fill `keys`, and return whether `joined` held just that many ids."""
+    end = -1
+    for position in range(len(keys)):
+        start = end = end + 1
+        number, numeric = 0, True
+        while end < len(joined) and joined[np.uint64(end)] != 0:
+            digit = int(joined[np.uint64(end)]) - _ZERO
+            numeric &= (digit >= 0) & (digit <= 9)
+            number = 10 * number + digit
+            end += 1
+        length = end - start
+        if numeric and 0 < length <= _DIGITS and (length == 1 or joined[start] != _ZERO):
+            keys[position] = number
+        else:
+            keys[position] = _fingerprint(joined, start, end)
+    return end == len(joined)
+
+
+@piece
+def _fingerprint(joined: NDArray[np.uint8], start: int, end: int) -> int:
+    state = scramble(end - start)
+    for first in range(start, end, 8):
+        word = 0
+        for position in range(first, min(first + 8, end)):
+            word = word << 8 | int(joined[np.uint64(position)])
+        state = scramble(state ^ word)
+    return -2 - (state & (2**62 - 1))

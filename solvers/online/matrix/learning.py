@@ -1,0 +1,178 @@
+"""The loop over a batch: predict an entry, remember it, step on it, rehearse."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.matrix import memory, table
+from solvers.online.matrix.axis import COUNT, LAST_SEEN, Axis, admit, expect_slot, room, slot_of
+from solvers.online.matrix.calibration import calibrate
+from solvers.online.matrix.clicks import fit_new_click
+from solvers.online.matrix.ids import Keys
+from solvers.online.matrix.native import piece, prefetch, routine
+from solvers.online.matrix.prediction import interaction, predict_into
+from solvers.online.matrix.ratings import arrival_pace, fit, fit_real, rehearsal_pace
+from solvers.online.matrix.rehearsal import is_plain, rehearse
+from solvers.online.matrix.state import State, stored_order
+from solvers.online.matrix.table import ABSENT, scramble
+
+# Why `learn` returned.
+FINISHED, ROWS_FULL, COLS_FULL, MEMORY_FULL, CLOCK_REACHED = range(5)
+
+_LOOKAHEAD = 6
+_FITS_IN_CACHE = 1 << 15
+
+
+class Batch(NamedTuple):
+    row_keys: Keys
+    col_keys: Keys
+    values: NDArray[np.float64]
+    predicted: NDArray[np.float64]
+    estimates: NDArray[np.float64]
+    """Left out when it has no rows."""
+    admitted: NDArray[np.bool_]
+    """Whether the entry brought an id that can be recommended, and so must be kept as text."""
+
+
+@routine
+def learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
+    """Learn entries from `start` on, and return where it stopped and why.
+
+    It stops before an entry that needs room, or once the clock reads `until`. The caller sees to
+    that and calls again, so such work happens at the same entry however a stream is cut.
+    """
+    rules, rows, cols = state.rules, state.rows, state.cols
+    large = len(rows.records) + len(cols.records) > _FITS_IN_CACHE
+    for at in range(start, stop):
+        if large:
+            _look_ahead(state, batch, at)
+        row, col = slot_of(rows, batch.row_keys[at]), slot_of(cols, batch.col_keys[at])
+        if row != ABSENT and col != ABSENT:
+            table.expect(state.memory.by_pair, memory.pair_of(row, col))
+        learnt = interaction(state, row, col)
+        predict_into(state, row, col, learnt, batch.predicted, at)
+        if _is_observed(batch.values, at):
+            if room(rows) < (row == ABSENT) + (rules.hermitian and col == ABSENT):
+                return at, ROWS_FULL
+            if room(cols) < (col == ABSENT):
+                return at, COLS_FULL
+            if state.memory.cursor[memory.NUMBER] == len(state.memory.pairs) < rules.max_entries:
+                return at, MEMORY_FULL
+            if row == ABSENT or col == ABSENT:
+                batch.admitted[at] = col == ABSENT or rules.hermitian
+                row = _slot_for(state, rows, batch.row_keys[at], rules.seed)
+                col = _slot_for(state, cols, batch.col_keys[at], ~rules.seed)
+            position = _position_of(state, row, col)
+            new = position == ABSENT
+            repeated = not new and _holds(state, position, batch.values, at, row > col)
+            calibrate(state, row, col, learnt, batch.values, at, repeated)
+            state.totals[0].clock += 1
+            _touch(state, rows, row, new)
+            _touch(state, cols, col, new)
+            _fit(state, _remember(state, position, row, col, batch.values, at), new)
+        if len(batch.estimates):
+            predict_into(state, row, col, interaction(state, row, col), batch.estimates, at)
+        if state.totals[0].clock == until:
+            return at + 1, CLOCK_REACHED
+    return stop, FINISHED
+
+
+@piece
+def _look_ahead(state: State, batch: Batch, at: int) -> None:
+    """Fetch the index cells of a later entry, and the slots of one whose cells have come."""
+    if at + 2 * _LOOKAHEAD < len(batch.row_keys):
+        table.expect(state.rows.by_key, batch.row_keys[at + 2 * _LOOKAHEAD])
+        table.expect(state.cols.by_key, batch.col_keys[at + 2 * _LOOKAHEAD])
+        row = table.guess(state.rows.by_key, batch.row_keys[at + _LOOKAHEAD])
+        col = table.guess(state.cols.by_key, batch.col_keys[at + _LOOKAHEAD])
+        expect_slot(state.rows, row)
+        expect_slot(state.cols, col)
+        prefetch(state.rows.records, row, 0)
+        prefetch(state.cols.records, col, 0)
+        table.expect(state.memory.by_pair, memory.pair_of(row, col))
+
+
+@piece
+def _is_observed(values: NDArray[np.float64], at: int) -> bool:
+    missing = 0
+    for part in range(values.shape[1]):
+        missing += np.isnan(values[at, part])
+    return bool(missing == 0 or missing < values.shape[1])
+
+
+@piece
+def _slot_for(state: State, axis: Axis, key: int, seed: int) -> int:
+    slot = slot_of(axis, key)
+    if slot == ABSENT:
+        slot = admit(axis, key, state.rules.rank, seed, 1.0 if state.rules.ordered else 0.25)
+        axis.records[slot, LAST_SEEN] = state.totals[0].clock
+    return slot
+
+
+@piece
+def _touch(state: State, axis: Axis, slot: int, new: bool) -> None:
+    count, clock = np.float64(axis.terms[slot, COUNT]), state.totals[0].clock
+    if state.rules.decay:
+        kept = np.exp(-state.rules.decay * (clock - axis.records[slot, LAST_SEEN]))
+        # A replaced entry is as good as new, so it wins back the weight that it had lost.
+        count = max(count * kept + (1.0 if new else 1.0 - kept), 1.0)
+    else:
+        count += new
+    axis.terms[slot, COUNT] = count
+    axis.records[slot, LAST_SEEN] = clock
+
+
+@piece
+def _position_of(state: State, row: int, col: int) -> int:
+    row, col = stored_order(state, row, col)
+    return memory.position_of(state.memory, row, col)
+
+
+@piece
+def _stored(state: State, value: float, part: int, below_diagonal: bool) -> float:
+    return -value if state.rules.hermitian and below_diagonal and part > 0 else value
+
+
+@piece
+def _holds(
+    state: State, position: int, values: NDArray[np.float64], at: int, below_diagonal: bool
+) -> bool:
+    for part in range(state.rules.parts):
+        old = state.memory.values[position, 1 + part]
+        new = _stored(state, values[at, part], part, below_diagonal)
+        if old != new and not (np.isnan(old) and np.isnan(new)):
+            return False
+    return True
+
+
+@piece
+def _remember(
+    state: State, position: int, row: int, col: int, values: NDArray[np.float64], at: int
+) -> int:
+    """Store an entry over its old self, unless that is so old that it should count as young."""
+    if position != ABSENT:
+        age = memory.age_at(state.memory, position)
+        if 2 * age > state.rules.max_entries or 2 * age * state.rules.decay > 1:
+            memory.forget(state.memory, position)
+            position = ABSENT
+    if position == ABSENT:
+        first, second = stored_order(state, row, col)
+        position = memory.append(state.memory, state.rows, state.cols, first, second)
+    for part in range(state.rules.parts):
+        state.memory.values[position, 1 + part] = _stored(state, values[at, part], part, row > col)
+    return position
+
+
+@piece
+def _fit(state: State, position: int, new: bool) -> None:
+    # Random choices are hashes of the seed and the clock, so there is no generator to save.
+    draw = scramble(scramble(state.rules.seed) ^ state.totals[0].clock)
+    pace = rehearsal_pace(state)
+    if is_plain(state):
+        fit_real(state, position, arrival_pace(pace, new))
+    elif state.rules.parts > 0:
+        fit(state, position, arrival_pace(pace, new))
+    else:
+        fit_new_click(state, position, draw)
+    rehearse(state, position, draw, pace)

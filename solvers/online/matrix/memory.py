@@ -1,0 +1,178 @@
+"""The rehearsal memory: the latest entries, in a ring, found by pair and chained by row and column.
+
+Entries are numbered as they arrive, and number `n` sits at position `n % capacity`. The ring only
+wraps once it has grown to its cap. A forgotten entry leaves a hole until the ring comes round.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.matrix import table
+from solvers.online.matrix.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis
+from solvers.online.matrix.native import piece, routine
+from solvers.online.matrix.table import ABSENT
+
+# Items of `Memory.cursor`: the next entry's number and its position.
+NUMBER, POSITION = range(2)
+
+_FIRST_CAPACITY = 64
+
+
+class Memory(NamedTuple):
+    pairs: NDArray[np.int64]
+    """Column 0 holds the row's slot above the column's, or ABSENT for a hole."""
+    values: NDArray[np.float64]
+    """The same bytes as `pairs`, so that one fetch brings both; the parts start at column 1."""
+    links: NDArray[np.int32]
+    """How far back the previous entry of the same row, and of the same column, is; 0 for none."""
+    by_pair: table.Table
+    cursor: NDArray[np.int64]
+
+
+def empty_memory(parts: int) -> dict[str, Any]:
+    """Return what `memory_fields` gives for a memory without entries."""
+    return {"pairs": np.zeros(0, np.int64), "values": np.zeros((0, parts))}
+
+
+def memory_fields(memory: Memory) -> dict[str, Any]:
+    """Return the entries and holes, oldest first."""
+    number, position = memory.cursor
+    ring = memory.pairs[:number]
+    if number > len(ring):
+        ring = np.roll(ring, -position, axis=0)
+    return {"pairs": ring[:, 0], "values": ring.view(np.float64)[:, 1:]}
+
+
+def build_memory(fields: dict[str, Any], cap: int, rows: Axis, cols: Axis) -> Memory:
+    """Return a memory of the newest `cap` entries, and start their chains in the axes."""
+    values = fields["values"][-cap:]
+    used, parts = values.shape
+    memory = _allocate(min(max(2 * used, _FIRST_CAPACITY), cap), parts, used)
+    memory.pairs[:used, 0], memory.values[:used, 1:] = fields["pairs"][-cap:], values
+    _chain_all(memory, rows, cols)
+    return memory._replace(by_pair=table.build(memory.pairs, used))
+
+
+def grown(memory: Memory, cap: int) -> Memory:
+    """Enlarge a full ring. Pages count only once written, so a generous step is cheap."""
+    used, width = memory.pairs.shape
+    larger = _allocate(min((4 if used < 2**20 else 2) * used, cap), width - 1, used)
+    larger.pairs[:used], larger.links[:used] = memory.pairs, memory.links
+    return larger._replace(by_pair=table.build(larger.pairs, used))
+
+
+def _allocate(capacity: int, parts: int, used: int) -> Memory:
+    pairs = np.zeros((capacity, 1 + parts), np.int64)
+    links = np.zeros((capacity, 2), np.int32)
+    cursor = np.array([used, used % capacity], np.int64)
+    return Memory(pairs, pairs.view(np.float64), links, np.zeros(1, np.int64), cursor)
+
+
+@routine
+def _chain_all(memory: Memory, rows: Axis, cols: Axis) -> None:
+    for position in range(memory.cursor[NUMBER]):
+        if memory.pairs[position, 0] != ABSENT:
+            row, col = slots_at(memory, position)
+            _chain(memory, rows, row, NEWEST_IN_ROW, position, position)
+            _chain(memory, cols, col, NEWEST_IN_COL, position, position)
+
+
+@piece
+def _chain(memory: Memory, axis: Axis, slot: int, chain: int, number: int, position: int) -> None:
+    previous = axis.records[slot, chain]
+    distance = number - previous
+    held = previous != ABSENT and distance < len(memory.pairs)
+    memory.links[position, chain - NEWEST_IN_ROW] = distance if held else 0
+    axis.records[slot, chain] = number
+
+
+@piece
+def pair_of(row: int, col: int) -> int:
+    return row << 32 | col
+
+
+@piece
+def slots_at(memory: Memory, position: int) -> tuple[int, int]:
+    pair = memory.pairs[position, 0]
+    return pair >> 32, pair & 0xFFFFFFFF
+
+
+@piece
+def position_of(memory: Memory, row: int, col: int) -> int:
+    return table.find(memory.by_pair, memory.pairs, pair_of(row, col))
+
+
+@piece
+def size(memory: Memory) -> int:
+    return int(min(memory.cursor[NUMBER], len(memory.pairs)))
+
+
+@piece
+def back(memory: Memory, distance: int) -> int:
+    """Return the position of the entry that is `distance` before the newest."""
+    position = int(memory.cursor[POSITION]) - 1 - distance
+    return position + len(memory.pairs) if position < 0 else position
+
+
+@piece
+def age_at(memory: Memory, position: int) -> int:
+    """The inverse of `back`, which happens to be `back` itself."""
+    return back(memory, position)
+
+
+@piece
+def append(memory: Memory, rows: Axis, cols: Axis, row: int, col: int) -> int:
+    """Make a place for a pair that is not held, over the oldest entry if need be."""
+    number, position = memory.cursor[NUMBER], int(memory.cursor[POSITION])
+    if number >= len(memory.pairs):
+        forget(memory, position)
+    memory.pairs[position, 0] = pair_of(row, col)
+    table.insert(memory.by_pair, pair_of(row, col), position)
+    _chain(memory, rows, row, NEWEST_IN_ROW, number, position)
+    _chain(memory, cols, col, NEWEST_IN_COL, number, position)
+    memory.cursor[NUMBER] = number + 1
+    memory.cursor[POSITION] = position + 1 if position + 1 < len(memory.pairs) else 0
+    return position
+
+
+@piece
+def forget(memory: Memory, position: int) -> None:
+    """Leave a hole. Its links stay, so that chains pass through it."""
+    if memory.pairs[position, 0] != ABSENT:
+        table.remove(memory.by_pair, memory.pairs[position, 0], position)
+        memory.pairs[position, 0] = ABSENT
+        for column in range(1, memory.pairs.shape[1]):
+            memory.pairs[position, column] = 0
+
+
+@piece
+def newest(memory: Memory, axis: Axis, slot: int, chain: int) -> int:
+    """Return the position of the first entry in a chain, or ABSENT."""
+    number = axis.records[slot, chain]
+    if number == ABSENT:
+        return ABSENT
+    return _follow(memory, memory.cursor[NUMBER] - 1 - number, chain)
+
+
+@piece
+def older(memory: Memory, position: int, chain: int) -> int:
+    """Return the position of the next entry in a chain, or ABSENT."""
+    distance = memory.links[position, chain - NEWEST_IN_ROW]
+    if distance == 0:
+        return ABSENT
+    return _follow(memory, age_at(memory, position) + distance, chain)
+
+
+@piece
+def _follow(memory: Memory, age: int, chain: int) -> int:
+    while age < size(memory):
+        position = back(memory, age)
+        if memory.pairs[position, 0] != ABSENT:
+            return position
+        distance = memory.links[position, chain - NEWEST_IN_ROW]
+        if distance == 0:
+            break
+        age += distance
+    return ABSENT

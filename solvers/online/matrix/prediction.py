@@ -1,0 +1,90 @@
+"""Reads the model: offset + scale (row bias + column bias + u v* + weight * the row's mood)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.matrix.axis import BIAS, LAST_SEEN, MOOD, PER_PART, slot_of
+from solvers.online.matrix.factors import Quaternion, product, real_product
+from solvers.online.matrix.ids import Keys
+from solvers.online.matrix.native import bit_length, piece, routine
+from solvers.online.matrix.state import State
+from solvers.online.matrix.table import ABSENT
+
+_MOOD_PRIOR = 5.0
+_ENDS_A_SCALE = 5
+"""An extreme that this many entries have met is taken for the end of a rating scale."""
+
+
+@piece
+def interaction(state: State, row: int, col: int) -> Quaternion:
+    zero = np.float32(0)
+    if row == ABSENT or col == ABSENT:
+        return zero, zero, zero, zero
+    if state.rules.parts > 1:
+        return product(state.rows.factors, row, state.cols.factors, col)
+    return real_product(state.rows.factors, row, state.cols.factors, col), zero, zero, zero
+
+
+@piece
+def biases(state: State, row: int, col: int, part: int) -> float:
+    total = 0.0
+    if row != ABSENT:
+        total += state.rows.terms[row, BIAS + PER_PART * part]
+    if col != ABSENT:
+        total += state.cols.terms[col, BIAS + PER_PART * part]
+    return total
+
+
+@piece
+def gap_of(state: State, row: int) -> int:
+    """Classify a row by its idle time, since a mood says much within a visit and little after."""
+    idle = state.totals[0].clock - state.rows.records[row, LAST_SEEN]
+    return min(bit_length(idle), len(state.moods) - 1)
+
+
+@piece
+def mood_weight(state: State, row: int) -> float:
+    """Regress errors on moods, and fade the result out as the errors vanish."""
+    gap = gap_of(state, row)
+    slope = state.moods[gap, 0] / (state.moods[gap, 1] + _MOOD_PRIOR)
+    return float(min(max(slope, 0.0), 1.0) * min(10 * state.totals[0].noise, 1.0))
+
+
+@piece
+def in_units(state: State, part: int, standard: float) -> float:
+    """Convert from the model's units to the user's."""
+    level = state.levels[part]
+    value: float = level.offset + state.totals[0].scale * standard
+    if level.lows >= _ENDS_A_SCALE:
+        value = max(value, level.low)
+    if level.highs >= _ENDS_A_SCALE:
+        value = min(value, level.high)
+    return value
+
+
+@piece
+def logistic(score: float) -> float:
+    return float(1 / (1 + np.exp(-score)))
+
+
+@piece
+def predict_into(
+    state: State, row: int, col: int, learnt: Quaternion, out: NDArray[np.float64], at: int
+) -> None:
+    """Write the prediction to `out[at]`, given the slots' `interaction`."""
+    if state.rules.parts == 0:
+        out[at, 0] = logistic(biases(state, ABSENT, col, 0) + learnt[0])
+        return
+    weight = 0.0 if row == ABSENT else mood_weight(state, row)
+    for part in range(state.rules.parts):
+        standard = biases(state, row, col, part) + learnt[part]
+        if row != ABSENT:
+            standard += weight * state.rows.terms[row, MOOD + PER_PART * part]
+        out[at, part] = in_units(state, part, standard)
+
+
+@routine
+def predict_all(state: State, row_keys: Keys, col_keys: Keys, out: NDArray[np.float64]) -> None:
+    for at in range(len(out)):
+        row, col = slot_of(state.rows, row_keys[at]), slot_of(state.cols, col_keys[at])
+        predict_into(state, row, col, interaction(state, row, col), out, at)

@@ -1,0 +1,39 @@
+"""Checks the values that callers pass, and brings them into one form."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+MAX_MAGNITUDE = 1e150
+"""The largest value whose squared error is still a finite number."""
+
+
+def is_quaternion(values: object) -> bool:
+    # By name, because importing numpy-quaternion takes longer than a small job.
+    return isinstance(values, np.ndarray) and values.dtype.type.__name__ == "quaternion"
+
+
+def as_parts(values: ArrayLike | None, count: int) -> NDArray[np.float64]:
+    """Return a row of parts for each of `count` entries. Clicks, which are None, have no parts."""
+    if values is None:
+        return np.empty((count, 0))
+    array = np.ascontiguousarray(values)
+    if is_quaternion(array):
+        array = array.view(np.float64).reshape(*array.shape, 4)
+    if array.dtype.kind == "c":
+        raise ValueError("give a complex value as two parts: values.view(float).reshape(-1, 2)")
+    parts = np.require(array[:, None] if array.ndim == 1 else array, np.float64, ["C", "W"])
+    if parts.ndim != 2 or len(parts) != count or not 1 <= parts.shape[1] <= 4:
+        raise ValueError(
+            f"values must have shape ({count},) or ({count}, 2 to 4), not {array.shape}"
+        )
+    if (too_large := np.abs(parts) > MAX_MAGNITUDE).any():
+        at = int(too_large.any(axis=1).argmax())
+        raise ValueError(
+            f"value {at} is {array[at]}, beyond ±{MAX_MAGNITUDE:g}; use NaN for a missing value"
+        )
+    return parts
+
+
+def describe(parts: int) -> str:
+    """Name the kind of value that has so many parts."""
+    return {0: "clicks", 1: "plain numbers"}.get(parts, f"values of {parts} parts")

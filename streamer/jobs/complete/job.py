@@ -1,0 +1,171 @@
+"""Keeps a completer for each `model` of a stream of entries."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby, starmap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.matrix.axis import held
+from solvers.online.matrix.config import Config
+from solvers.online.matrix.engine import Engine
+from solvers.online.matrix.values import describe
+from solvers.snapshot import pack, unpack
+from streamer.errors import UserError
+from streamer.events import Entries, Op, Rejection
+from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
+from streamer.jobs.complete.configuration import new_config, resumed_config
+from streamer.jobs.complete.matrix import Applied, Matrix, listed
+from streamer.jobs.complete.picture import picture
+from streamer.jobs.complete.settings import CompleteSettings
+from streamer.jobs.job import TASK_STATE, Outcome
+from streamer.results import Ranked
+
+MODEL_KIND = "complete model"
+_TASK_KIND = "complete task"
+_DESCRIBED = 3
+
+
+class CompleteJob:
+    """A `Job` over `Entries`. Its queries change nothing, and raise KeyError for no such model."""
+
+    def __init__(self, settings: CompleteSettings) -> None:
+        self._settings = settings
+        self._config = new_config(settings)
+        self._matrices: dict[str, Matrix] = {}
+        self._clock = 0
+        """Entries so far. Idleness is measured by it, so that a replay evicts the same models."""
+        self._changed: set[str] = set()
+
+    def process(self, events: Entries) -> Outcome:
+        outcome = Outcome()
+        if not len(events):
+            return outcome
+        results: list[Any] = [None] * len(events)
+        rejections: dict[int, Rejection] = {}
+        for name, positions in self._groups(events.keys):
+            whole = len(positions) == len(events)
+            entries = events if whole else events.take(positions)
+            applied = self._apply(name, entries, self._clock + positions[-1] + 1, outcome)
+            if whole:
+                results = applied.results
+            else:
+                for position, result in zip(positions, applied.results, strict=True):
+                    results[position] = result
+            rejections |= {positions[at]: refused for at, refused in applied.rejections.items()}
+            outcome.squared_error += applied.squared_error
+            outcome.scored += applied.scored
+        self._clock += len(events)
+        self._changed.add(TASK_STATE)
+        outcome.results = [r for r in results if r is not None] if rejections else results
+        outcome.rejections = [rejections[position] for position in sorted(rejections)]
+        return outcome
+
+    def finish(self) -> Outcome:
+        return Outcome()
+
+    def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
+        names = self._changed if changed_only else {TASK_STATE, *self._matrices}
+        self._changed = set()
+        return ((name, self._snapshot(name)) for name in sorted(names))
+
+    def restore(self, key: str, snapshot: bytes) -> None:
+        if key == TASK_STATE:
+            self._clock = max(self._clock, unpack(_TASK_KIND, snapshot)["clock"])
+            return
+        fields = unpack(MODEL_KIND, snapshot)
+        config = resumed_config(self._settings, key, Config(**fields["config"]))
+        try:
+            engine = Engine.from_fields(fields, config)
+        except ValueError as error:
+            raise UserError(f"model {key!r} {error}") from error
+        height, width = fields["shape"]
+        self._matrices[key] = Matrix(engine, fields["last_used"], (height, width))
+        self._clock = max(self._clock, fields["last_used"])
+        self._changed.discard(key)
+
+    def model_count(self) -> int:
+        return len(self._matrices)
+
+    def summary(self) -> list[str]:
+        busiest = sorted(self._matrices, key=lambda name: (-self._engine(name).learnt, name))
+        lines = []
+        for name in busiest[:_DESCRIBED]:
+            engine = self._engine(name)
+            lines.append(
+                f"{name}: {held(engine.state.rows):,} rows by {held(engine.state.cols):,} columns, "
+                f"rank {engine.config.rank}, from {engine.learnt:,} {describe(engine.parts)}"
+            )
+        if len(busiest) > _DESCRIBED:
+            lines.append(f"and {len(busiest) - _DESCRIBED:,} more")
+        return lines
+
+    def names(self) -> Iterator[str]:
+        return iter(sorted(self._matrices))
+
+    def predict(self, model: str, row: str, col: str) -> Prediction:
+        engine = self._engine(model)
+        known = engine.knows_row(row) and engine.knows_col(col)
+        return Prediction(model, row, col, listed(engine.predict([row], [col]))[0], not known)
+
+    def recommend(
+        self, model: str, row: str, n: int, candidates: Sequence[str] | None = None
+    ) -> Recommendation:
+        engine = self._engine(model)
+        top = list(starmap(Ranked, engine.recommend(row, n, candidates)))
+        return Recommendation(model, row, top, not engine.knows_row(row))
+
+    def similar(self, model: str, col: str, n: int) -> SimilarColumns:
+        engine = self._engine(model)
+        known = engine.knows_col(col)
+        ranking = engine.similar(col, n) if known else engine.recommend(None, n)
+        return SimilarColumns(model, col, list(starmap(Ranked, ranking)), not known)
+
+    def image(self, model: str) -> NDArray[np.uint8]:
+        """Return the completed picture of an ordered model, as (height, width, parts)."""
+        return picture(model, self._matrices[model])
+
+    def _engine(self, model: str) -> Engine:
+        return self._matrices[model].engine
+
+    def _groups(self, names: list[str]) -> list[tuple[str, Sequence[int]]]:
+        """Split a batch by model, in a way that cannot be told from taking one entry at a time."""
+        if names.count(names[0]) == len(names):
+            return [(names[0], range(len(names)))]
+        groups = defaultdict(list)
+        for position, name in enumerate(names):
+            groups[name].append(position)
+        newcomers = sum(name not in self._matrices for name in groups)
+        if len(self._matrices) + newcomers <= self._settings.max_models:
+            return list(groups.items())
+        # Which model is evicted depends on the order between models, so that order must be kept.
+        return [(name, list(run)) for name, run in groupby(range(len(names)), names.__getitem__)]
+
+    def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> Applied:
+        matrix = self._matrices.get(name) or Matrix(Engine(self._config))
+        evictions = matrix.engine.evictions.copy()
+        applied = matrix.apply(entries, self._settings.top)
+        if matrix.engine.evictions != evictions:
+            outcome.incidents += matrix.engine.evictions - evictions
+        if name not in self._matrices:
+            if not (entries.ops == Op.LEARN.value).any():
+                return applied
+            while len(self._matrices) >= self._settings.max_models:
+                _, idlest = min((other.last_used, key) for key, other in self._matrices.items())
+                del self._matrices[idlest]
+                self._changed.add(idlest)
+                outcome.incidents["evicted_model"] += 1
+            self._matrices[name] = matrix
+        matrix.last_used = clock
+        self._changed.add(name)
+        return applied
+
+    def _snapshot(self, name: str) -> bytes | None:
+        if name == TASK_STATE:
+            return pack(_TASK_KIND, {"clock": self._clock})
+        if (matrix := self._matrices.get(name)) is None:
+            return None
+        fields = {**matrix.engine.fields(), "last_used": matrix.last_used, "shape": matrix.shape}
+        return pack(MODEL_KIND, fields)
