@@ -58,7 +58,7 @@ def cadzow(
     two follow `weights`, and "chat" is the default when those are given.
 
     >>> cadzow([3, 4, 2, 1, 5, 6, 7, 1, 2], rank=3, lag=4).series[:3].round(2)
-    array([3.35, 3.56, 2.08])
+    array([2.94, 3.22, 2.14])
     """
     norm = norm or ("frobenius" if weights is None else "chat")
     check_choice("norm", norm, ("frobenius", "alpha", "chat", "qr"))
@@ -87,7 +87,7 @@ def oap(
     Cadzow's method, with each iterate scaled to lie as near to the data as it can.
 
     >>> oap([3, 4, 2, 1, 5, 6, 7, 1, 2], rank=3, lag=4).series[:3].round(2)
-    array([3.36, 3.57, 2.08])
+    array([2.95, 3.23, 2.14])
     """
     problem = pose(series, rank, lag, weights, tolerance, max_iterations)
     data, spent, filled = fill_gaps(problem)

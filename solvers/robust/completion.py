@@ -1,0 +1,144 @@
+"""Matrix completion by pMAP (Shen's thesis, Algorithm 9), on the observed entries alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.checks import check_count, check_positive, check_stopping
+from solvers.momentum import Momentum
+from solvers.robust.entries import Entries, Factors, as_positions, read_entries
+from solvers.robust.shrinkage import Matrix
+
+_SPARE_VECTORS = 3
+_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 64)
+_HELD_OUT = 0.1
+_TRIAL_STEPS = 300
+_PATIENCE = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Completion:
+    """The matrix `row_factors @ col_factors.T`."""
+
+    row_factors: Matrix
+    col_factors: Matrix
+    iterations: int
+    converged: bool
+    """False if the solver ran out of iterations before the fit settled or stopped improving."""
+
+    def predict(self, rows: ArrayLike, cols: ArrayLike) -> Matrix:
+        """Return the entries at the given positions."""
+        return Factors(self.row_factors, self.col_factors).at(
+            as_positions("rows", rows, len(self.row_factors)),
+            as_positions("cols", cols, len(self.col_factors)),
+        )
+
+
+def complete(
+    matrix: object,
+    rank: int | None = None,
+    *,
+    penalty: float = 0.0,
+    early_stopping: bool = True,
+    seed: int = 0,
+    tolerance: float = 1e-8,
+    max_iterations: int = 5000,
+) -> Completion:
+    """Minimise `½‖W∘(X - Y)‖² + ρ/2 · dist²(X, rank r)`, where `W` marks the observed entries.
+
+    `matrix` is a SciPy sparse array, whose stored entries are the observed ones, or a dense array
+    with NaN. Memory grows with the entries and the factors, never with rows times columns.
+
+    On noisy data the exact minimum fits the noise. So a trial run holds out a tenth of the entries,
+    chosen by `seed`, to find the rank and, with `early_stopping`, the step at which to stop.
+
+    >>> table = np.outer([1.0, 2.0, 3.0], [1.0, 2.0, 4.0])
+    >>> table[2, 2] = np.nan
+    >>> complete(table, rank=1).predict([2], [2]).round(3)
+    array([12.])
+    """
+    check_stopping(tolerance, max_iterations)
+    check_positive("penalty", penalty, or_zero=True)
+    entries, unit = read_entries(matrix)
+    if rank is not None:
+        shape = " by ".join(map(str, entries.shape))
+        check_count("rank", rank, 1, min(entries.shape), f"for a matrix of {shape}")
+    steps = None
+    if rank is None or early_stopping:
+        trial = _best_trial(entries, rank, penalty, seed)
+        rank, steps = trial.rank, trial.steps if early_stopping else None
+
+    converged = False
+    for iteration, (factors, moved) in enumerate(_iterates(entries, rank, penalty), 1):
+        converged = moved <= tolerance or iteration == steps
+        if converged or iteration == max_iterations:
+            break
+    return Completion(factors.left * unit, factors.right, iteration, converged)
+
+
+def _iterates(entries: Entries, rank: int, penalty: float) -> Iterator[tuple[Factors, float]]:
+    """Yield `Z = Π_r(X)` and its relative step.
+
+    Eq. 5.10 is `X = Z + W∘(Y - Z) / (1 + ρ)`: a sparse matrix plus one of low rank, so that a
+    product with it is cheap. One warm subspace iteration stands in for each SVD, and `Z` is
+    extrapolated, as plain steps are slow where few entries are known.
+    """
+    width = min(rank + _SPARE_VECTORS, *entries.shape)
+    basis = np.random.default_rng(0).standard_normal((entries.shape[1], width))
+    current = before = entries.baseline()
+    fitted = fitted_before = current.at(entries.rows, entries.cols)
+    momentum, misfit = Momentum(), np.inf
+    while True:
+        push = momentum.advance()
+        ahead = current.plus(before, 1 + push, -push)
+        gap = entries.sparse((entries.values - fitted - push * (fitted - fitted_before)))
+        left = np.linalg.qr(ahead.times(basis) + gap @ basis / (1 + penalty)).Q
+        right = ahead.transposed().times(left) + gap.T @ left / (1 + penalty)
+        basis, values, turn = np.linalg.svd(right, full_matrices=False)
+        before, current = current, Factors(left @ turn[:rank].T * values[:rank], basis[:, :rank])
+        fitted_before, fitted = fitted, current.at(entries.rows, entries.cols)
+        last_misfit, misfit = misfit, float(np.linalg.norm(entries.values - fitted))
+        if misfit > last_misfit:
+            momentum.restart()
+        size = max(float(np.linalg.norm(values[:rank])), np.finfo(float).tiny)
+        yield current, current.plus(before, 1, -1).norm() / size
+
+
+@dataclass(frozen=True)
+class _Trial:
+    error: float
+    rank: int
+    steps: int | None
+    """None if the held-out error was still falling."""
+
+
+def _best_trial(entries: Entries, rank: int | None, penalty: float, seed: int) -> _Trial:
+    """Try rising ranks until two in a row bring no gain."""
+    if len(entries.values) * _HELD_OUT < 10:
+        return _Trial(np.inf, rank or 1, None)
+    held_out = np.random.default_rng(seed).random(len(entries.values)) < _HELD_OUT
+    known, hidden = entries.where(~held_out), entries.where(held_out)
+    exact = 1e-4 * float(np.linalg.norm(hidden.values - hidden.values.mean()))
+    best, failures = _Trial(np.inf, rank or 1, None), 0
+    for candidate in [rank] if rank else [r for r in _RANKS if r <= min(entries.shape)]:
+        trial = _try(known, hidden, candidate, penalty, exact)
+        best, failures = (trial, 0) if trial.error < 0.999 * best.error else (best, failures + 1)
+        if failures == 2 or best.error <= exact:
+            break
+    return best
+
+
+def _try(known: Entries, hidden: Entries, rank: int, penalty: float, exact: float) -> _Trial:
+    least, best_step = np.inf, 0
+    for step, (factors, _) in enumerate(islice(_iterates(known, rank, penalty), _TRIAL_STEPS), 1):
+        error = float(np.linalg.norm(factors.at(hidden.rows, hidden.cols) - hidden.values))
+        if error < least * (1 - 1e-5):
+            least, best_step = error, step
+        if least <= exact:
+            break
+        if step - best_step >= _PATIENCE:
+            return _Trial(least, rank, best_step)
+    return _Trial(least, rank, None)
