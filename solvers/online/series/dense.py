@@ -1,0 +1,75 @@
+"""Small dense algebra. BLAS is avoided: its sums depend on its threads, and its calls cost more."""
+
+import math
+
+from solvers.compiled import kernel
+from solvers.online.series.state import Array
+
+
+@kernel
+def dot(left: Array, right: Array) -> float:
+    """Return the inner product over the length of `left`."""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def add_scaled(target: Array, factor: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@kernel
+def fill(target: Array, value: float) -> None:
+    for i in range(len(target)):
+        target[i] = value
+
+
+@kernel
+def copy(target: Array, source: Array) -> None:
+    """Copy forwards, so `source` may be a later part of `target`."""
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@kernel
+def add_combination(target: Array, factors: Array, rows: Array) -> None:
+    """Add `factors @ rows` to `target`, four rows to each pass over it."""
+    whole = len(factors) - len(factors) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+        for i in range(len(target)):
+            target[i] += (
+                a * rows[k, i] + b * rows[k + 1, i] + c * rows[k + 2, i] + d * rows[k + 3, i]
+            )
+    for k in range(whole, len(factors)):
+        add_scaled(target, factors[k], rows[k])
+
+
+@kernel
+def factorise(matrix: Array) -> None:
+    """Overwrite the lower triangle of a positive definite matrix with its Cholesky factor."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = rest / matrix[j, j]
+            else:
+                matrix[i, i] = math.sqrt(max(rest, 1e-14 * matrix[i, i]))
+
+
+@kernel
+def solve(factor: Array, vector: Array) -> None:
+    """Overwrite `vector` with the solution of the system whose Cholesky factor is given."""
+    for i in range(len(factor)):
+        for k in range(i):
+            vector[i] -= factor[i, k] * vector[k]
+        vector[i] /= factor[i, i]
+    for i in range(len(factor) - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        for k in range(i):
+            vector[k] -= factor[i, k] * vector[i]

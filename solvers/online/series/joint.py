@@ -1,0 +1,55 @@
+"""Lets the surprises of a sample's other lanes correct each lane's prediction.
+
+With the precision matrix Ω of the prediction errors, the others predict lane c's error as
+`-sum(Ω[c, d] * error[d] for d != c) / Ω[c, c]`. The noise of different lanes is taken to be
+independent, so whatever the others predict is signal.
+"""
+
+import math
+
+from solvers.compiled import kernel
+from solvers.online.series.dense import factorise, fill, solve
+from solvers.online.series.state import Array, State, matrix_in
+
+_MEMORY = 1000
+
+
+@kernel
+def shared_error(state: State, index: int) -> float:
+    """Return the part of a lane's error that the other lanes predict."""
+    total = 0.0
+    for other in range(state.head.lanes):
+        total += state.regression[index, other] * state.lanes[other].error
+    return total
+
+
+@kernel
+def learn_errors(state: State) -> None:
+    rate = 1 / min(1 + state.head.count / 4, _MEMORY)
+    for i in range(state.head.lanes):
+        for j in range(i + 1):
+            product = state.lanes[i].error * state.lanes[j].error + 1e-100
+            state.covariance[i, j] += rate * (product - state.covariance[i, j])
+
+
+@kernel
+def refresh_regression(state: State, scratch: Array) -> None:
+    count, covariance = state.head.lanes, state.covariance
+    system, rest = matrix_in(scratch, count, count)
+    column = rest[:count]
+    # Shrinks away the correlation that few samples show by chance.
+    ridge = 0.02 + 4 * count / min(state.head.count, 2 * _MEMORY)
+    for i in range(count):
+        for j in range(i):
+            system[i, j] = covariance[i, j]
+        system[i, i] = covariance[i, i] * (1 + ridge) + 1e-20
+    factorise(system)
+    for i in range(count):
+        fill(column, 0.0)
+        column[i] = 1.0
+        solve(system, column)
+        for j in range(count):
+            state.regression[i, j] = 0.0 if i == j else -column[j] / column[i]
+        own = covariance[i, i] + 1e-20
+        left = 1 / column[i] - ridge * covariance[i, i]
+        state.lanes[i].inflation = math.sqrt(own / max(left, 0.02 * own))

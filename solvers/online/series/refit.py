@@ -1,0 +1,173 @@
+"""One warm-started step of weighted pMAP on the window (Shen, Chen, Qi and Xiu, 2022, eq. 9).
+
+With values a, weights w, the last fit z and t[i] the length of anti-diagonal i, the step is
+
+    x = (w/t * a + penalty * z) / (w/t + penalty)
+    z = the anti-diagonal average of the rank-r projection of x's trajectory matrix
+
+where one orthogonal iteration from the last basis stands in for the SVD. Several lanes share the
+basis: their trajectory matrices stand side by side in one block Hankel matrix.
+"""
+
+import math
+
+from solvers.compiled import kernel
+from solvers.online.series.dense import add_combination, copy, dot, fill
+from solvers.online.series.state import Array, State, matrix_in
+from solvers.online.series.trajectory import (
+    average_projection,
+    iterate_subspace,
+    lag_covariance,
+    linear_recurrence,
+    projector,
+)
+
+SPARE = 2
+"""Vectors tracked beyond a chosen rank, so that a new oscillation can be noticed."""
+
+_REVIEW_EVERY = 4
+
+
+@kernel
+def refit(state: State, scratch: Array) -> None:
+    """Improve the fit of the samples held, and renew the recurrence that continues it."""
+    head = state.head
+    full = head.held == head.window
+    rows = head.lag if full else min(head.lag, head.held * 2 // 5)
+    for lane in range(head.lanes):
+        _survey(state, lane)
+    if rows < 2:
+        return
+    grown = rows > head.rows
+    head.rows = rows
+    series, scratch = matrix_in(scratch, head.lanes, head.held)
+    square, work = matrix_in(scratch, rows, rows)
+    most = head.vectors if head.fixed_rank else head.vectors - SPARE
+    most = min(most, rows - 1 if full else rows // 2)
+    if head.fixed_rank:
+        head.rank = most
+    tracked = head.rank if head.fixed_rank else min(head.rank + SPARE, rows)
+
+    _choose_penalty(state)
+    _pull_towards_values(state, head.penalty, series)
+    lag_covariance(series, square)
+    for _ in range(2 if grown else 1):
+        iterate_subspace(square, state.basis, tracked, work)
+    if not head.fixed_rank and (grown or head.refits % _REVIEW_EVERY == 0):
+        _pull_towards_values(state, 1e-9, series)
+        lag_covariance(series, square)
+        head.rank = min(most, _count_strong(state, square, tracked, work))
+        _pull_towards_values(state, head.penalty, series)
+    head.refits += 1
+
+    projector(state.basis, head.rank, square, work)
+    linear_recurrence(square, state.recurrence[: rows - 1])
+    for lane in range(head.lanes):
+        fit = state.fit[lane, : head.held]
+        average_projection(square, series[lane], fit, work)
+        centre, scale = state.lanes[lane].centre, _noise_scale(state, lane)
+        for i in range(len(fit)):
+            fit[i] = centre + scale * fit[i]
+
+
+@kernel
+def continue_fit(recurrence: Array, rows: int, fit: Array, centre: float) -> float:
+    """Return the sample that follows `fit`."""
+    total = 0.0
+    if rows >= 2:
+        tail = fit[len(fit) - rows + 1 :]
+        for i in range(len(tail)):
+            total += recurrence[i] * (tail[i] - centre)
+    return centre + total
+
+
+@kernel
+def _survey(state: State, index: int) -> None:
+    """Measure a lane's centre, power, slope and range."""
+    lane, count = state.lanes[index], state.head.held
+    values, origins = state.values[index], state.origins[index]
+    weights, fit = state.weights[index], state.fit[index]
+    scale = 1 / lane.unit if lane.unit else 0.0
+    low = high = lane.level
+    total = tapered = plain = squares = moment = 0.0
+    for i in range(count):
+        value = (values[i] - origins[i]) * scale if weights[i] > 0 else fit[i]
+        if weights[i] > 0:
+            low, high = min(low, value), max(high, value)
+        value -= lane.level
+        position = (2 * i + 1) * (1 / count) - 1
+        # A plain mean would leak part of each oscillation into a constant, which costs a rank.
+        taper = (1 - position * position) ** 2
+        total += taper
+        tapered += taper * value
+        plain += value
+        squares += value * value
+        moment += position * value
+    lane.centre = lane.level + tapered / total
+    lane.power = max(squares / count - (plain / count) ** 2, 0.0)
+    lane.slope = 6 * moment / (count * count)
+    lane.low, lane.high = low, high
+
+
+@kernel
+def _noise_scale(state: State, index: int) -> float:
+    lane = state.lanes[index]
+    return math.sqrt(lane.noise + 1e-8 * lane.power + 1e-30)
+
+
+@kernel
+def _choose_penalty(state: State) -> None:
+    """Hold on to a fit that predicts down to the noise, and let go of one that does not."""
+    head = state.head
+    trust = 0.0
+    for lane in state.lanes:
+        trust += lane.noise / max(lane.miss, lane.noise, 1e-30) / head.lanes
+    head.penalty = (head.T[0] + head.T[1] * trust**2) / head.rows
+
+
+@kernel
+def _pull_towards_values(state: State, penalty: float, out: Array) -> None:
+    """Write pMAP's x for each lane, centred and in units of its noise."""
+    head = state.head
+    count = head.held
+    for index in range(head.lanes):
+        lane = state.lanes[index]
+        values, origins = state.values[index], state.origins[index]
+        weights, fit, x = state.weights[index], state.fit[index], out[index]
+        scale = 1 / lane.unit if lane.unit else 0.0
+        centre, whiten, rows = lane.centre, 1 / _noise_scale(state, index), head.rows
+        fill(x, 1.0)
+        if head.decay < 1:
+            for i in range(count - 2, -1, -1):
+                x[i] = max(x[i + 1] * head.decay, 1e-30)
+        for i in range(count):
+            weight = weights[i] * x[i]
+            gap = (values[i] - origins[i]) * scale - fit[i]
+            pull = weight * gap / (weight + penalty * min(i + 1, rows, count - i))
+            x[i] = (fit[i] - centre + (pull if weight > 0 else 0.0)) * whiten
+
+
+@kernel
+def _count_strong(state: State, covariance: Array, tracked: int, work: Array) -> int:
+    """Sort the basis by the values' energy along it; count the vectors that stand above noise."""
+    head, basis = state.head, state.basis
+    rows = head.rows
+    columns = head.held - rows + 1
+    product, energies = work[:rows], work[rows:]
+    for k in range(tracked):
+        fill(product, 0.0)
+        add_combination(product, basis[k, :rows], covariance)
+        energies[k] = dot(product, basis[k]) / columns
+        for j in range(k, 0, -1):
+            if energies[j] <= energies[j - 1]:
+                break
+            energies[j], energies[j - 1] = energies[j - 1], energies[j]
+            copy(product, basis[j])
+            copy(basis[j, :rows], basis[j - 1])
+            copy(basis[j - 1, :rows], product)
+    # White noise gives each lane an energy of 1 on average, and about this much at its peak.
+    peak = head.lanes + head.T[2] * math.sqrt(head.lanes * rows / columns)
+    rank = 0
+    while rank < tracked and energies[rank] > peak:
+        rank += 1
+    return rank

@@ -1,0 +1,190 @@
+"""The memory layout of a denoiser.
+
+All of a denoiser's state is one block of bytes. Kernels reach it by address, so one call can
+advance thousands of denoisers, and the views they take carry no reference counts. A *lane* is one
+real series: a channel, or the real or imaginary part of a complex channel.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from solvers.compiled import inlined, kernel
+
+Array = NDArray[np.float64]
+Record = Any
+"""One element of a structured array, whose fields kernels read as attributes."""
+
+LAYOUT = 1
+"""Snapshots hold the block as it is, so any change to the layout needs a new number."""
+
+AVERAGES = 11
+FEATURES = AVERAGES + 2
+REGIMES = 4
+BANDS = 4
+OPENING = 5
+
+HEAD = np.dtype(
+    [
+        # Settings
+        ("lanes", "i8"),
+        ("window", "i8"),
+        ("lag", "i8"),
+        ("hop", "i8"),  # samples between refits
+        ("vectors", "i8"),  # room in the basis
+        ("fixed_rank", "i8"),  # 0 to choose
+        ("delay", "i8"),
+        ("decay", "f8"),  # of a sample's weight per step
+        # Progress
+        ("count", "i8"),  # samples seen
+        ("held", "i8"),  # samples in the buffers
+        ("fresh", "i8"),  # samples since the last refit
+        ("refits", "i8"),
+        ("rows", "i8"),  # the lag in use, which grows with the window
+        ("rank", "i8"),
+        ("penalty", "f8"),
+        ("T", "f8", 32),
+    ]
+)
+
+LANE = np.dtype(
+    [
+        # Kernels work on (value - origin) / unit.
+        ("origin", "f8"),
+        ("unit", "f8"),
+        ("seen", "f8"),
+        ("opening", "f8", OPENING),
+        ("usual_weight", "f8"),
+        # The window as of the last refit
+        ("centre", "f8"),
+        ("power", "f8"),
+        ("slope", "f8"),
+        ("low", "f8"),
+        ("high", "f8"),
+        # The next sample
+        ("continued", "f8"),  # by the low-rank fit
+        ("predicted", "f8"),  # by the blend
+        ("features", "f8", FEATURES),
+        ("doubt", "f8"),  # variance beyond the usual, left by gaps and jolts
+        # The blend
+        ("level", "f8"),
+        ("averages", "f8", AVERAGES),
+        ("moments", "f8", (2, FEATURES + 1, FEATURES)),
+        ("coefficients", "f8", (2, FEATURES)),
+        ("blend", "f8", FEATURES),
+        ("lead", "f8"),  # the quick blend's recent log-likelihood less the slow one's
+        ("miss", "f8"),  # the mean squared error of `continued`
+        # The noise
+        ("noise", "f8"),
+        ("bands", "f8", BANDS),
+        ("band_count", "f8"),
+        ("recent_band", "f8"),
+        ("last_values", "f8", 4),
+        ("last_misses", "f8", 4),
+        # The variance of the prediction error
+        ("calm", "f8"),
+        ("calm_count", "f8"),
+        ("recent_error", "f8"),
+        ("previous", "f8", REGIMES),  # the chance of each regime at the last sample
+        ("regimes", "f8", REGIMES),  # and at the next
+        ("switches", "f8", (REGIMES, REGIMES)),
+        # Outliers
+        ("run", "f8"),  # outliers in a row
+        ("run_error", "f8"),
+        ("spikes", "f8"),
+        ("changes", "f8"),
+        # Joint lanes
+        ("error", "f8"),
+        ("inflation", "f8"),
+    ]
+)
+
+_HEAD_BYTES, _LANE_BYTES = HEAD.itemsize, LANE.itemsize
+
+
+class State(NamedTuple):
+    """Views of one block. The buffers have a row per lane, oldest sample first."""
+
+    head: Record
+    lanes: NDArray[Any]
+    values: Array
+    origins: Array
+    """The lane's origin when each sample came. Moving it takes a step out of the series."""
+    fit: Array
+    estimates: Array
+    weights: NDArray[np.float32]
+    """Relative to the usual weight; 0 when missing, and negated for an outlier."""
+    doubts: NDArray[np.float32]
+    """The variance of each estimate over that of the noise."""
+    basis: Array
+    recurrence: Array
+    covariance: Array
+    regression: Array
+
+
+def block_size(lanes: int, window: int, lag: int, hop: int, vectors: int) -> int:
+    """Return the bytes that `attach` expects."""
+    numbers = 5 * lanes * (window + hop) + (vectors + 1) * lag + 2 * lanes * lanes
+    return _HEAD_BYTES + lanes * _LANE_BYTES + 8 * numbers
+
+
+def scratch_size(lanes: int, window: int, lag: int, hop: int, vectors: int) -> int:
+    """Return how many numbers of working space any kernel needs at most."""
+    side = max(lag, lanes, FEATURES)
+    return side * (side + vectors + 8) + (lanes + 3) * (window + hop) + 4 * vectors
+
+
+if TYPE_CHECKING:
+
+    def _pointer(address: int) -> object: ...
+else:
+
+    @intrinsic
+    def _pointer(_context, address):
+        def generate(context, builder, signature, arguments):
+            return builder.inttoptr(arguments[0], context.get_value_type(numba.types.voidptr))
+
+        return numba.types.voidptr(address), generate
+
+
+@kernel
+def numbers_at(address: int, count: int) -> Array:
+    numbers: Array = numba.carray(_pointer(address), count, np.float64)
+    return numbers
+
+
+@inlined
+def attach(address: int) -> State:
+    """View the block at `address`, which the caller keeps alive."""
+    head = numba.carray(_pointer(address), 1, HEAD)[0]
+    shape = (head.lanes, head.window + head.hop)
+    buffer = 8 * shape[0] * shape[1]
+    buffers = address + _HEAD_BYTES + head.lanes * _LANE_BYTES
+    basis = buffers + 5 * buffer
+    recurrence = basis + 8 * head.vectors * head.lag
+    covariance = recurrence + 8 * head.lag
+    square = (head.lanes, head.lanes)
+    return State(
+        head,
+        numba.carray(_pointer(address + _HEAD_BYTES), head.lanes, LANE),
+        numba.carray(_pointer(buffers), shape, np.float64),
+        numba.carray(_pointer(buffers + buffer), shape, np.float64),
+        numba.carray(_pointer(buffers + 2 * buffer), shape, np.float64),
+        numba.carray(_pointer(buffers + 3 * buffer), shape, np.float64),
+        numba.carray(_pointer(buffers + 4 * buffer), shape, np.float32),
+        numba.carray(_pointer(buffers + 4 * buffer + buffer // 2), shape, np.float32),
+        numba.carray(_pointer(basis), (head.vectors, head.lag), np.float64),
+        numba.carray(_pointer(recurrence), head.lag, np.float64),
+        numba.carray(_pointer(covariance), square, np.float64),
+        numba.carray(_pointer(covariance + 8 * head.lanes * head.lanes), square, np.float64),
+    )
+
+
+@kernel
+def matrix_in(scratch: Array, rows: int, columns: int) -> tuple[Array, Array]:
+    """Cut a matrix off the front of `scratch`; return it and the rest."""
+    matrix: Array = numba.carray(_pointer(scratch.ctypes.data), (rows, columns), np.float64)
+    return matrix, scratch[rows * columns :]

@@ -1,0 +1,130 @@
+"""Products with the trajectory matrix X[i, j] = x[i + j], which is never formed.
+
+Each row of X is the one above it shifted by a sample. That brings both X Xᵀ and the
+anti-diagonal average of a projection down to O(lag * window), whatever the rank.
+"""
+
+import math
+
+from solvers.compiled import kernel
+from solvers.online.series.dense import add_combination, add_scaled, copy, dot, fill
+from solvers.online.series.state import Array
+
+
+@kernel
+def lag_covariance(series: Array, out: Array) -> None:
+    """Write the sum of X Xᵀ over the rows of `series` to `out`, whose size is the lag."""
+    lag = len(out)
+    columns = series.shape[1] - lag + 1
+    fill(out[0], 0.0)
+    for lane in range(len(series)):
+        correlate(series[lane], series[lane, :columns], out[0])
+    for i in range(1, lag):
+        out[i, 0] = out[0, i]
+        row, source = out[i, 1:], out[i - 1]
+        for lane in range(len(series)):
+            first, last = series[lane], series[lane, columns:]
+            dropped, added = first[i - 1], last[i - 1]
+            if lane == 0:
+                for j in range(lag - 1):
+                    row[j] = source[j] + added * last[j] - dropped * first[j]
+            else:
+                for j in range(lag - 1):
+                    row[j] += added * last[j] - dropped * first[j]
+
+
+@kernel
+def correlate(series: Array, taps: Array, out: Array) -> None:
+    """Add `sum(taps[k] * series[i + k])` to each `out[i]`."""
+    whole = len(taps) - len(taps) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
+        part = series[k:]
+        for i in range(len(out)):
+            out[i] += a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3]
+    for k in range(whole, len(taps)):
+        add_scaled(out, taps[k], series[k:])
+
+
+@kernel
+def iterate_subspace(covariance: Array, basis: Array, count: int, work: Array) -> None:
+    """Take one step of orthogonal iteration on the first `count` rows of `basis`."""
+    lag = len(covariance)
+    trace = 0.0
+    for i in range(lag):
+        trace += covariance[i, i]
+    product = work[:lag]
+    for k in range(count):
+        vector = basis[k, :lag]
+        fill(product, 0.0)
+        add_combination(product, vector, covariance)
+        # The small shift leaves a vector as it was where the series has no energy.
+        for i in range(lag):
+            vector[i] = product[i] / (trace + 1e-200) + 1e-13 * vector[i]
+        if not _orthonormalise(basis, k, lag):
+            for i in range(lag):
+                vector[i] = math.cos(0.7 * (k + 1) * i * (i + 1) + k)
+            _orthonormalise(basis, k, lag)
+
+
+@kernel
+def _orthonormalise(basis: Array, k: int, lag: int) -> bool:
+    """Make row `k` a unit vector orthogonal to the rows above; say if anything was left of it."""
+    vector = basis[k, :lag]
+    before = dot(vector, vector)
+    for _ in range(3):
+        for j in range(k):
+            add_scaled(vector, -dot(vector, basis[j]), basis[j])
+        after = dot(vector, vector)
+        if after > 1e-4 * before:
+            scale = 1 / math.sqrt(after)
+            for i in range(lag):
+                vector[i] *= scale
+            return True
+        before = after
+    return False
+
+
+@kernel
+def projector(basis: Array, rank: int, out: Array, work: Array) -> None:
+    """Write U Uᵀ to `out`, where U holds the first `rank` rows of `basis` as columns."""
+    for i in range(len(out)):
+        for k in range(rank):
+            work[k] = basis[k, i]
+        fill(out[i], 0.0)
+        add_combination(out[i], work[:rank], basis)
+
+
+@kernel
+def average_projection(projection: Array, series: Array, out: Array, work: Array) -> None:
+    """Write the anti-diagonal averages of `projection @ X` to `out`.
+
+    An average is a filter whose taps are the diagonal sums of the projection, over the rows that
+    the anti-diagonal crosses. Those are all the rows, except within a lag of either end.
+    """
+    lag = len(projection)
+    columns = len(series) - lag + 1
+    taps = work[: 2 * lag - 1]
+    fill(taps, 0.0)
+    for i in range(lag):
+        add_scaled(taps[lag - 1 - i : 2 * lag - 1 - i], 1.0, projection[i])
+        out[i] = dot(taps[lag - 1 - i :], series) / (i + 1)
+    middle = out[lag:columns]
+    fill(middle, 0.0)
+    correlate(series[1:], taps, middle)
+    for i in range(len(middle)):
+        middle[i] *= 1 / lag
+    for i in range(1, lag):
+        add_scaled(taps[lag - i : 2 * lag - i], -1.0, projection[i - 1])
+        out[columns - 1 + i] = dot(series[columns - lag + i :], taps) / (lag - i)
+
+
+@kernel
+def linear_recurrence(projection: Array, out: Array) -> None:
+    """Write the shortest coefficients that give a sample from the `lag - 1` before it."""
+    last = projection[len(projection) - 1]
+    copy(out, last)
+    # A subspace that holds the last axis has no recurrence; the floor keeps the answer tame.
+    scale = 1 / max(1 - last[len(last) - 1], 0.05)
+    for i in range(len(out)):
+        out[i] *= scale

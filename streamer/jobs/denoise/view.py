@@ -1,0 +1,82 @@
+"""Describes a series as it stands, for the web API and the closing summary."""
+
+import math
+
+import msgspec
+
+from solvers.online.series.outputs import Values
+from streamer.formats.text import quoted
+from streamer.jobs.denoise.durations import DAY
+from streamer.jobs.denoise.track import Track, number
+from streamer.results import Forecast, Number
+
+
+class ComponentView(msgspec.Struct):
+    period: float | None
+    """In samples; null for a trend."""
+    damping: float
+    """Per sample; negative for growth."""
+    amplitude: float
+
+
+class SeriesView(msgspec.Struct):
+    key: str
+    step: float | None
+    """Seconds between samples; null, like every time here, for a series without times."""
+    times: list[float] | None
+    values: list[Number]
+    estimates: list[Number]
+    forecast: list[Forecast]
+    rank: int
+    components: list[ComponentView]
+
+
+def view_of(track: Track, channel: int, horizon: int) -> SeriesView:
+    def column(values: Values) -> list[Number]:
+        joint = len(track.names) > 1
+        return list(map(number, (values[:, channel] if joint else values).tolist()))
+
+    window, ahead = track.model.history(), track.model.forecast(horizon)
+    times = track.grid.times_at(range(1, horizon + 1)) or [None] * horizon
+    return SeriesView(
+        track.names[channel],
+        track.grid.step or None,
+        track.grid.times_at(range(1 - len(window.values), 1)),
+        column(window.values),
+        column(window.estimates),
+        list(map(Forecast, times, column(ahead.value), column(ahead.lower), column(ahead.upper))),
+        track.model.rank,
+        _components(track, channel),
+    )
+
+
+def describe(track: Track, channel: int) -> str:
+    """Return a line with the step, the rank and the three strongest oscillations."""
+    step = track.grid.step
+    parts = [f"step {_length(step)}"] if step else []
+    parts.append(f"rank {track.model.rank}")
+    window = len(track.model.history().values)
+    waves = [
+        f"period {_length(each.period * step) if step else f'{each.period:.4g} samples'} "
+        f"(amplitude {each.amplitude:.3g}, damping {each.damping:.1g})"
+        for each in _components(track, channel)
+        if each.period is not None and abs(each.period) <= window
+    ]
+    return f"{quoted(track.names[channel])}: " + ", ".join(parts + waves[:3])
+
+
+def _components(track: Track, channel: int) -> list[ComponentView]:
+    model = track.model
+    # Only a model that can be joint takes a channel.
+    found = model.components(channel) if channel else model.components()  # type: ignore[call-arg]
+    return [
+        ComponentView(c.period if math.isfinite(c.period) else None, c.damping, c.amplitude)
+        for c in found
+    ]
+
+
+def _length(seconds: float) -> str:
+    for unit, size in (("d", DAY), ("h", 3600), ("min", 60)):
+        if abs(seconds) >= size:
+            return f"{seconds / size:.4g} {unit}"
+    return f"{seconds:.4g} s"
