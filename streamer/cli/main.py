@@ -11,6 +11,7 @@ import typer
 from streamer.cli.flags import with_flags
 from streamer.cli.logs import configure_logs
 from streamer.cli.settings import PROCESS_SECTIONS, JobSpec, LogSettings, job_sections
+from streamer.cli.state import state_app
 from streamer.cli.values import build
 from streamer.errors import UserError
 from streamer.web.settings import WebSettings
@@ -24,6 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.add_typer(state_app, name="state")
 
 Input = Annotated[
     str | None,
@@ -101,6 +103,26 @@ def run(
         log.info("%s is valid; its jobs are %s", file, ", ".join(spec.name for spec in specs))
     else:
         run_jobs(specs, web)
+
+
+@app.command()
+def recommend(
+    row: Annotated[str, typer.Argument(metavar="ROW", help="The row, such as a user's id.")],
+    state: Annotated[
+        Path, typer.Option(help="The folder of the saved model.", envvar="LOWRANK_STATE")
+    ],
+    top: Annotated[int, typer.Option(help="How many columns.", envvar="LOWRANK_TOP", min=1)] = 10,
+    model: Annotated[
+        str | None, typer.Option(help="The matrix, if there are several.", envvar="LOWRANK_MODEL")
+    ] = None,
+    candidate: Annotated[
+        list[str] | None, typer.Option(help="Choose among these columns. May be repeated.")
+    ] = None,
+) -> None:
+    """Ask a saved model for a row's top columns."""
+    from streamer.cli.saved import print_recommendations
+
+    print_recommendations(state, model, row, top, candidate)
 
 
 def main() -> None:

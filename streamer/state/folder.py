@@ -127,6 +127,15 @@ class StateFolder:
             rows = self._db.execute("SELECT body FROM journal ORDER BY id")
             return [unpack_events(recipe.events, body)[0] for (body,) in rows]
 
+    def require_empty_journal(self) -> None:
+        """Refuse to go on in a way that would lose the results of journalled events."""
+        with self._explained("read"):
+            if self._db.execute("SELECT 1 FROM journal").fetchone():
+                raise UserError(
+                    f"{self.place} holds events from a pipe or from posts whose run was killed; "
+                    "repeat that command first (an empty input will do) to publish their results"
+                )
+
     def latest(self) -> tuple[Recipe, Job[Any]]:
         """Return the job with all that it has accepted, under the settings that it ran with."""
         description = self.description()

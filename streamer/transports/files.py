@@ -20,7 +20,7 @@ class FileSource(Generic[Batch]):
         try:
             # Not sys.stdin: Python cannot shut down while a thread waits on that object.
             target = sys.stdin.fileno() if path == "-" else path
-            self._stream = open(target, "rb", closefd=path != "-")  # noqa: SIM115, PTH123
+            self._stream = open(target, "rb", closefd=path != "-")  # noqa: SIM115
         except OSError as error:
             raise UserError(f"cannot read {self.name}: {error.strerror}") from error
         self.size = Path(path).stat().st_size if path != "-" and Path(path).is_file() else None

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from streamer.errors import UserError
 from streamer.events import Decoded, Message
 from streamer.formats.messages import MessageDecoder, RegistryUnavailable
 from streamer.jobs.catalog import Recipe
@@ -138,12 +137,9 @@ class LocalRunner:
             names = self.source.fingerprints(known)
         progress = next((known[name] for name in names if name in known), Progress(""))
         self._input, self._origin = names[0], progress.origin
+        if self._input:
+            self._state.require_empty_journal()
         journal = self._state.journal(self._recipe)
-        if journal and self._input:
-            raise UserError(
-                f"{self._state.place} holds events from a pipe or from posts whose run was killed; "
-                "repeat that command first (an empty input will do) to publish their results"
-            )
         if self._origin:
             log.info("%s holds all up to %s", self._state.place, self._place(self._origin))
         taken_back = self._sink.resume(progress.outputs)

@@ -1,0 +1,241 @@
+"""The client interface on confluent-kafka, which the `fast` extra installs."""
+
+import logging
+import struct
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import confluent_kafka as confluent
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from streamer.errors import UserError
+from streamer.events import Message
+from streamer.transports.kafka.client import (
+    RECORD_BYTES,
+    TRANSACTION_SECONDS,
+    Change,
+    Committed,
+    Partition,
+    Record,
+    Trouble,
+)
+
+log = logging.getLogger(__name__)
+
+_CALL_SECONDS = 5
+_POLL_RECORDS = 10_000
+_HOPELESS = {
+    KafkaError._AUTHENTICATION,
+    KafkaError._INVALID_ARG,
+    KafkaError._UNSUPPORTED_FEATURE,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.FENCED_INSTANCE_ID,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.INCONSISTENT_GROUP_PROTOCOL,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+    KafkaError.INVALID_TRANSACTION_TIMEOUT,
+    KafkaError.MSG_SIZE_TOO_LARGE,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+}
+_OUT_OF_RANGE = {KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE}
+
+
+class _AtDebugLevel(logging.LoggerAdapter[logging.Logger]):
+    def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
+        log.debug(f"librdkafka: {msg}", *args)
+
+
+_COMMON = {"logger": _AtDebugLevel(log), "reconnect.backoff.max.ms": 1000}
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except KafkaException as exception:
+        error = exception.args[0]
+        if error.code() in _HOPELESS:
+            raise UserError(f"Kafka refused: {error.str()}") from exception
+        raise Trouble(error.str()) from exception
+
+
+class ConfluentConsumer:
+    def __init__(self, config: Mapping[str, str], fetch_wait_ms: int) -> None:
+        self._changes: list[Change] = []
+        self._is_member = False
+        defaults = {
+            "enable.auto.commit": False,
+            "auto.offset.reset": "error",
+            "isolation.level": "read_committed",
+            "partition.assignment.strategy": "cooperative-sticky",
+            "fetch.wait.max.ms": fetch_wait_ms,
+            "fetch.queue.backoff.ms": 10,
+        }
+        with _translated():
+            self._consumer = confluent.Consumer({**_COMMON, **defaults, **config})
+
+    def subscribe(self, topics: Sequence[str]) -> None:
+        self._is_member = True
+        self._consumer.subscribe(list(topics), on_assign=self._assigned, on_revoke=self._revoked)
+
+    def _assigned(self, _consumer: object, partitions: list[Any]) -> None:
+        for partition in partitions:
+            partition.offset = confluent.OFFSET_BEGINNING  # a place holder that needs no lookup
+        self._consumer.incremental_assign(partitions)
+        self._consumer.pause(partitions)
+        self._changes += [Change(Partition(p.topic, p.partition), True) for p in partitions]
+
+    def _revoked(self, _consumer: object, partitions: list[Any]) -> None:
+        self._changes += [Change(Partition(p.topic, p.partition), False) for p in partitions]
+
+    def changes(self) -> list[Change]:
+        changes, self._changes = self._changes, []
+        return changes
+
+    def membership(self) -> object | None:
+        with _translated():
+            metadata = self._consumer.consumer_group_metadata()
+        # The broker lets generation -1 commit unchecked, and only these bytes reveal it.
+        known = metadata.startswith(b"CGMDv2:")
+        return None if known and struct.unpack_from("=i", metadata, 7)[0] < 0 else metadata
+
+    def assign(self, partition: Partition, offset: int) -> None:
+        with _translated():
+            self._consumer.incremental_unassign(self._consumer.assignment())
+            self._consumer.incremental_assign([TopicPartition(*partition, offset)])
+
+    def poll(self, seconds: float) -> dict[Partition, list[Message]]:
+        fetched: dict[tuple[str, int], list[Message]] = defaultdict(list)
+        new = tuple.__new__  # a named tuple's own constructor costs a Python call
+        with _translated():
+            # `consume` with a wait would hold the first record until the batch is full.
+            records = self._consumer.consume(_POLL_RECORDS, 0)
+            if not records and (first := self._consumer.poll(seconds)) is not None:
+                records = [first]
+            for r in records:
+                if r.error() is None:
+                    message = new(Message, (r.offset(), r.key(), r.value(), r.timestamp()[1]))
+                    fetched[r.topic(), r.partition()].append(message)
+                else:
+                    self._handle(r)
+        return {Partition(*partition): messages for partition, messages in fetched.items()}
+
+    def _handle(self, record: Any) -> None:
+        error = record.error()
+        if error.code() in _OUT_OF_RANGE and self._is_member:
+            partition = Partition(record.topic(), record.partition())
+            self.pause(partition)
+            self._changes.append(Change(partition, True))
+        elif error.fatal() or error.code() in _HOPELESS | _OUT_OF_RANGE:
+            raise KafkaException(error)
+        else:
+            log.debug("librdkafka: %s", error.str())
+
+    def position(self, partition: Partition) -> int | None:
+        with _translated():
+            (found,) = self._consumer.position([TopicPartition(*partition)])
+        return int(found.offset) if found.offset >= 0 else None
+
+    def seek(self, partition: Partition, offset: int) -> None:
+        place = TopicPartition(*partition, offset)
+        with _translated():
+            # Resuming rewinds to the last position handed out, so the seek must come second.
+            self._consumer.resume([place])
+            self._consumer.seek(place)
+
+    def pause(self, partition: Partition) -> None:
+        with _translated():
+            self._consumer.pause([TopicPartition(*partition)])
+
+    def committed(self, partitions: Sequence[Partition]) -> dict[Partition, Committed]:
+        with _translated():
+            found = self._consumer.committed(
+                [TopicPartition(*p) for p in partitions], _CALL_SECONDS
+            )
+            for each in found:
+                if each.error:
+                    raise KafkaException(each.error)
+        return {
+            Partition(each.topic, each.partition): Committed(each.offset, each.metadata or "")
+            for each in found
+            if each.offset >= 0
+        }
+
+    def commit(self, offsets: Mapping[Partition, Committed]) -> None:
+        with _translated():
+            self._consumer.commit(offsets=_native(offsets), asynchronous=False)
+
+    def close(self) -> None:
+        with suppress(KafkaException, RuntimeError):
+            self._consumer.close()
+
+
+class ConfluentProducer:
+    def __init__(self, config: Mapping[str, str], transactional_id: str | None) -> None:
+        self._transactional = transactional_id is not None
+        self._failures: list[Any] = []
+        defaults: dict[str, object] = {
+            "enable.idempotence": True,
+            "partitioner": "murmur2_random",  # where kafka-python and Java put a key
+            "compression.type": "lz4",
+            "batch.size": 256 << 10,
+            "message.max.bytes": RECORD_BYTES,
+            "queue.buffering.max.messages": 0,  # the worker bounds what one commit holds
+            "retry.backoff.ms": 10,
+            "delivery.report.only.error": True,
+            "on_delivery": lambda error, _, failures=self._failures: failures.append(error),
+        }
+        if transactional_id:
+            defaults["transactional.id"] = transactional_id
+            defaults["transaction.timeout.ms"] = TRANSACTION_SECONDS * 1000
+        merged = {**_COMMON, **defaults, **config}
+        self._patience = TRANSACTION_SECONDS
+        if "transaction.timeout.ms" in config and config["transaction.timeout.ms"].isdecimal():
+            self._patience = int(config["transaction.timeout.ms"]) // 1000
+        with _translated():
+            self._producer = confluent.Producer(merged)
+            if self._transactional:
+                self._producer.init_transactions(_CALL_SECONDS)
+
+    def send(
+        self,
+        records: Sequence[Record],
+        offsets: Mapping[Partition, Committed] | None = None,
+        membership: object = None,
+    ) -> None:
+        producer, deadline = self._producer, time.monotonic() + self._patience
+        with _translated():
+            if self._transactional:
+                producer.begin_transaction()
+            produce = producer.produce
+            for topic, key, value, partition, headers in records:
+                if partition is None and headers is None:
+                    produce(topic, value, key)
+                else:
+                    produce(
+                        topic, value, key, -1 if partition is None else partition, headers=headers
+                    )
+            unsent = producer.flush(max(0.1, deadline - time.monotonic()))
+            if self._failures:
+                raise KafkaException(self._failures[0])
+            if unsent:
+                raise Trouble(f"Kafka did not answer within {self._patience} s")
+            if self._transactional:
+                if offsets:
+                    producer.send_offsets_to_transaction(
+                        _native(offsets), membership, _CALL_SECONDS
+                    )
+                producer.commit_transaction(_CALL_SECONDS)
+
+    def close(self) -> None:
+        with suppress(KafkaException):
+            self._producer.purge()
+            self._producer.flush(0)
+
+
+def _native(offsets: Mapping[Partition, Committed]) -> list[Any]:
+    return [TopicPartition(*partition, *committed) for partition, committed in offsets.items()]

@@ -1,0 +1,135 @@
+"""How to reach a cluster: servers, TLS, SASL and passed-through settings. No secret is ever shown."""
+
+import difflib
+import importlib.util
+import os
+import ssl
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from streamer.errors import UserError
+from streamer.transports.kafka import python_client
+from streamer.transports.kafka.client import Consumer, Producer
+from streamer.transports.kafka.settings import PASSWORD_VARIABLE, ConnectionSettings
+
+# The guarantees rest on these.
+_FIXED = {
+    "acks",
+    "auto.offset.reset",
+    "bootstrap.servers",
+    "enable.auto.commit",
+    "enable.idempotence",
+    "group.id",
+    "group.protocol",
+    "isolation.level",
+    "partition.assignment.strategy",
+    "retries",
+    "transactional.id",
+}
+
+
+class Connection:
+    """Makes clients. Settings are held under their dotted names, as librdkafka spells them."""
+
+    def __init__(self, servers: str, settings: ConnectionSettings) -> None:
+        self.servers = servers
+        self.settings = settings
+        self.library = _library(settings.kafka_client)
+        self._config = {"bootstrap.servers": servers, **_security(settings)}
+        for name, value in _passed_through(settings):
+            if name in _FIXED:
+                raise UserError(f"the client setting {name} is fixed; the guarantees rest on it")
+            known = python_client.SETTING_NAMES
+            if self.library == "kafka-python" and name not in known:
+                (nearest,) = difflib.get_close_matches(name, known, n=1, cutoff=0)
+                raise UserError(f"kafka-python has no setting {name!r}; did you mean {nearest}?")
+            self._config[name] = value
+
+    def consumer(self, group: str, client_id: str = "lowrank", *, member: bool) -> Consumer:
+        """Return a consumer that will join `group`, or one that reads on its behalf."""
+        config = {
+            "session.timeout.ms": "10000",
+            "heartbeat.interval.ms": "500",
+            "client.id": client_id,
+            **self._config,
+            "group.id": group,
+        }
+        if not member:
+            config.pop("group.instance.id", None)
+        # A reader moves between partitions, and each move waits for the fetch under way.
+        wait_ms = 300 if member else 10
+        if self.library == "kafka-python":
+            return python_client.PythonConsumer(config, wait_ms)
+        from streamer.transports.kafka.confluent_client import ConfluentConsumer
+
+        return ConfluentConsumer(config, wait_ms)
+
+    def producer(self, transactional_id: str | None) -> Producer:
+        if self.library == "kafka-python":
+            return python_client.PythonProducer(self._config, transactional_id)
+        from streamer.transports.kafka.confluent_client import ConfluentProducer
+
+        return ConfluentProducer(self._config, transactional_id)
+
+    def admin(self) -> Any:
+        return python_client.admin_client(self._config)
+
+
+def _library(wanted: str | None) -> str:
+    installed = importlib.util.find_spec("confluent_kafka") is not None
+    if wanted == "confluent-kafka" and not installed:
+        raise UserError("confluent-kafka is not installed; it comes with the `fast` extra")
+    return wanted or ("confluent-kafka" if installed else "kafka-python")
+
+
+def _security(settings: ConnectionSettings) -> dict[str, str]:
+    files = {
+        "ssl.ca.location": settings.tls_ca,
+        "ssl.certificate.location": settings.tls_cert,
+        "ssl.key.location": settings.tls_key,
+    }
+    config = {name: str(path) for name, path in files.items() if path}
+    for path in config.values():
+        _read(Path(path))
+    if settings.tls_ca:
+        try:
+            ssl.create_default_context(cafile=settings.tls_ca)
+        except ssl.SSLError as error:
+            raise UserError(f"--tls-ca {settings.tls_ca} holds no PEM certificate") from error
+    transport = "SSL" if settings.tls or config else "PLAINTEXT"
+    if settings.sasl_username is None:
+        if settings.sasl_password_file or settings.sasl_mechanism != "PLAIN":
+            raise UserError("SASL needs --sasl-username")
+        return config | {"security.protocol": transport}
+    file = settings.sasl_password_file
+    password = _read(file).rstrip("\r\n") if file else os.environ.get(PASSWORD_VARIABLE)
+    if not password:
+        raise UserError(f"SASL needs a password, in {PASSWORD_VARIABLE} or --sasl-password-file")
+    return config | {
+        "security.protocol": f"SASL_{transport}",
+        "sasl.mechanism": settings.sasl_mechanism,
+        "sasl.username": settings.sasl_username,
+        "sasl.password": password,
+    }
+
+
+def _passed_through(settings: ConnectionSettings) -> Iterator[tuple[str, str]]:
+    file = settings.kafka_config
+    lines = enumerate(_read(file).splitlines() if file else (), 1)
+    pairs = [(f"line {number} of {file}", line.strip()) for number, line in lines]
+    for place, pair in [*pairs, *(("--kafka-option", pair) for pair in settings.kafka_option)]:
+        if pair and not pair.startswith(("#", "!")):
+            name, equals, value = pair.partition("=")
+            if not equals:
+                raise UserError(f"{place} is not like name=value")
+            yield name.strip().replace("_", "."), value.strip()
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from error
+    except UnicodeDecodeError:
+        raise UserError(f"{path} is not UTF-8 text; save it as UTF-8") from None

@@ -1,0 +1,271 @@
+"""A worker's life in its group: poll, hand records to tasks, commit, and mend what fails."""
+
+import logging
+import math
+import threading
+import time
+from collections import Counter
+
+from streamer.formats.messages import RegistryUnavailable
+from streamer.jobs.job import TASK_STATE, Outcome
+from streamer.monitor import Monitor
+from streamer.state.folder import StateFolder
+from streamer.transports.kafka.admin import Cluster
+from streamer.transports.kafka.client import Consumer, Partition, Trouble
+from streamer.transports.kafka.committer import PIECES_PER_TRANSACTION, Committer
+from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.recovery import Recovery
+from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
+from streamer.transports.kafka.topics import Layout
+from streamer.transports.kafka.watcher import Watcher
+from streamer.transports.outputs import Sink
+from streamer.transports.pacing import Pacer
+
+log = logging.getLogger(__name__)
+
+_IDLE_SECONDS = 0.5
+_BUSY_SECONDS = 0.02
+_STOP_SECONDS = 15
+_MAX_PENDING = 50_000  # records in the outboxes, which bounds memory and a transaction's length
+
+
+class Session:
+    def __init__(
+        self,
+        plan: Plan,
+        layout: Layout,
+        cluster: Cluster,
+        watcher: Watcher,
+        monitor: Monitor,
+        client_id: str,
+        sink: Sink | None,
+        state: StateFolder | None,
+    ) -> None:
+        self.layout = layout
+        self._plan = plan
+        self._cluster = cluster
+        self._watcher = watcher
+        self._monitor = monitor
+        self._client_id = client_id
+        self._sink = sink
+        self._state = state
+        self._consumer: Consumer | None = None
+        self._committer = Committer(plan, cluster.connection)
+        self._recovery = Recovery(plan, layout, cluster)
+        self._pacer = Pacer(0)
+        self._tasks: dict[Partition, Task] = {}
+        self._paused = False
+        self._in_group = False
+        self._trouble: str | None = None
+        self._commit_due = math.inf
+        self._quiet_until = -math.inf
+        metrics, name = monitor.metrics, monitor.name
+        self._commits = metrics.commits.labels(name)
+        self._failures = metrics.commit_failures.labels(name)
+        metrics.tasks.labels(name).set_function(lambda: len(self.model_tasks()))
+
+    def model_tasks(self) -> list[ModelTask]:
+        return [task for task in list(self._tasks.values()) if isinstance(task, ModelTask)]
+
+    def unready(self) -> str | None:
+        if not self._watcher.hears_kafka:
+            return "Kafka does not answer"
+        if self._trouble:
+            return self._trouble
+        if self._recovery:
+            return f"restoring {len(self._recovery)} tasks"
+        return None if self._in_group else "joining the group"
+
+    def run(self, stopping: threading.Event) -> None:
+        give_up = math.inf
+        while time.monotonic() < give_up:
+            if stopping.is_set():
+                give_up = min(give_up, time.monotonic() + _STOP_SECONDS)
+            try:
+                if self._step(stopping.is_set()):
+                    return
+            except Trouble as error:
+                # The consumer's position is in doubt, so every task starts from its last commit.
+                self._note(f"Kafka: {error}")
+                self._leave()
+                time.sleep(0.2)
+        log.warning("stopped without a last commit; the next worker will do that work again")
+
+    def close(self) -> None:
+        self._recovery.close()
+        self._committer.close()
+        if self._consumer:
+            self._consumer.close()
+
+    def _step(self, stopping: bool) -> bool:
+        """Do one round; return whether the run is over."""
+        if stopping and not self._tasks:
+            return True
+        consumer = self._consumer or self._join()
+        ending = stopping or (self._watcher.reached_end and self._in_group and not self._recovery)
+        self._pause(consumer, ending or self._trouble is not None or self._pending() > _MAX_PENDING)
+        self._poll(consumer, ending)
+        if self._trouble and not self._mend(consumer):
+            return False
+        if ending and not stopping:
+            for task in self.model_tasks():
+                if task.outbox.snapshot is None:
+                    task.finish()
+        self._take_snapshots(ending)
+        news = [task for task in self._tasks.values() if task.has_news]
+        if news:
+            self._commit_due = min(
+                self._commit_due, time.monotonic() + self._plan.settings.commit_interval
+            )
+            if ending or time.monotonic() >= self._commit_due or self._pending() > _MAX_PENDING:
+                self._commit(consumer)
+        else:
+            self._commit_due = math.inf
+        ends = self._watcher.ends
+        self._monitor.lag = sum(max(0, ends.get(p, 0) - t.offset) for p, t in self._tasks.items())
+        self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
+        return ending and not news and (stopping or not self._recovery)
+
+    def _join(self) -> Consumer:
+        self._committer.connect()
+        topics = self._plan.topics
+        self._consumer = self._cluster.connection.consumer(
+            topics.group, self._client_id, member=True
+        )
+        self._consumer.subscribe(list({topics.input, self.layout.log.name}))
+        return self._consumer
+
+    def _leave(self) -> None:
+        self._tasks.clear()
+        self._recovery.abandon()
+        if self._consumer:
+            self._consumer.close()
+        self._consumer, self._in_group = None, False
+
+    def _pending(self) -> int:
+        return sum(task.outbox.size for task in self._tasks.values())
+
+    def _pause(self, consumer: Consumer, paused: bool) -> None:
+        """Stop or start reading. A paused worker still polls, and so stays in its group."""
+        if paused != self._paused:
+            self._paused = paused
+            for partition, task in self._tasks.items():
+                if paused:
+                    consumer.pause(partition)
+                else:
+                    consumer.seek(partition, task.offset)
+
+    def _poll(self, consumer: Consumer, ending: bool) -> None:
+        wait = min(_IDLE_SECONDS, max(0.001, self._commit_due - time.monotonic()))
+        if self._recovery or self._paused or self._plan.until_end or not self._in_group:
+            wait = min(wait, _BUSY_SECONDS) if not self._trouble else 0.2
+        fetched = consumer.poll(wait)
+        self._in_group = self._in_group or consumer.membership() is not None
+        self._follow_assignment(consumer)
+        for partition, task in self._tasks.items():
+            if self._paused:
+                break
+            messages = fetched.get(partition)
+            if messages and messages[0].origin < task.offset:
+                messages = [message for message in messages if message.origin >= task.offset]
+            if messages:
+                self._commit_due = min(
+                    self._commit_due, time.monotonic() + self._plan.settings.commit_interval
+                )
+                try:
+                    task.process(messages, self._monitor)
+                except RegistryUnavailable as error:
+                    self._note(str(error))
+                    self._pause(consumer, True)
+            elif not fetched and task.offset < self._watcher.ends.get(partition, 0):
+                # What is left may be transaction markers, which no poll returns.
+                task.offset = max(task.offset, consumer.position(partition) or 0)
+        for task, lost in self._recovery.finished():
+            self._tasks[task.partition] = task
+            if lost:
+                self._monitor.published(Outcome(incidents=Counter(lost_offset=lost)), str)
+            if not self._paused:
+                consumer.seek(task.partition, task.offset)
+
+    def _follow_assignment(self, consumer: Consumer) -> None:
+        for partition, assigned in consumer.changes():
+            log.debug("%s %s", "assigned" if assigned else "revoked", partition)
+            self._tasks.pop(partition, None)
+            self._recovery.abandon(partition)
+            if assigned:
+                self._recovery.begin(partition)
+
+    def _take_snapshots(self, ending: bool) -> None:
+        now, pieces = time.monotonic(), 0
+        for task in sorted(self.model_tasks(), key=lambda task: task.snapshot_due):
+            if task.snapshot_due == math.inf or task.outbox.snapshot:
+                continue
+            urgent = task.snapshot_due == -math.inf
+            if urgent or (
+                pieces < PIECES_PER_TRANSACTION
+                and (ending or (task.snapshot_due <= now and self._pacer.is_due()))
+            ):
+                with self._pacer.saving():
+                    pieces += len(task.take_snapshot().pieces)
+
+    def _commit(self, consumer: Consumer) -> None:
+        try:
+            if any(task.outbox.snapshot for task in self._tasks.values()):
+                with self._pacer.saving():
+                    self._committer.send_ahead(list(self._tasks.values()))
+            # In this order: a rebalance after the first line makes the broker refuse the commit.
+            membership = consumer.membership()
+            self._follow_assignment(consumer)
+            tasks = [task for task in self._tasks.values() if task.has_news]
+            if membership is None or not tasks:
+                return
+            self._write_to_sink(tasks)
+            self._committer.commit(tasks, consumer, membership)
+        except Trouble as error:
+            self._failures.inc()
+            self._note(f"a commit failed, and will be tried again: {error}")
+        else:
+            self._confirm(tasks)
+
+    def _write_to_sink(self, tasks: list[Task]) -> None:
+        if self._sink:
+            for outbox in (task.outbox for task in tasks):
+                for report in outbox.reports[outbox.reports_written :]:
+                    self._sink.write(report.outcome.results)
+                outbox.reports_written = len(outbox.reports)
+            self._sink.sync()
+
+    def _mend(self, consumer: Consumer) -> bool:
+        """Find out what became of a failed commit; return whether Kafka could tell."""
+        try:
+            if held := self._committer.settle(consumer):
+                self._confirm(held)
+        except Trouble as error:
+            log.debug("still waiting for Kafka: %s", error)
+            return False
+        self._trouble = None
+        return True
+
+    def _confirm(self, tasks: list[Task]) -> None:
+        self._commits.inc()
+        self._commit_due = math.inf
+        for task in tasks:
+            outbox, task.outbox, task.committed = task.outbox, Outbox(), task.offset
+            self._monitor.read(outbox.records_in)
+            for report in outbox.reports:
+                self._monitor.published(*report)
+            if outbox.oldest_ms:
+                self._monitor.end_to_end_seconds.observe(
+                    max(0, time.time() - outbox.oldest_ms / 1000)
+                )
+            if outbox.snapshot and isinstance(task, ModelTask) and task.snapshots.manifest:
+                self._watcher.purgeable[task.partition] = task.snapshots.manifest.offset
+                if self._state:
+                    outbox.changed_models.pop(TASK_STATE, None)
+                    self._state.checkpoint(self._plan.recipe, outbox.changed_models.items())
+
+    def _note(self, trouble: str) -> None:
+        self._trouble = trouble
+        if time.monotonic() > self._quiet_until:
+            self._quiet_until = time.monotonic() + 5
+            log.warning("%s", trouble)

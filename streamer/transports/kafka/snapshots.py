@@ -1,0 +1,130 @@
+"""The snapshots of one task, in its partition of the compacted topic.
+
+A segment holds the models that changed since the segment before it, and is cut into records
+keyed `<segment id>/<piece>`. The record keyed `manifest` lists the segments that count and the
+offset that they reflect. A segment exists only once a manifest names it, so its pieces may go
+out over many transactions, and those of a worker that died half-way are simply never read.
+"""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import msgspec
+
+from solvers import snapshot
+from streamer.events import Message
+from streamer.transports.kafka.client import Partition, Record
+
+PIECE_BYTES = 512 << 10
+
+_MANIFEST = b"manifest"
+_MAX_SEGMENTS = 64
+
+
+class Segment(msgspec.Struct, frozen=True):
+    id: str
+    size: int
+
+    def piece_keys(self) -> list[bytes]:
+        return [f"{self.id}/{n}".encode() for n in range(-(-self.size // PIECE_BYTES))]
+
+
+class Manifest(msgspec.Struct, frozen=True):
+    recipe: dict[str, Any]
+    log: str
+    log_id: str
+    """Empty for imported models that have read nothing yet."""
+    offset: int
+    """The models reflect all of the log before this."""
+    seen: dict[str, int]
+    """For each input partition, the offset before which every record has been learnt."""
+    segments: list[Segment] = []
+
+
+class Written(NamedTuple):
+    """The records of one snapshot, in the order in which they must be stored."""
+
+    pieces: list[Record]
+    manifest: Record
+    tombstones: list[Record]
+
+
+@dataclass
+class SnapshotLog:
+    """Knows what the partition holds, and so what the next snapshot must add and remove."""
+
+    partition: Partition
+    manifest: Manifest | None = None
+    sizes: dict[str, int] = field(default_factory=dict)
+    """Bytes of the stored snapshot of each key."""
+    _pieces: dict[bytes, bytes] = field(default_factory=dict)
+    _orphans: list[bytes] = field(default_factory=list)
+
+    def read(self, messages: Iterable[Message]) -> None:
+        """Take in the partition from its start. Raises `SnapshotError`."""
+        for _, key, value, _ in messages:
+            if value is None:
+                self._pieces.pop(key or b"", None)
+            else:
+                self._pieces[key or b""] = value
+        if packed := self._pieces.pop(_MANIFEST, None):
+            self.manifest = msgspec.convert(snapshot.unpack("manifest", packed), Manifest)
+        segments = self.manifest.segments if self.manifest else []
+        self._orphans = list(self._pieces.keys() - {k for s in segments for k in s.piece_keys()})
+
+    def models(self) -> Iterator[tuple[str, bytes]]:
+        """Yield the snapshot of each key, once, after `read`. Raises `SnapshotError`."""
+        settled: set[str] = set()
+        for segment in reversed(self.manifest.segments if self.manifest else []):
+            try:
+                packed = b"".join(self._pieces.pop(key) for key in segment.piece_keys())
+            except KeyError as missing:
+                raise snapshot.SnapshotError(
+                    f"its piece {missing.args[0].decode()} is gone"
+                ) from None
+            for key, body in snapshot.unpack("segment", packed)["models"].items():
+                if key not in settled and body is not None:
+                    self.sizes[key] = len(body)
+                    yield key, body
+                settled.add(key)
+        self._pieces.clear()
+
+    def write(
+        self,
+        head: Manifest,
+        changed: dict[str, bytes | None],
+        everything: Callable[[], Iterable[tuple[str, bytes | None]]],
+    ) -> Written:
+        """Add a segment of the `changed` models, or start afresh once half of the log is stale."""
+        for key, body in changed.items():
+            if body is None:
+                self.sizes.pop(key, None)
+            else:
+                self.sizes[key] = len(body)
+        kept = self.manifest.segments if self.manifest else []
+        stale = self._orphans
+        stored = sum(segment.size for segment in kept) + sum(
+            len(b or b"") for b in changed.values()
+        )
+        is_whole = self.sizes.keys() <= changed.keys()
+        if is_whole or stored > 2 * sum(self.sizes.values()) or len(kept) >= _MAX_SEGMENTS:
+            stale = stale + [key for segment in kept for key in segment.piece_keys()]
+            kept, changed = [], changed if is_whole else dict(everything())
+        pieces = []
+        if changed:
+            packed = snapshot.pack("segment", {"models": changed})
+            segment = Segment(uuid.uuid4().hex, len(packed))
+            kept = [*kept, segment]
+            pieces = [
+                self._record(key, packed[n * PIECE_BYTES : (n + 1) * PIECE_BYTES])
+                for n, key in enumerate(segment.piece_keys())
+            ]
+        self.manifest, self._orphans = msgspec.structs.replace(head, segments=kept), []
+        packed = snapshot.pack("manifest", msgspec.to_builtins(self.manifest))
+        tombstones = [self._record(key, None) for key in stale if key]
+        return Written(pieces, self._record(_MANIFEST, packed), tombstones)
+
+    def _record(self, key: bytes, value: bytes | None) -> Record:
+        return Record(self.partition.topic, key, value, self.partition.partition)

@@ -1,0 +1,263 @@
+"""The work on one partition. A task sends nothing: it fills an outbox for the next commit.
+
+So a task that is taken away leaves no trace, and a commit that fails can be tried again.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.snapshot import SnapshotError
+from streamer.errors import UserError
+from streamer.events import Events, Message, Reason, Rejection
+from streamer.jobs.job import Job, Outcome
+from streamer.monitor import Monitor
+from streamer.state.packed import pack_events, unpack_events
+from streamer.transports.kafka.client import RECORD_BYTES, Partition, Record
+from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, Written
+from streamer.transports.kafka.topics import Layout, task_of
+
+_PACK_BYTES = 512 << 10
+
+
+class Report(NamedTuple):
+    """What to count and show once the commit has held."""
+
+    outcome: Outcome
+    place: Callable[[int], str]
+
+
+@dataclass
+class Outbox:
+    records: list[Record] = field(default_factory=list)
+    reports: list[Report] = field(default_factory=list)
+    records_in: int = 0
+    oldest_ms: int | None = None
+    """When the oldest input record behind these results was written."""
+    snapshot: Written | None = None
+    changed_models: dict[str, bytes | None] = field(default_factory=dict)
+    reports_written: int = 0
+    """How many reports have gone to an output outside Kafka."""
+
+    @property
+    def size(self) -> int:
+        """Roughly how many records wait here."""
+        results = sum(len(report.outcome.results) for report in self.reports)
+        return max(results, len(self.records), self.records_in)
+
+
+class Task:
+    def __init__(self, plan: Plan, layout: Layout, partition: Partition, offset: int) -> None:
+        self.partition = partition
+        self.offset = offset
+        """The next offset to process."""
+        self.committed = offset
+        self.outbox = Outbox()
+        self._plan = plan
+        self._layout = layout
+        self._decoder = plan.new_decoder()
+
+    @property
+    def has_news(self) -> bool:
+        return self.offset != self.committed or self.outbox.snapshot is not None
+
+    def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
+        """Work through `messages`; without a monitor, only to catch up with what is committed."""
+        raise NotImplementedError
+
+    def _reject(
+        self, rejections: Sequence[Rejection], source: Partition, messages: Sequence[Message]
+    ) -> None:
+        """Send each faulty record to the rejected topic once, however many faults it has."""
+        originals = {message.origin: message for message in messages} if rejections else {}
+        sent = set()
+        for origin, reason, detail, record in rejections:
+            original = originals.get(origin)
+            if original and origin in sent:
+                continue
+            sent.add(origin)
+            headers = {
+                "topic": source.topic,
+                "partition": source.partition,
+                "offset": origin,
+                "reason": reason.value,
+                "detail": detail,
+                "form": "original" if original else "decoded",
+            }
+            key, value = (original.key, original.value) if original else (None, record)
+            encoded = [
+                (f"lowrank.{name}", str(text).encode(errors="replace"))
+                for name, text in headers.items()
+            ]
+            self.outbox.records.append(
+                Record(self._plan.topics.rejected, key, value or b"", None, encoded)
+            )
+
+
+class RekeyTask(Task):
+    """Decodes a partition of the input, and packs the events for the tasks of their keys."""
+
+    def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
+        decoded = self._decoder.decode(messages)
+        events, rejections = decoded.events, list(decoded.rejections)
+        tasks = {key: task_of(key, self._layout.log.size) for key in set(events.keys)}
+        numbers = sorted(set(tasks.values()))
+        task_by_event = np.array([tasks[key] for key in events.keys]) if len(numbers) > 1 else None
+        for number in numbers:
+            own = (
+                events
+                if task_by_event is None
+                else events.take(np.flatnonzero(task_by_event == number))
+            )
+            for packed in self._packs(own, messages[0].timestamp_ms, rejections):
+                self.outbox.records.append(Record(self._layout.log.name, None, packed, number))
+        if rejections:
+            self._reject(rejections, self.partition, messages)
+            self.outbox.reports.append(
+                Report(Outcome(rejections=rejections), _placer(self.partition))
+            )
+        self.outbox.records_in += len(messages)
+        self.offset = messages[-1].origin + 1
+
+    def _packs(
+        self, events: Events, written_ms: int | None, rejections: list[Rejection]
+    ) -> Iterator[bytes]:
+        """Halve the events until they fit, but keep those of one record together."""
+        source = [*self.partition, self._layout.input.id]
+        packed = pack_events(events, source=source, written_ms=written_ms)
+        origins = np.unique(events.origins) if len(packed) > _PACK_BYTES else ()
+        if len(origins) > 1:
+            early = events.origins < origins[len(origins) // 2]
+            for half in (early, ~early):
+                yield from self._packs(events.take(np.flatnonzero(half)), written_ms, rejections)
+        elif len(packed) > RECORD_BYTES * 0.9:
+            detail = f"its {len(events):,} events do not fit in one record; send fewer at a time"
+            rejections.append(events.reject(0, Reason.TOO_LARGE, detail))
+        else:
+            yield packed
+
+
+class ModelTask(Task):
+    """Holds the models of the keys in one partition of the log."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        layout: Layout,
+        partition: Partition,
+        offset: int,
+        job: Job[Any],
+        snapshots: SnapshotLog,
+    ) -> None:
+        super().__init__(plan, layout, partition, offset)
+        self.job = job
+        self.lock = threading.Lock()
+        """Held while the models change or are read."""
+        self.snapshots = snapshots
+        self.snapshot_due = np.inf
+        """When the next snapshot should be taken; -inf if the next commit must not go without."""
+        self._seen = dict(snapshots.manifest.seen) if snapshots.manifest else {}
+        self._recent_keys: set[str] = set()
+
+    def holds(self, key: str) -> bool:
+        return key in self._recent_keys or key in self.snapshots.sizes
+
+    def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
+        if self._plan.topics.events is None:
+            decoded = self._decoder.decode(messages)
+            outcome = self._learn(decoded.events, monitor)
+            outcome.rejections = sorted([*decoded.rejections, *outcome.rejections])
+            if monitor:
+                self._publish(outcome, self.partition, messages, messages[0].timestamp_ms)
+                self.outbox.records_in += len(messages)
+        else:
+            for message in messages:
+                self._process_pack(message, monitor)
+        self.offset = messages[-1].origin + 1
+        # The first snapshot goes with the first commit, so a missing one always means a loss.
+        wait = self._plan.settings.snapshot_interval if self.snapshots.manifest else -np.inf
+        self.snapshot_due = min(self.snapshot_due, time.monotonic() + wait)
+
+    def _process_pack(self, message: Message, monitor: Monitor | None) -> None:
+        try:
+            events, extra = unpack_events(self._plan.recipe.events, message.value or b"")
+        except SnapshotError as error:
+            raise UserError(
+                f"cannot read offset {message.origin} of {self.partition}, a topic that only this "
+                f"job may write to: {error}"
+            ) from error
+        topic, number, topic_id = extra["source"]
+        # Re-keying repeats itself without transactions, or if its offsets expire or are reset.
+        name, count = f"{topic_id}:{number}", len(events)
+        seen = self._seen.get(name, 0)
+        self._seen[name] = max(seen, int(events.origins[-1]) + 1)
+        if events.origins[0] < seen:
+            events = events.take(np.flatnonzero(events.origins >= seen))
+        outcome = self._learn(events, monitor)
+        if len(events) < count:
+            outcome.incidents["already_learnt"] += count - len(events)
+        if monitor:
+            self._publish(outcome, Partition(topic, number), (), extra["written_ms"])
+
+    def _learn(self, events: Events, monitor: Monitor | None) -> Outcome:
+        if not len(events):
+            return Outcome()
+        start = time.perf_counter()
+        with self.lock:
+            outcome = self.job.process(events)
+        if monitor:
+            monitor.update_seconds.observe(time.perf_counter() - start)
+        if self._plan.topics.events is None:
+            self._recent_keys.update(events.keys)
+        return outcome
+
+    def finish(self) -> None:
+        """Release held results. No replay could repeat this, so a snapshot goes with them."""
+        with self.lock:
+            outcome = self.job.finish()
+        if outcome.results or outcome.rejections:
+            self._publish(outcome, self.partition, (), None)
+            self.snapshot_due = -np.inf
+
+    def _publish(
+        self,
+        outcome: Outcome,
+        source: Partition,
+        messages: Sequence[Message],
+        written_ms: int | None,
+    ) -> None:
+        outbox, topic = self.outbox, self._plan.topics.output
+        if topic and outcome.results:
+            new, values = tuple.__new__, self._plan.encoder.messages(outcome.results)
+            outbox.records += [
+                new(Record, (topic, result.message_key().encode(), value, None, None))
+                for result, value in zip(outcome.results, values, strict=True)
+            ]
+        self._reject(outcome.rejections, source, messages)
+        outbox.reports.append(Report(outcome, _placer(source)))
+        if written_ms is not None and written_ms > 0:
+            outbox.oldest_ms = min(outbox.oldest_ms or written_ms, written_ms)
+
+    def take_snapshot(self) -> Written:
+        """Put a snapshot in the outbox, which must hold none."""
+        log, outbox = self._layout.log, self.outbox
+        head = Manifest(
+            self._plan.recipe.describe(), log.name, log.id, self.offset, dict(self._seen)
+        )
+        with self.lock:
+            outbox.changed_models = dict(self.job.snapshots(True))
+            everything = partial(self.job.snapshots, False)
+            outbox.snapshot = self.snapshots.write(head, outbox.changed_models, everything)
+        self._recent_keys.clear()
+        self.snapshot_due = np.inf
+        return outbox.snapshot
+
+
+def _placer(source: Partition) -> Callable[[int], str]:
+    return lambda offset: f"offset {offset} of {source}"

@@ -1,0 +1,125 @@
+"""The topics of a job: their names, their settings, and which task a key belongs to."""
+
+import re
+import time
+import zlib
+from dataclasses import dataclass
+from typing import Self
+
+from streamer.errors import UserError
+from streamer.transports.kafka.admin import Cluster, TopicInfo
+from streamer.transports.kafka.client import RECORD_BYTES, Trouble
+from streamer.transports.kafka.python_client import key_hash
+from streamer.transports.kafka.settings import KafkaSettings
+
+_LARGE_RECORDS = {"max.message.bytes": str(RECORD_BYTES)}
+# Workers delete events once a snapshot holds them, so that none ages out unlearnt.
+_EVENTS = {
+    "cleanup.policy": "delete",
+    "retention.ms": "-1",
+    "retention.bytes": "-1",
+    "segment.bytes": str(64 << 20),
+    **_LARGE_RECORDS,
+}
+# Only closed segments are compacted, and a restore reads whatever is not.
+_SNAPSHOTS = {
+    "cleanup.policy": "compact",
+    "segment.bytes": str(64 << 20),
+    "segment.ms": "600000",
+    "min.cleanable.dirty.ratio": "0.1",
+    "max.message.bytes": str(2 << 20),
+}
+
+
+@dataclass(frozen=True)
+class Topics:
+    group: str
+    input: str
+    output: str | None
+    """None if results go elsewhere than to this cluster."""
+    events: str | None
+    """The re-keyed input; None with `--direct`."""
+    snapshots: str
+    rejected: str
+
+    @classmethod
+    def named(
+        cls,
+        kind: str,
+        input: str,
+        output: str | None,
+        settings: KafkaSettings,
+        rejected: str | None,
+    ) -> Self:
+        group = settings.group or "-".join(filter(None, ("lowrank", kind, input, output)))
+        events = None if settings.direct else internal_name(group, "events")
+        rejected = rejected or internal_name(group, "rejected")
+        return cls(group, input, output, events, internal_name(group, "snapshots"), rejected)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The topics as the cluster has them."""
+
+    input: TopicInfo
+    log: TopicInfo
+    """The topic whose partitions are the tasks: the events topic or, with `--direct`, the input."""
+
+
+def internal_name(group: str, role: str) -> str:
+    prefix = re.sub(r"[^A-Za-z0-9._-]", "-", group)[:200]
+    if prefix != group:
+        prefix += f"-{zlib.crc32(group.encode()):08x}"
+    return f"{prefix}-{role}"
+
+
+def task_of(key: str, tasks: int) -> int:
+    """Return the task that holds a series' key or a matrix's name. Stored state depends on it."""
+    return key_hash(key.encode()) % tasks
+
+
+def prepare(cluster: Cluster, topics: Topics, input: TopicInfo, tasks: int) -> Layout:
+    """Create the topics that are missing, and refuse those that would lose state."""
+    snapshots = prepare_snapshots(cluster, topics, tasks if topics.events else input.size)
+    log = ensure(cluster, topics.events, snapshots.size, _EVENTS) if topics.events else input
+    if log.size != snapshots.size:
+        raise UserError(
+            f"{log.name} has {log.size} partitions and {snapshots.name} has {snapshots.size}, so "
+            "keys would part from their models; move the models to a new --group with "
+            "`lowrank state export` and `lowrank state import`"
+        )
+    if topics.events:
+        _require_policy(cluster, topics.events, "delete")
+    ensure(cluster, topics.rejected, None, _LARGE_RECORDS)
+    if topics.output:
+        ensure(cluster, topics.output, None, {})
+    return Layout(input, log)
+
+
+def prepare_snapshots(cluster: Cluster, topics: Topics, tasks: int) -> TopicInfo:
+    events = cluster.topic(topics.events) if topics.events else None
+    snapshots = ensure(cluster, topics.snapshots, events.size if events else tasks, _SNAPSHOTS)
+    _require_policy(cluster, topics.snapshots, "compact")
+    return snapshots
+
+
+def ensure(
+    cluster: Cluster, name: str, partitions: int | None, configs: dict[str, str]
+) -> TopicInfo:
+    if found := cluster.topic(name):
+        return found
+    cluster.create_topic(name, partitions, configs)
+    for _ in range(40):  # the broker that answers may hear of it a moment later
+        if found := cluster.topic(name):
+            return found
+        time.sleep(0.05)
+    raise Trouble(f"the new topic {name} is not ready")
+
+
+def _require_policy(cluster: Cluster, topic: str, wanted: str) -> None:
+    if (policy := cluster.cleanup_policy(topic)) not in (wanted, None):
+        raise UserError(
+            f"{topic} has cleanup.policy={policy}, which would lose state; run: kafka-configs.sh "
+            f"--bootstrap-server {cluster.connection.servers} --alter --topic {topic} "
+            f"--add-config cleanup.policy={wanted}"
+        )

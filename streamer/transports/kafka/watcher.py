@@ -1,0 +1,89 @@
+"""Asks the cluster, beside the worker, what the worker cannot see from where it reads."""
+
+import logging
+import threading
+import time
+from collections.abc import Mapping
+
+from streamer.errors import UserError
+from streamer.transports.kafka.admin import Cluster
+from streamer.transports.kafka.client import Partition, Trouble
+from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.topics import Layout
+
+log = logging.getLogger(__name__)
+
+_SILENCE_SECONDS = 6
+_PURGE_SECONDS = 30
+
+
+class Watcher:
+    """Tracks the ends of the logs, whether Kafka answers, and the end of an `--until-end` run."""
+
+    def __init__(self, plan: Plan, layout: Layout, cluster: Cluster) -> None:
+        self.ends: dict[Partition, int] = {}
+        self.reached_end = False
+        self.purgeable: dict[Partition, int] = {}
+        """Set by the worker: the offsets of the events topic that committed snapshots reflect."""
+        self._plan = plan
+        self._layout = layout
+        self._cluster = cluster
+        self._answered = time.monotonic()
+        self._purged: dict[Partition, int] = {}
+        self._next_purge = time.monotonic() + _PURGE_SECONDS
+        self._closed = threading.Event()
+        self._goal = self._unread(cluster.ends(layout.input.partitions, stable=True))
+        self._goal_is_last = plan.topics.events is None
+        threading.Thread(target=self._work, daemon=True).start()
+
+    @property
+    def hears_kafka(self) -> bool:
+        return time.monotonic() < self._answered + _SILENCE_SECONDS
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _work(self) -> None:
+        pause = 0.0
+        while not self._closed.wait(pause):
+            pause = 0.2 if self._plan.until_end else 2.0
+            try:
+                self._look()
+            except (Trouble, UserError) as error:
+                log.debug("Kafka did not answer: %s", error)
+
+    def _look(self) -> None:
+        partitions = {*self._layout.input.partitions, *self._layout.log.partitions}
+        self.ends = self._cluster.ends(list(partitions), stable=True)
+        self._answered = time.monotonic()
+        if self._plan.until_end:
+            self._check_goal()
+        if self._plan.topics.events and time.monotonic() > self._next_purge:
+            self._purge()
+
+    def _check_goal(self) -> None:
+        """The group as a whole must get through the input, and then through what it re-keyed."""
+        committed = self._cluster.group_offsets(self._plan.topics.group)
+        if all(committed.get(partition, 0) >= end for partition, end in self._goal.items()):
+            if self._goal_is_last:
+                self.reached_end = True
+            else:
+                self._goal = self._unread(
+                    self._cluster.ends(self._layout.log.partitions, stable=False)
+                )
+                self._goal_is_last = True
+
+    def _unread(self, ends: Mapping[Partition, int]) -> dict[Partition, int]:
+        starts = self._cluster.starts(list(ends))
+        return {partition: end for partition, end in ends.items() if end > starts[partition]}
+
+    def _purge(self) -> None:
+        self._next_purge = time.monotonic() + _PURGE_SECONDS
+        due = {p: at for p, at in dict(self.purgeable).items() if at > self._purged.get(p, 0)}
+        try:
+            if due:
+                self._cluster.delete_before(due)
+                self._purged |= due
+        except UserError as error:
+            self._next_purge = float("inf")
+            log.warning("%s will grow without bound: %s", self._plan.topics.events, error)

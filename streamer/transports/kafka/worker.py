@@ -1,0 +1,179 @@
+"""A job on Kafka, as the command and the web server see it."""
+
+import logging
+import math
+import socket
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from typing import Any
+
+from streamer.errors import UserError
+from streamer.events import Message
+from streamer.jobs.job import Job, Outcome
+from streamer.monitor import Monitor
+from streamer.state.folder import StateFolder
+from streamer.transports.kafka.admin import Cluster
+from streamer.transports.kafka.client import Partition, Trouble
+from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.session import Session
+from streamer.transports.kafka.tasks import ModelTask
+from streamer.transports.kafka.topics import Layout, prepare, task_of
+from streamer.transports.kafka.transfer import seed_new_group
+from streamer.transports.kafka.watcher import Watcher
+from streamer.transports.outputs import Sink
+from streamer.transports.runner import Elsewhere, NotAccepted, Unavailable
+
+log = logging.getLogger(__name__)
+
+_CLIENT_ID = "lowrank@"  # followed by the worker's URL, which is how workers find each other
+_OWNERS_SECONDS = 1.0
+
+
+class Worker:
+    """A `Runner` on Kafka. `sink` takes results that do not go to a topic of the same cluster."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        cluster: Cluster,
+        monitor: Monitor,
+        sink: Sink | None,
+        state: StateFolder | None,
+    ) -> None:
+        self.kind = plan.recipe.kind
+        self.monitor = monitor
+        self._plan = plan
+        self._cluster = cluster
+        self._sink = sink
+        self._state = state
+        self._url = plan.settings.advertise or ""
+        self._stopping = threading.Event()
+        self._waiting_for = "starting"
+        self._session: Session | None = None
+        self._owners: tuple[float, dict[str, list[Partition]]] = (-math.inf, {})
+
+    def advertise(self, url: str) -> None:
+        """Tell other workers where this one serves, unless `--advertise` has."""
+        for wildcard in ("0.0.0.0", "[::]"):
+            url = url.replace(f"//{wildcard}:", f"//{socket.gethostname()}:")
+        self._url = self._url or url
+
+    def run(self) -> None:
+        with ExitStack() as resources:
+            if self._sink:
+                resources.callback(self._sink.close)
+            while not self._stopping.is_set():
+                try:
+                    layout = self._prepare()
+                    if layout:
+                        watcher = resources.enter_context(
+                            closing(Watcher(self._plan, layout, self._cluster))
+                        )
+                        break
+                except Trouble as error:
+                    self._wait(f"waiting for Kafka: {error}")
+            else:
+                return
+            client_id = _CLIENT_ID + self._url.rstrip("/")
+            session = Session(
+                self._plan,
+                layout,
+                self._cluster,
+                watcher,
+                self.monitor,
+                client_id,
+                self._sink,
+                self._state,
+            )
+            self._session = resources.enter_context(closing(session))
+            session.run(self._stopping)
+
+    def _prepare(self) -> Layout | None:
+        topics = self._plan.topics
+        source = self._cluster.topic(topics.input)
+        if source is None:
+            if self._plan.until_end:
+                raise UserError(
+                    f"Kafka at {self._cluster.connection.servers} has no topic {topics.input}"
+                )
+            self._wait(f"waiting for the topic {topics.input}, which does not exist yet")
+            return None
+        layout = prepare(self._cluster, topics, source, self._plan.settings.tasks)
+        if self._state:
+            seed_new_group(self._state, self._plan, self._cluster)
+        log.info(
+            "group %s: %s, %s; rejected records go to %s",
+            topics.group,
+            "at least once" if self._plan.settings.at_least_once or self._sink else "exactly once",
+            self._cluster.connection.library,
+            topics.rejected,
+        )
+        return layout
+
+    def _wait(self, reason: str) -> None:
+        if reason != self._waiting_for:
+            log.warning("%s", reason)
+        self._waiting_for = reason
+        self._stopping.wait(0.5)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def unready(self) -> str | None:
+        if self._stopping.is_set():
+            return "stopping"
+        return self._session.unready() if self._session else self._waiting_for
+
+    def reading(self, key: str) -> AbstractContextManager[Job[Any]]:
+        if self._session is None:
+            raise Unavailable(self._waiting_for)
+        tasks, log_topic = self._session.model_tasks(), self._session.layout.log
+        partition = Partition(log_topic.name, task_of(key, log_topic.size))
+        # With --direct, the user's producer chose the partition, perhaps by another hash.
+        own = [task for task in tasks if task.holds(key)]
+        own = own or [task for task in tasks if task.partition == partition]
+        if own:
+            return _held(own[0])
+        url = self._owner(partition)
+        if url is None or url == self._url.rstrip("/"):
+            raise Unavailable("the key's task is being moved or restored; try again shortly")
+        if not url:
+            raise Unavailable("the worker that holds the key was started without --listen")
+        raise Elsewhere(url)
+
+    def _owner(self, partition: Partition) -> str | None:
+        asked, owners = self._owners
+        if time.monotonic() > asked + _OWNERS_SECONDS:
+            try:
+                owners = self._cluster.owners(self._plan.topics.group)
+            except (Trouble, UserError) as error:
+                raise Unavailable(f"cannot ask Kafka who holds the key: {error}") from error
+            self._owners = time.monotonic(), owners
+        for client_id, partitions in owners.items():
+            if partition in partitions:
+                return (
+                    client_id.removeprefix(_CLIENT_ID) if client_id.startswith(_CLIENT_ID) else ""
+                )
+        return None
+
+    def each_job(self) -> Iterator[AbstractContextManager[Job[Any]]]:
+        return map(_held, self._session.model_tasks() if self._session else ())
+
+    def submit(self, messages: Sequence[Message]) -> Outcome:
+        raise NotAccepted(
+            f"this job reads Kafka; send events to the topic {self._plan.topics.input}"
+        )
+
+    def summary(self) -> list[str]:
+        tasks = self._session.model_tasks() if self._session else []
+        busy = [task.job for task in tasks if task.job.model_count()]
+        lines = [line for job in busy[:3] for line in job.summary()]
+        return [*lines, f"and the models of {len(busy) - 3} more tasks"] if len(busy) > 3 else lines
+
+
+@contextmanager
+def _held(task: ModelTask) -> Iterator[Job[Any]]:
+    with task.lock:
+        yield task.job
