@@ -32,8 +32,10 @@ class Fit:
     def forecast(self, steps: int) -> Array:
         """Continue the series, or each row of a 2-D one, by its linear recurrence."""
         check_count("steps", steps, 0)
-        unit = unit_of(self.series)
-        return harmonics.forecast(self.series / unit, self.rank, self._time_lag, steps) * unit
+        weights = harmonics.recurrence(
+            self.series / unit_of(self.series), self.rank, self._time_lag
+        )
+        return harmonics.extend(self.series, weights, steps)
 
     def components(self) -> harmonics.Components:
         """Return the damped sinusoids that a 1-D series is the sum of, the strongest first."""

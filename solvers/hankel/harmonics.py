@@ -24,17 +24,21 @@ class Components:
     phase: Array
 
 
-def forecast(series: Array, rank: int, lag: int, steps: int) -> Array:
-    """Apply the least-norm recurrence that every column of the trajectory matrix obeys."""
+def recurrence(series: Array, rank: int, lag: int) -> Array:
+    """Return the least-norm weights that give each sample from the `lag - 1` before it."""
     basis = _column_space(series, rank, lag)
     head, last = basis[:, :-1], basis[:, -1]
     slack = 1 - np.vdot(last, last).real
     # With no slack the last sample is free of the others, and no recurrence exists.
-    recurrence = last @ head.conj() / slack if slack > 1e-12 else np.zeros(head.shape[1])
-    order = len(recurrence)
+    return last @ head.conj() / slack if slack > 1e-12 else np.zeros(lag - 1)
+
+
+def extend(series: Array, weights: Array, steps: int) -> Array:
+    """Return the next `steps` samples under a recurrence."""
+    order = len(weights)
     extended = np.concatenate([series[..., -order:], np.zeros((*series.shape[:-1], steps))], -1)
     for step in range(steps):
-        extended[..., order + step] = extended[..., step : order + step] @ recurrence
+        extended[..., order + step] = extended[..., step : order + step] @ weights
     return extended[..., order:]
 
 

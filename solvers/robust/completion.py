@@ -94,7 +94,7 @@ def _iterates(entries: Entries, rank: int, penalty: float) -> Iterator[tuple[Fac
     while True:
         push = momentum.advance()
         ahead = current.plus(before, 1 + push, -push)
-        gap = entries.sparse((entries.values - fitted - push * (fitted - fitted_before)))
+        gap = entries.sparse(entries.values - fitted - push * (fitted - fitted_before))
         left = np.linalg.qr(ahead.times(basis) + gap @ basis / (1 + penalty)).Q
         right = ahead.transposed().times(left) + gap.T @ left / (1 + penalty)
         basis, values, turn = np.linalg.svd(right, full_matrices=False)

@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 
 from solvers.checks import check_positive
 from solvers.momentum import Momentum
-from solvers.robust.tuning import Tuning, conclude, tune
 from solvers.robust.problem import Parts, Problem, pose
 from solvers.robust.shrinkage import Matrix, firm, shrink_singular_values, soft
+from solvers.robust.tuning import Tuning, conclude, tune
 
 
 def ic_pgm(

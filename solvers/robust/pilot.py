@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from solvers.momentum import Momentum
 from solvers.robust.problem import FAULT_SCORE, Problem
+from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians
 from solvers.robust.shrinkage import Matrix, Subspace
 
 HUBER = 1.345
 """Clipping Gaussian noise at this many deviations keeps 95% of the efficiency of least squares."""
 
 _CAUCHY = 2.0
-_MEDIAN_TO_DEVIATION = 1.4826
 _RESOLUTION = 1e-10
 # Steps per entry, in deviations of the noise.
 _AT_REST, _FINISHED = 0.03, 0.005
@@ -43,16 +43,17 @@ class Pilot:
         return np.where(np.abs(residual) > self.least_fault, residual, 0.0)
 
 
-def survey(problem: Problem, max_rank: int | None) -> Pilot:
+def survey(problem: Problem, max_rank: int | None, start: Matrix | None = None) -> Pilot:
     """Fit with a rank of at most `max_rank`, or of half the shorter side."""
     rows, cols = problem.data.shape
     max_rank = max_rank or min(rows, cols) // 2
     sizes = np.abs(problem.data[problem.data != 0])
     floor = _RESOLUTION * (float(np.median(sizes)) if sizes.size else 1.0)
     subspace, momentum = Subspace(), Momentum()
-    low_rank = before = np.zeros((rows, cols))
-    left, right = np.zeros((rows, 0)), np.zeros((0, cols))
-    rank, retreats, moved, converged = 0, 0, 0.0, False
+    left, values, right = _warm_start(problem, start, max_rank, floor)
+    low_rank = before = (left * values) @ right
+    rank, retreats, converged = len(values), 0, False
+    moved, edge = np.inf if rank else 0.0, 0.0
     for iteration in range(1, problem.max_iterations + 1):  # noqa: B007
         ahead = low_rank + momentum.advance() * (low_rank - before)
         residual = problem.residual(ahead)
@@ -80,6 +81,22 @@ def survey(problem: Problem, max_rank: int | None) -> Pilot:
     # Without dense noise, what is left is the error of the iteration, which is far from even.
     least_fault = FAULT_SCORE * noise if noise > 10 * floor else 1e4 * floor
     return Pilot(low_rank, rank, noise, edge, least_fault, iteration, converged)
+
+
+def _warm_start(
+    problem: Problem, start: Matrix | None, max_rank: int, floor: float
+) -> tuple[Matrix, Matrix, Matrix]:
+    """Keep the components of `start` that are well clear of the noise. The rest must qualify anew."""
+    rows, cols = problem.data.shape
+    left, values, right = np.zeros((rows, 0)), np.zeros(0), np.zeros((0, cols))
+    if start is None:
+        return left, values, right
+    residual = problem.residual(start)
+    limit = HUBER * _deviations(problem, residual, 0, floor)[0]
+    edge = _beyond(np.clip(residual, -limit, limit), left, right, room=0)[2]
+    left, values, right = Subspace().svd(start, max_rank)
+    kept = values > 3 * max(edge, floor)
+    return left[:, kept], values[kept], right[kept]
 
 
 def _beyond(clipped: Matrix, left: Matrix, right: Matrix, room: int) -> tuple[Matrix, int, float]:
@@ -119,18 +136,11 @@ def _deviations(
     A row that is fitted later than the rest would otherwise be clipped to a standstill.
     """
     rows, cols = residual.shape
-    sizes = np.where(problem.observed, np.abs(residual), np.inf)
-    counts = problem.observed.sum(axis=1), problem.observed.sum(axis=0)
-    by_row, by_col = _medians(sizes, counts[0]), _medians(sizes.T, counts[1])
+    sizes = np.where(problem.observed, np.abs(residual), np.nan)
+    by_row, by_col = medians(sizes), medians(sizes.T)
     typical = np.median(sizes[problem.observed])
     # The fit takes up some of the noise.
-    freedom = max(1 - rank * (rows + cols - rank) / counts[0].sum(), 0.1)
-    scale = _MEDIAN_TO_DEVIATION / np.sqrt(freedom)
+    freedom = max(1 - rank * (rows + cols - rank) / problem.observed.sum(), 0.1)
+    scale = MEDIAN_TO_DEVIATION / np.sqrt(freedom)
     noise = max(float(typical * scale), floor)
     return noise, np.maximum(np.maximum.outer(by_row, by_col) * scale, noise)
-
-
-def _medians(sizes: Matrix, counts: Matrix) -> Matrix:
-    """Return each row's lower median over its `counts` finite entries, or 0 if it has none."""
-    middles = np.sort(sizes, axis=1)[np.arange(len(sizes)), (counts - 1) // 2]
-    return np.where(counts > 0, middles, 0.0)

@@ -57,6 +57,15 @@ class Problem:
     def parts(self, low_rank: Matrix, sparse: Matrix, iterations: int, converged: bool) -> Parts:
         return Parts(low_rank * self.unit, sparse * self.unit, iterations, converged)
 
+    def guess(self, start: ArrayLike | None) -> Matrix | None:
+        """Check a caller's starting point and bring it to the problem's unit."""
+        if start is None:
+            return None
+        guess = as_numbers("start", start)
+        if guess.shape != self.data.shape or np.iscomplexobj(guess) or np.isnan(guess).any():
+            raise ValueError(f"start must be real, have no NaN, and have shape {self.data.shape}")
+        return guess / self.unit
+
     def check_rank(self, name: str, rank: int | None) -> None:
         if rank is not None:
             rows, cols = self.data.shape

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from solvers.checks import check_positive
 from solvers.momentum import Momentum
-from solvers.robust.tuning import conclude, tune
 from solvers.robust.problem import Parts, Problem, pose
 from solvers.robust.shrinkage import GaussNewton, Matrix, soft
+from solvers.robust.tuning import conclude, tune
 
 _MEMORY = 0.6  # η
 _DESCENT = 1.0  # δ
@@ -26,6 +26,7 @@ def rpca(
     shrinkage: float | None = None,
     accelerated: bool = True,
     step: float = 1.0,
+    start: ArrayLike | None = None,
     tolerance: float = 1e-5,
     max_iterations: int = 2000,
 ) -> Parts:
@@ -33,7 +34,8 @@ def rpca(
 
     This is Algorithm 2.2, or 2.1 if not `accelerated`, with stepsize `step` (t). `A` drops the
     entries that are NaN. `threshold` (λ), `shrinkage` (μ) and the rank come from the data, unless
-    both of the first two are given: the run is then the thesis's own, from `L = 0`.
+    both of the first two are given: the run is then the thesis's own, from `L = 0`. `start` is a
+    guess at `L`, such as that of an overlapping window.
 
     >>> clean = np.outer(np.arange(1.0, 9.0), [1.0, 2.0, 1.0, 3.0, 2.0, 1.0])
     >>> dirty = clean.copy()
@@ -47,7 +49,7 @@ def rpca(
     check_positive("step", step)
     if step >= 2:
         raise ValueError(f"step must be below 2, where the iteration diverges, not {step!r}")
-    tuning = tune(problem, max_rank, threshold, shrinkage, _SHARE_OF_EDGE)
+    tuning = tune(problem, max_rank, threshold, shrinkage, _SHARE_OF_EDGE, problem.guess(start))
     bound = tuning.pilot.rank if tuning.pilot else max_rank or min(problem.data.shape)
     splitting = _Splitting(problem, tuning.threshold, tuning.shrinkage, step, GaussNewton(bound))
     iterates = (_nonmonotone_apg if accelerated else _forward_backward)(splitting, tuning.start)

@@ -28,14 +28,15 @@ def tune(
     threshold: float | None,
     shrinkage: float | None,
     share_of_edge: float = 1.0,
+    start: Matrix | None = None,
 ) -> Tuning:
     """Take what the caller gave, in the units of the data, and estimate the rest."""
     check_positive("threshold", threshold)
     check_positive("shrinkage", shrinkage, or_zero=True)
     if threshold is not None and shrinkage is not None:
-        start = np.zeros_like(problem.data)
+        start = np.zeros_like(problem.data) if start is None else start
         return Tuning(threshold / problem.unit, shrinkage / problem.unit, start, None)
-    pilot = survey(problem, max_rank)
+    pilot = survey(problem, max_rank, start)
     return Tuning(
         HUBER * pilot.noise if threshold is None else threshold / problem.unit,
         share_of_edge * pilot.edge if shrinkage is None else shrinkage / problem.unit,

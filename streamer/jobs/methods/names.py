@@ -21,9 +21,15 @@ ROBUST_METHODS = (
     "ic-pgm",
     "ic-fista",
     "ic-admm",
+    "ic-pgm-mcp",
+    "ic-fista-mcp",
+    "ic-admm-mcp",
     "rpca-nonlinear",
 )
 """Each splits a matrix, such as the channels of a key, into a clean part and sparse faults."""
 
 SERIES_METHODS = HANKEL_METHODS + ROBUST_METHODS
 MATRIX_METHODS = ("pmap", *ROBUST_METHODS)
+
+SLIDING_METHODS = ("ssa", "cadzow", "cadzow-alpha", "cadzow-chat", "oap", "smm", "rpca")
+"""Besides pMAP, the series methods that are quick enough to refit over a sliding window."""

@@ -1,0 +1,1 @@
+"""Online models that refit a batch solver over a sliding window."""

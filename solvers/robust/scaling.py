@@ -1,0 +1,31 @@
+"""Puts columns that have different units on one scale, unswayed by gross errors."""
+
+import numpy as np
+
+from solvers.robust.shrinkage import Matrix
+
+MEDIAN_TO_DEVIATION = 1.4826
+"""Times the median size of Gaussian noise, its standard deviation."""
+
+
+def medians(rows: Matrix) -> Matrix:
+    """Return the lower median of each row, skipping NaN; 0 for a row that has nothing else."""
+    counts = np.count_nonzero(~np.isnan(rows), axis=1)
+    middles = np.sort(rows, axis=1)[np.arange(len(rows)), (counts - 1) // 2]
+    return np.where(counts > 0, middles, 0.0)
+
+
+def standardise(matrix: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """Return `(matrix - centre) / scale`, the centre and the scale, by column. NaN is missing.
+
+    >>> standardise(np.array([[1.0], [2.0], [3.0], [4.0], [1000.0]]))[1:]
+    (array([3.]), array([1.4826]))
+    """
+    centre = medians(matrix.T)
+    sizes = np.abs(matrix - centre)
+    scale = MEDIAN_TO_DEVIATION * medians(sizes.T)
+    # A column that mostly repeats one value has no median deviation.
+    scale = np.where(scale > 0, scale, medians(np.where(sizes > 0, sizes, np.nan).T))
+    scale = np.where(scale > 0, scale, np.where(centre != 0, np.abs(centre), 1.0))
+    with np.errstate(over="ignore"):
+        return np.clip((matrix - centre) / scale, -1e100, 1e100), centre, scale

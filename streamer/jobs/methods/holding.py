@@ -1,0 +1,80 @@
+"""What the two batch jobs share: they hold their events, and fit when the input ends."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Generic
+
+from streamer.errors import UserError
+from streamer.events import Batch
+from streamer.formats.text import listed, quoted
+from streamer.jobs.job import Outcome
+
+_DESCRIBED = 8
+
+
+@dataclass(frozen=True)
+class Report:
+    """How one fit went."""
+
+    name: str
+    details: str
+    iterations: int
+    converged: bool
+
+    def __str__(self) -> str:
+        ending = "" if self.converged else ", NOT converged"
+        return f"{quoted(self.name)}: {self.details}, {self.iterations:,} iterations{ending}"
+
+
+class HoldingJob(Generic[Batch]):
+    """A `Job` that publishes in `finish`. It keeps no model, so it has nothing to save."""
+
+    def __init__(self) -> None:
+        self._held: list[Batch] = []
+        self._reports: list[Report] = []
+
+    def process(self, events: Batch) -> Outcome:
+        outcome = Outcome()
+        kept = self._admit(events, outcome)
+        if kept:
+            self._held.append(events if len(kept) == len(events) else events.take(kept))
+        return outcome
+
+    def finish(self) -> Outcome:
+        if not self._held:
+            return Outcome()
+        outcome = Outcome()
+        reports = self._fit(type(self._held[0]).join(self._held), outcome)
+        self._held = []
+        self._reports += reports
+        outcome.incidents += Counter(not_converged=sum(not each.converged for each in reports))
+        return outcome
+
+    def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
+        return iter(())
+
+    def restore(self, key: str, snapshot: bytes) -> None:
+        raise UserError("--batch keeps no state and cannot go on from any")
+
+    def model_count(self) -> int:
+        return len(self._reports)
+
+    def summary(self) -> list[str]:
+        lines = [str(report) for report in self._reports[:_DESCRIBED]]
+        if (rest := len(self._reports) - len(lines)) > 0:
+            lines.append(f"and {rest:,} more")
+        if failed := [report.name for report in self._reports if not report.converged]:
+            lines.append(
+                f"the fit did not converge for {listed(failed)}, so those estimates are its last "
+                "iterate; try another --rank or --method"
+            )
+        return lines
+
+    def _admit(self, events: Batch, outcome: Outcome) -> list[int]:
+        """Return the positions of the events to hold, and reject the others in `outcome`."""
+        raise NotImplementedError
+
+    def _fit(self, events: Batch, outcome: Outcome) -> list[Report]:
+        """Fit every model, and put the results in `outcome`."""
+        raise NotImplementedError

@@ -1,0 +1,87 @@
+"""Builds the job for a `--method`, and refuses the options that the method cannot honour."""
+
+from dataclasses import fields
+from functools import partial
+
+from solvers.online.windowed.hankel import WindowedHankel
+from streamer.errors import UserError
+from streamer.events import Entries, Samples
+from streamer.jobs.complete.settings import CompleteSettings
+from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer.jobs.job import Job
+from streamer.jobs.methods.batch_matrix import BatchMatrixJob
+from streamer.jobs.methods.batch_series import BatchSeriesJob
+from streamer.jobs.methods.names import MATRIX_METHODS, ROBUST_METHODS, SLIDING_METHODS
+from streamer.options import flag
+
+_WINDOW = 512
+
+
+def series_job(settings: DenoiseSettings) -> Job[Samples]:
+    """Return the job for `lowrank denoise` with `--batch`, or with a method other than pMAP."""
+    if settings.batch:
+        _refuse(settings, "delay", "half_life", "expire")
+        if settings.method in ROBUST_METHODS:
+            _refuse(settings, "horizon", "window")
+        if settings.method.startswith("ic-"):
+            _refuse(settings, "rank")
+        return BatchSeriesJob(settings)
+    if settings.method not in SLIDING_METHODS:
+        raise UserError(
+            f"--method {settings.method} is too slow for a stream; add --batch, "
+            f"or pick one of pmap, {', '.join(SLIDING_METHODS)}"
+        )
+    # The streaming job loads Numba, which a batch run need not wait for.
+    from streamer.jobs.denoise.job import DenoiseJob
+    from streamer.jobs.denoise.model import ModelFactory
+    from streamer.jobs.methods.channels import ChannelsJob
+
+    if settings.method == "rpca":
+        _refuse(settings, "lag", "horizon", "delay", "half_life")
+        return ChannelsJob(settings)
+    if settings.method == "cadzow-alpha":
+        _refuse(settings, "half_life")
+    window, lag = _window_and_lag(settings)
+    create = partial(
+        WindowedHankel.new,
+        *(settings.method, window, lag, settings.rank, settings.delay, settings.half_life),
+    )
+    return DenoiseJob(settings, ModelFactory(window, create, WindowedHankel.restore))
+
+
+def matrix_job(settings: CompleteSettings) -> Job[Entries]:
+    """Return the job for `lowrank complete --batch`."""
+    method = "pmap" if settings.method == CompleteSettings.method else settings.method
+    if not settings.batch:
+        raise UserError(f"--method {method} fits a whole file at once; add --batch")
+    if method not in MATRIX_METHODS:
+        raise UserError(
+            f"--method {method} learns from a stream; drop --batch, "
+            f"or pick one of {', '.join(MATRIX_METHODS)}"
+        )
+    _refuse(settings, "ordered", "rehearsal", "half_life", "spectral_start")
+    _refuse(settings, "max_rows", "max_cols", "max_entries")
+    if method.startswith("ic-"):
+        _refuse(settings, "rank")
+    return BatchMatrixJob(settings, method)
+
+
+def _refuse(settings: DenoiseSettings | CompleteSettings, *names: str) -> None:
+    for setting in fields(settings):
+        if setting.name in names and getattr(settings, setting.name) != setting.default:
+            how = "--batch " * settings.batch
+            if settings.method != type(settings).method:
+                how += f"--method {settings.method}"
+            raise UserError(f"{flag(setting.name)} does not work with {how.strip()}; leave it out")
+
+
+def _window_and_lag(settings: DenoiseSettings) -> tuple[int, int]:
+    rank = settings.rank or 1
+    window = settings.window or max(_WINDOW, 2 * (settings.lag or 0), 8 * rank, settings.delay + 1)
+    lag = settings.lag or min(max(window // 4, 2 * rank), (window + 1) // 2)
+    if lag >= window or settings.delay >= window:
+        name = "--lag" if lag >= window else "--delay"
+        raise UserError(f"{name} must be less than the window of {window}")
+    if rank > (most := min(lag - 1, window - lag + 1, window // 2)):
+        raise UserError(f"--rank must be at most {most} for a window of {window} and lag of {lag}")
+    return window, lag
