@@ -9,18 +9,14 @@ if TYPE_CHECKING:
 
 __all__ = ["MatrixCompleter", "SeriesDenoiser"]
 
-_HOMES = {
+_MODULES = {
     "MatrixCompleter": "solvers.online.matrix.completer",
     "SeriesDenoiser": "solvers.online.series.denoiser",
 }
 
 
 def __getattr__(name: str) -> object:
-    # Loading Numba takes a while, and a user of one model should not pay for the other.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    """Import a model on first use, so that a program loads only the kernels that it runs."""
+    if name not in _MODULES:
+        raise AttributeError(f"module 'solvers' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)

@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from solvers.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums. Full fast-math would also assume away NaN, our "missing".
@@ -22,7 +24,7 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, inline: str) -> Function:
-    decorate = numba.njit(
-        cache=True, nogil=True, fastmath=_VECTOR_MATH, error_model="numpy", inline=inline
-    )
-    return cast(Function, decorate(function))
+    decorate = numba.njit(nogil=True, fastmath=_VECTOR_MATH, error_model="numpy", inline=inline)
+    compiled = decorate(function)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)

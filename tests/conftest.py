@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from deploy.kafka.broker import BrokerError, classpath
+from tests.brokers import Broker, own_broker
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -28,3 +31,21 @@ def data():
 def unavailable():
     """Call it with a reason when a service is missing: a skip at home, a failure in CI."""
     return pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def local_broker(unavailable, tmp_path_factory):
+    """An Apache Kafka node that tests may restart. It also listens with SASL over TLS."""
+    try:
+        classpath()
+    except BrokerError as error:
+        unavailable(f"cannot start Apache Kafka: {error}")
+    with own_broker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def broker(request):
+    """The Kafka at KAFKA_BOOTSTRAP, or else the local one."""
+    address = os.environ.get("KAFKA_BOOTSTRAP")
+    return Broker(address) if address else request.getfixturevalue("local_broker")

@@ -12,7 +12,8 @@ from streamer.errors import UserError
 from streamer.formats.encoders import encoder_for
 from streamer.formats.messages import MessageDecoder
 from streamer.jobs.catalog import Recipe
-from streamer.jobs.complete.settings import CompleteSettings
+from streamer.jobs.complete.settings import CompleteSettings, image_settings
+from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.monitor import Metrics, Monitor
 from streamer.state.folder import StateFolder
 from streamer.transports.files import FileSource, is_image
@@ -37,8 +38,6 @@ class Assembled:
 def recipe_for(spec: JobSpec) -> Recipe:
     model = spec.model
     if isinstance(model, CompleteSettings) and (is_image(spec.input) or is_image(spec.run.output)):
-        from streamer.formats.images import image_settings
-
         model = image_settings(model)
     return Recipe(model)
 
@@ -56,7 +55,9 @@ def assemble(spec: JobSpec, metrics: Metrics, resources: ExitStack) -> Assembled
     join = _on_kafka if (spec.input or "").startswith(SCHEME) else _local
     assembled = join(spec, recipe, monitor, resources)
     if is_image(spec.run.output):
-        afterwards.append(partial(_save_picture, assembled.runner, Path(spec.run.output)))
+        from streamer.cli.pictures import save_picture
+
+        afterwards.append(partial(save_picture, assembled.runner, Path(spec.run.output)))
     assembled.afterwards = afterwards
     return assembled
 
@@ -74,6 +75,8 @@ def _local(spec: JobSpec, recipe: Recipe, monitor: Monitor, resources: ExitStack
         rejected=OutputFile(spec.run.rejected) if spec.run.rejected else None,
         stay=spec.run.keep_serving,
     )
+    if state and (spec.input or "").startswith(PROMETHEUS):
+        _skip_what_is_learnt(source, runner)
     return Assembled(runner, source)
 
 
@@ -121,8 +124,27 @@ def _source(spec: JobSpec, recipe: Recipe) -> Source[Any] | None:
     if spec.input is None:
         return None
     if spec.input.startswith(PROMETHEUS):
-        raise NotImplementedError
+        from streamer.jobs.denoise.durations import read_duration
+        from streamer.transports.prometheus import PrometheusSource
+
+        assert isinstance(spec.model, DenoiseSettings)
+        step = read_duration("step", spec.model.step) if spec.model.step else None
+        return PrometheusSource(spec.input, spec.prometheus, step, spec.run.until_end)
     return FileSource(spec.input, recipe.events, spec.formats)
+
+
+def _skip_what_is_learnt(source: Source[Any] | None, runner: Runner) -> None:
+    """Keep a Prometheus source from handing the saved models their own past as backfill."""
+    from streamer.jobs.denoise.job import DenoiseJob
+    from streamer.transports.prometheus import PrometheusSource
+
+    def learnt_until(series: str) -> float | None:
+        with runner.reading(series) as job:
+            view = job.view(series, 0) if isinstance(job, DenoiseJob) else None
+        return view.times[-1] if view and view.times else None
+
+    assert isinstance(source, PrometheusSource)
+    source.learnt_until = learnt_until
 
 
 def _sink(spec: JobSpec, recipe: Recipe, append: bool) -> Sink:
@@ -136,7 +158,3 @@ def _sink(spec: JobSpec, recipe: Recipe, append: bool) -> Sink:
 
     encoder = encoder_for("", recipe.events, spec.formats)
     return TopicSink(Address.parse(output), spec.connection, encoder)
-
-
-def _save_picture(runner: Runner, path: Path) -> None:
-    raise NotImplementedError

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from streamer.cli.demo.settings import DemoSettings
 from streamer.cli.flags import with_flags
 from streamer.cli.logs import configure_logs
 from streamer.cli.settings import PROCESS_SECTIONS, JobSpec, LogSettings, job_sections
@@ -123,6 +124,17 @@ def recommend(
     from streamer.cli.saved import print_recommendations
 
     print_recommendations(state, model, row, top, candidate)
+
+
+@app.command()
+@with_flags({"Demo": DemoSettings, "Messages": LogSettings})
+def demo(**given: Any) -> None:
+    """Stream sensors, ratings and a picture to the dashboard, and print the errors."""
+    configure_logs(build(LogSettings, given))
+    settings = build(DemoSettings, given)
+    from streamer.cli.demo.run import run_demo
+
+    run_demo(settings)
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ _WORK_PER_SNAPSHOT = 10
 
 
 class Pacer:
-    """Allows a snapshot every `interval` seconds, or less often if they take a tenth of the time."""
+    """Allows a snapshot every `interval` seconds, but for at most a tenth of the time."""
 
     def __init__(self, interval: float) -> None:
         self._interval = interval

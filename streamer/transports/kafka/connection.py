@@ -1,4 +1,4 @@
-"""How to reach a cluster: servers, TLS, SASL and passed-through settings. No secret is ever shown."""
+"""How to reach a cluster: servers, TLS, SASL and other client settings. No secret is shown."""
 
 import difflib
 import importlib.util

@@ -1,4 +1,4 @@
-"""Takes over a partition: loads its snapshot, then re-applies the log up to the committed offset."""
+"""Takes over a partition: loads its snapshot, then replays the log up to the committed offset."""
 
 import logging
 import math
@@ -103,8 +103,9 @@ def _recover_models(
             plan.recipe.check_kind(manifest.recipe, f"the group {plan.topics.group}")
         if manifest and manifest.log != partition.topic:
             raise UserError(
-                f"the group {plan.topics.group} learnt from {manifest.log} and would now learn from "
-                f"{partition.topic}; keep its input and --direct as they were, or use a new --group"
+                f"the group {plan.topics.group} learnt from {manifest.log} and would now learn "
+                f"from {partition.topic}; keep its input and --direct as they were, or use a new "
+                "--group"
             )
         job = plan.recipe.restored_job(snapshots.models(), str(stored_in))
     except SnapshotError as error:
@@ -138,7 +139,8 @@ def _recover_models(
             )
         if committed is None and manifest.offset and offset < end:
             log.warning(
-                "the committed offset of %s has expired; results from offset %d on may be published a second time",
+                "the committed offset of %s has expired; results from offset %d on may be "
+                "published a second time",
                 partition,
                 offset,
             )
@@ -174,7 +176,7 @@ def _within_log(partition: Partition, offset: int, start: int, end: int) -> tupl
 
 
 class Recovery:
-    """Recovers partitions on a thread of its own, so that the worker polls however long it takes."""
+    """Recovers partitions on a thread of its own, so that the worker polls meanwhile."""
 
     def __init__(self, plan: Plan, layout: Layout, cluster: Cluster) -> None:
         self._plan = plan

@@ -1,0 +1,46 @@
+"""`python -m streamer.warm` compiles the kernels ahead of their first use, as an image build does.
+
+It runs each kind of input through its job, so that what is cached is what real runs call.
+"""
+
+import json
+import math
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from streamer.cli.service import run_jobs
+from streamer.cli.settings import JobSpec
+from streamer.web.settings import WebSettings
+
+_RECORDS = 700
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for number, (kind, name, lines, options) in enumerate(_runs()):
+            path = Path(folder, name)
+            path.write_text("\n".join(lines))
+            given = {"output": os.devnull, "state": f"{folder}/{number}", **options}
+            run_jobs([JobSpec.build(kind, str(path), given)], WebSettings())
+
+
+def _runs() -> Iterator[tuple[str, str, list[str], dict[str, Any]]]:
+    waves = [(n, math.sin(n / 5), math.cos(n / 5)) for n in range(_RECORDS)]
+    samples = ["time,a,b", *(f"{n},{a},{b}" for n, a, b in waves)]
+    yield "denoise", "samples.csv", samples, {}
+    yield "denoise", "samples.csv", samples, {"joint": True, "horizon": 2, "delay": 2}
+    pairs = [json.dumps({"value": {"re": a, "im": b}}) for _, a, b in waves]
+    yield "denoise", "complex.jsonl", pairs, {"horizon": 2}
+
+    ratings = ["row,col,value", *(f"{n % 31},{n % 23},{a}" for n, a, _ in waves)]
+    yield "complete", "ratings.csv", ratings, {"top": 2}
+    yield "complete", "clicks.csv", [line.rpartition(",")[0] for line in ratings], {"top": 2}
+    pixels = [json.dumps({"row": n % 31, "col": n % 23, "value": [a, b, 0]}) for n, a, b in waves]
+    yield "complete", "pixels.jsonl", pixels, {"ordered": True}
+
+
+if __name__ == "__main__":
+    main()
