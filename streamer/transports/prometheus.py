@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 
@@ -13,6 +12,7 @@ from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, Decoded, Reason, Samples
 from streamer.formats.limits import MAX_ID_LENGTH
 from streamer.formats.text import printable, quoted
+from streamer.jobs.denoise.durations import read_duration
 from streamer.transports.prometheus_settings import PrometheusSettings
 from streamer.transports.promql import Answer, QueryFailed, RangeClient, RangeSeries
 
@@ -28,8 +28,6 @@ _PAGE_SAMPLES = 50_000
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 30.0
 _TRIES = 4
 """How often a request is made before giving up, where the source gives up at all."""
-_UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
-_DURATION_PART = r"(\d+(?:\.\d+)?)(ms|[smhdw])"
 
 
 class PrometheusSource:
@@ -47,7 +45,9 @@ class PrometheusSource:
         """Gives the time of a series' last learnt sample. Samples up to it are passed over."""
         self._client = RangeClient(url, settings.prometheus_token_file)
         self._query = settings.query
-        self._backfill = _read_duration(settings.backfill)
+        self._backfill = (
+            0.0 if settings.backfill == "0" else read_duration("backfill", settings.backfill)
+        )
         self._step_ms = round(1000 * (step or _DEFAULT_STEP_SECONDS))
         if self._step_ms < 1:
             raise UserError("Prometheus counts in milliseconds, so --step must be 0.001 or more")
@@ -56,6 +56,7 @@ class PrometheusSource:
         self._answered = False
         self._read_until_ms = 0
         self._present: dict[str, Mapping[str, str]] = {}
+        self._learnt: dict[str, float | None] = {}
         self._warned: set[str] = set()
         self._samples = self._known = self._skipped_steps = 0
 
@@ -142,13 +143,14 @@ class PrometheusSource:
             self._warn(f"Prometheus warns: {printable(warning)}")
         points: list[tuple[float, str, float]] = []
         present = {}
+        asked, self._learnt = self._learnt, {}
         for series in answer.data.result:
             name = _name(series)
             if series.histograms:
                 self._warn("native histograms are left out; query histogram_quantile() of them")
             if series.values and round(series.values[-1][0] * 1000) == end_ms:
                 present[name] = series.metric
-            learnt = self.learnt_until(name)
+            learnt = self._learnt[name] = asked[name] if name in asked else self.learnt_until(name)
             after = -math.inf if learnt is None else learnt + self._step_ms / 2000
             new = [(at, name, float(value)) for at, value in series.values if at > after]
             self._known += len(series.values) - len(new)
@@ -207,14 +209,3 @@ def _checked(samples: Samples) -> Decoded[Samples]:
     ]
     kept = samples.take(np.flatnonzero(~(infinite | long))) if rejections else samples
     return Decoded(kept, rejections)
-
-
-def _read_duration(text: str) -> float:
-    """Return the seconds in a duration as PromQL writes it.
-
-    >>> _read_duration("1h30m"), _read_duration("0")
-    (5400.0, 0.0)
-    """
-    if not re.fullmatch(f"0|(?:{_DURATION_PART})+", text, re.ASCII):
-        raise UserError(f"--backfill {quoted(text)} is not a duration such as 90m, 6h or 2w")
-    return math.fsum(float(n) * _UNIT_SECONDS[unit] for n, unit in re.findall(_DURATION_PART, text))

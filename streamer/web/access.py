@@ -1,6 +1,13 @@
 """Decides who may use the data routes."""
 
+import hmac
 import os
+from collections.abc import Awaitable, Callable
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from streamer.errors import UserError
 from streamer.web.address import Address, is_loopback
@@ -29,3 +36,48 @@ def required_token(settings: WebSettings, address: Address) -> str | None:
             "--token-file, or open the data to everyone with --anonymous"
         )
     return token or None
+
+
+def guard(token: str | None, anonymous: bool) -> Callable[..., Awaitable[None]]:
+    """Return the dependency that every data route has."""
+    bearer = HTTPBearer(auto_error=False, scheme_name="token")
+
+    async def check_token(
+        given: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)],
+    ) -> None:
+        assert token is not None
+        if given is None or not hmac.compare_digest(given.credentials.encode(), token.encode()):
+            raise HTTPException(
+                401,
+                "send the service's token as `Authorization: Bearer TOKEN`",
+                {"WWW-Authenticate": "Bearer"},
+            )
+
+    async def check_browser(request: Request) -> None:
+        """Without a token, keep web pages from using their visitor's access to this port."""
+        host = request.headers.get("host", "")
+        # A page can point its own name at loopback, but then that name is in this header.
+        if not anonymous and not is_loopback(_host_name(host)):
+            raise HTTPException(
+                403,
+                f"without a token, data is served only as localhost; set {TOKEN_VARIABLE} or "
+                "--anonymous to serve it under another name",
+            )
+        if request.method != "GET" and _is_cross_site(request, host):
+            raise HTTPException(403, "a page of another site cannot post events")
+
+    return check_token if token else check_browser
+
+
+def _host_name(host: str) -> str:
+    try:
+        return urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_cross_site(request: Request, host: str) -> bool:
+    if site := request.headers.get("sec-fetch-site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("origin")
+    return origin is not None and origin.partition("://")[2] != host

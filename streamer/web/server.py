@@ -1,29 +1,34 @@
 """Runs the web server beside the jobs."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import uvicorn
-from fastapi import FastAPI
 
 from streamer.monitor import Metrics
 from streamer.transports.runner import Runner
 from streamer.web.access import required_token
 from streamer.web.address import bind, parse_address
-from streamer.web.probes import probe_routes
+from streamer.web.app import make_app
 from streamer.web.settings import WebSettings
 
 _DRAIN_SECONDS = 3
 
 
 @contextmanager
-def serve(runners: Sequence[Runner], metrics: Metrics, settings: WebSettings) -> Iterator[str]:
-    """Serve on a background thread and yield `http://host:port`, which is already bound."""
+def serve(
+    runners: Sequence[Runner],
+    metrics: Metrics,
+    settings: WebSettings,
+    captions: Mapping[str, str] | None = None,
+) -> Iterator[str]:
+    """Serve on a background thread and yield `http://host:port`, which is already bound.
+
+    The dashboard shows `captions` under the names of the jobs.
+    """
     address = parse_address(settings.listen or "0")
-    required_token(settings, address)
-    app = FastAPI(docs_url=None, redoc_url=None)
-    app.include_router(probe_routes(runners, metrics))
+    app = make_app(runners, metrics, settings, required_token(settings, address), captions or {})
     config = uvicorn.Config(
         app,
         lifespan="off",

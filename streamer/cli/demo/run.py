@@ -1,0 +1,120 @@
+"""Runs the demo's streams through the same jobs, transports and server as any other command."""
+
+import logging
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+from streamer.cli.assembly import assemble
+from streamer.cli.demo.feed import Feed, play
+from streamer.cli.demo.matrices import picture, ratings
+from streamer.cli.demo.settings import DemoSettings
+from streamer.cli.demo.signals import co2, sensors
+from streamer.cli.demo.stream import Stream
+from streamer.cli.service import run_together
+from streamer.cli.settings import JobSpec, RunSettings
+from streamer.events import Message
+from streamer.monitor import Metrics
+from streamer.transports.runner import Runner, Unavailable
+from streamer.web.server import serve
+from streamer.web.settings import WebSettings
+
+log = logging.getLogger(__name__)
+
+_WATCHED_SECONDS, _UNWATCHED_SECONDS = 60.0, 10.0
+
+
+def run_demo(settings: DemoSettings) -> None:
+    stays = settings.duration is None and sys.stdin.isatty() and sys.stdout.isatty()
+    seconds = settings.duration
+    if seconds is None:
+        seconds = _WATCHED_SECONDS if stays else _UNWATCHED_SECONDS
+    streams, metrics = [sensors(), co2(), ratings(), picture()], Metrics()
+    with ExitStack() as resources:
+        feeds = _feeds(streams, settings.kafka, metrics, resources)
+        runners = [feed.runner for feed in feeds]
+        captions = {stream.name: stream.caption for stream in streams}
+        web = WebSettings(listen=settings.listen)
+        url = resources.enter_context(serve(runners, metrics, web, captions))
+        print(f"Dashboard: {url}", flush=True)
+        log.info("streaming for about %g s; a first run compiles its kernels before that", seconds)
+
+        stopping = threading.Event()
+        with ThreadPoolExecutor(1) as thread:
+            show = thread.submit(_show, feeds, seconds, stopping, stays)
+            try:
+                run_together(runners)
+            finally:
+                stopping.set()
+            show.result()
+
+
+def _feeds(
+    streams: Sequence[Stream], kafka: str | None, metrics: Metrics, resources: ExitStack
+) -> list[Feed]:
+    topics = None
+    if kafka:
+        from streamer.cli.demo.topics import DemoTopics
+
+        topics = resources.enter_context(DemoTopics(kafka))
+    feeds = []
+    for stream in streams:
+        if topics:
+            runner = assemble(topics.job_for(stream), metrics, resources).runner
+            feed = Feed(stream, runner, partial(topics.send, stream))
+        else:
+            spec = JobSpec(None, stream.settings, RunSettings(output=os.devnull, name=stream.name))
+            runner = assemble(spec, metrics, resources).runner
+            feed = Feed(stream, runner, partial(_post, runner))
+        runner.monitor.observers.append(feed.results.extend)
+        feeds.append(feed)
+    return feeds
+
+
+def _post(runner: Runner, records: list[bytes]) -> None:
+    runner.submit([Message(origin, None, record, None) for origin, record in enumerate(records, 1)])
+
+
+def _show(feeds: Sequence[Feed], seconds: float, stopping: threading.Event, stays: bool) -> None:
+    try:
+        try:
+            play(feeds, seconds, stopping)
+        except Unavailable:  # a signal stopped the jobs in the middle of a tick
+            stopping.wait()
+        _report(feeds)
+        if stays and not stopping.is_set():
+            log.info("the dashboard stays up; press Ctrl-C to end")
+            stopping.wait()
+    finally:
+        for feed in feeds:
+            feed.runner.stop()
+
+
+def _report(feeds: Sequence[Feed]) -> None:
+    values, ours, naive = (Column(name, justify="right") for name in ("Values", "lowrank", "Naive"))
+    table = Table("Stream", "Data", values, "RMSE of", ours, naive, "Naive guess", box=box.SIMPLE)
+    for feed in feeds:
+        stream, results = feed.stream, list(feed.results)
+        if results:
+            ours_rmse, naive_rmse = stream.errors(results, feed.runner)
+            table.add_row(
+                stream.name,
+                "generated" if stream.generated else "real",
+                f"{len(results):,}",
+                stream.measure,
+                f"{ours_rmse:.3f}",
+                f"{naive_rmse:.3f}",
+                stream.baseline,
+            )
+    console = Console(width=None if sys.stdout.isatty() else 120, highlight=False)
+    console.print(table)
+    for feed in feeds:
+        console.print(f"  {feed.stream.name}. {feed.stream.caption}.")

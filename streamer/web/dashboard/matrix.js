@@ -1,0 +1,90 @@
+// The panel of a `complete` job: the latest entries, beside a row's top columns or the picture.
+
+import { get, request } from "./api.js";
+import { figure, html, table } from "./dom.js";
+import { Panel } from "./panel.js";
+
+const ROWS = 10;
+const REST = 10; // a picture is left alone for this many times as long as it took to get
+
+const id = (text) => html("span", { title: text }, text);
+
+function ranking({ row, top, fallback }) {
+  const scores = top.map(({ score }) => score);
+  const [low, high] = [Math.min(0, ...scores), Math.max(...scores)];
+  const bar = (score) => {
+    const filled = html("div");
+    filled.style.width = `${(100 * (score - low)) / (high - low || 1)}%`;
+    return html("div", { class: "bar" }, filled);
+  };
+  return [
+    html("h3", {}, `Top ${top.length} for ${row}`),
+    table(["Column", "Score", ""], top.map(({ col, score }) => [id(col), figure(score, 3), bar(score)])),
+    html("p", { class: "note" }, fallback ? "This row is unknown, so it gets a newcomer's list." : ""),
+  ];
+}
+
+export class MatrixPanel extends Panel {
+  #row = html("input", { type: "search", placeholder: "Row id", input: () => this.refresh() });
+  #answer = html("div", { class: "answer" });
+  #latest = html("div", { class: "latest" });
+  #image = html("img", { class: "picture", alt: "The completed picture" });
+  #picture = {};
+
+  constructor(job) {
+    super(job, "model");
+    this.#row.ariaLabel = "Row to recommend for";
+    this.controls.append(this.#row);
+    this.body.append(html("div", { class: "columns" }, this.#answer, this.#latest));
+  }
+
+  async load(model) {
+    const about = { job: this.job, model };
+    const entries = (await get("entries/recent", about)).reverse().slice(0, ROWS);
+    const picture = await this.#loadPicture(about);
+    if (picture) return { entries, picture };
+    if (!this.#row.value && entries.length && document.activeElement !== this.#row) {
+      this.#row.value = entries[0].row;
+    }
+    const row = this.#row.value;
+    return { entries, top: row && (await get("recommend", { ...about, row, n: ROWS })) };
+  }
+
+  async #loadPicture(about) {
+    const start = performance.now();
+    if (this.#picture.model !== about.model || start > this.#picture.due) {
+      try {
+        const blob = await (await request("image", about)).blob();
+        this.#picture = { ...about, blob, due: start + REST * (performance.now() - start) };
+      } catch (error) {
+        if (error.status !== 404) throw error;
+        this.#picture = { ...about, due: Infinity };
+      }
+    }
+    return this.#picture.blob;
+  }
+
+  show({ entries, picture, top }) {
+    this.#row.hidden = Boolean(picture);
+    if (picture) {
+      URL.revokeObjectURL(this.#image.src);
+      this.#image.src = URL.createObjectURL(picture);
+      this.#answer.replaceChildren(html("h3", {}, "Completed picture"), this.#image);
+    } else {
+      const hint = html("p", { class: "note" }, "Enter a row's id to see its top columns.");
+      this.#answer.replaceChildren(...(top ? ranking(top) : [hint]));
+    }
+    const choose = (row) => () => {
+      this.#row.value = row;
+      this.refresh();
+    };
+    const link = (row) => (picture ? row : html("button", { title: row, click: choose(row) }, row));
+    const rows = entries.map((e) => [link(e.row), id(e.col), figure(e.value, 3), figure(e.predicted, 3)]);
+    // The list holds still under the pointer, so that a row can be clicked.
+    if (this.#latest.querySelector("button:hover")) return;
+    this.#latest.replaceChildren(
+      html("h3", {}, "Latest entries"),
+      table(["Row", "Column", "Value", "Predicted"], rows),
+    );
+  }
+}

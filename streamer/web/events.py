@@ -1,0 +1,127 @@
+"""The route that takes events where there is no broker."""
+
+import time
+import zlib
+from typing import Any
+
+import msgspec
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
+
+from streamer.events import Message, Reason
+from streamer.formats.limits import MAX_RECORD_BYTES
+from streamer.transports.runner import NotAccepted, Runner
+from streamer.web.answers import Problem, answer, described
+from streamer.web.directory import Directory, JobName
+
+MAX_BODY_BYTES = MAX_RECORD_BYTES
+MAX_RECORDS = 10_000
+
+_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {
+            "schema": {
+                "type": ["object", "array"],
+                "items": {"type": "object"},
+                "maxItems": MAX_RECORDS,
+            },
+            "examples": {
+                "sample": {"value": {"key": "pump-7", "time": 1766275200.5, "value": 3.21}},
+                "entries": {"value": [{"row": "ann", "col": "m42", "value": 4.5}]},
+            },
+        },
+        "application/jsonl": {"schema": {"type": "string"}},
+        "text/plain": {"schema": {"type": "string", "description": "InfluxDB line protocol"}},
+    },
+}
+
+
+class Refused(msgspec.Struct):
+    """`record` is the line, or the place in the array, counted from 1."""
+
+    record: int
+    reason: Reason
+    detail: str
+
+
+class Receipt(msgspec.Struct):
+    """`results` are those that the job published: `SampleResult`s or `EntryResult`s."""
+
+    results: list[Any]
+    rejected: list[Refused]
+
+
+def event_routes(directory: Directory) -> APIRouter:
+    routes = APIRouter(tags=["events"])
+
+    @routes.post(
+        "/v1/events",
+        openapi_extra={"requestBody": _BODY},
+        responses={
+            200: described(Receipt, "The records that are not listed as rejected were learnt"),
+            400: described(Receipt, "Every record was rejected"),
+            409: described(Problem, "The job takes its events from Kafka"),
+            413: described(Problem, "The body is too large; nothing was learnt"),
+        },
+    )
+    async def post_events(request: Request, job: JobName = None) -> Response:
+        """Learn samples or entries. With `--state`, they are durable once this answers."""
+        runner = directory.runner(job)
+        return await run_in_threadpool(_submit, runner, await _read_body(request))
+
+    return routes
+
+
+def _submit(runner: Runner, body: bytes) -> Response:
+    now = time.time_ns() // 1_000_000
+    records = [(origin, record) for origin, record in enumerate(_split(body), 1) if record.strip()]
+    if not records:
+        raise HTTPException(422, "the body holds no record")
+    if len(records) > MAX_RECORDS:
+        raise HTTPException(413, f"post at most {MAX_RECORDS:,} records at a time")
+    try:
+        outcome = runner.submit([Message(origin, None, record, now) for origin, record in records])
+    except NotAccepted as error:
+        raise HTTPException(409, "this job reads Kafka; send events to its input topic") from error
+    refused = [Refused(r.origin, r.reason, r.detail) for r in outcome.rejections]
+    in_vain = not outcome.results and len({r.record for r in refused}) == len(records)
+    return answer(Receipt(list(outcome.results), refused), 400 if in_vain else 200)
+
+
+def _split(body: bytes) -> list[bytes]:
+    """Cut a body into records: the items of a JSON array, one JSON value, or lines."""
+    try:
+        if body.lstrip().startswith(b"["):
+            return [bytes(item) for item in msgspec.json.decode(body, type=list[msgspec.Raw])]
+        return [bytes(msgspec.json.decode(body, type=msgspec.Raw))]
+    except (msgspec.DecodeError, RecursionError):
+        return body.splitlines()
+
+
+async def _read_body(request: Request) -> bytes:
+    too_large = HTTPException(413, f"post at most {MAX_BODY_BYTES >> 20} MiB at a time")
+    body = bytearray()
+    try:
+        async for piece in request.stream():
+            body += piece
+            if len(body) > MAX_BODY_BYTES:
+                raise too_large
+    except ClientDisconnect as error:
+        raise HTTPException(422, "the body was cut short") from error
+    encoding = request.headers.get("content-encoding", "identity").lower()
+    if encoding == "identity":
+        return bytes(body)
+    if encoding != "gzip":
+        raise HTTPException(415, "send the body plain or with gzip")
+    unzip = zlib.decompressobj(16 + zlib.MAX_WBITS)
+    try:
+        plain = unzip.decompress(body, MAX_BODY_BYTES + 1)
+    except zlib.error as error:
+        raise HTTPException(422, "the body is not gzip, though its header says so") from error
+    if len(plain) > MAX_BODY_BYTES:
+        raise too_large
+    if not unzip.eof or unzip.unused_data:
+        raise HTTPException(422, "the body must be one whole gzip member")
+    return plain

@@ -1,0 +1,124 @@
+"""The routes that ask the models. Ids are query parameters, since they may hold any text."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from pydantic import StringConstraints
+
+from streamer.errors import UserError
+from streamer.events import DEFAULT_KEY, possible_keys
+from streamer.formats.limits import MAX_ID_LENGTH
+from streamer.formats.text import quoted
+from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
+from streamer.jobs.denoise.view import SeriesView
+from streamer.results import EntryResult, SampleResult
+from streamer.web.answers import Problem, answer, described
+from streamer.web.directory import MAX_LIST, Directory, JobName
+from streamer.web.recent import RecentEntries, RecentSamples
+
+if TYPE_CHECKING:
+    from streamer.jobs.complete.job import CompleteJob
+
+Found = TypeVar("Found")
+Id = Annotated[str, StringConstraints(max_length=MAX_ID_LENGTH)]
+SeriesName = Annotated[
+    str,  # a key and a channel, joined by a slash
+    Query(max_length=2 * MAX_ID_LENGTH + 1, description="The `key` that its results carry."),
+]
+Size = Annotated[int, Query(ge=1, le=MAX_LIST)]
+
+_NOT_HERE: dict[int | str, dict[str, object]] = {
+    307: described(Problem, "Another worker holds the model; repeat the request there"),
+    404: described(Problem, "There is no such job, series or model"),
+}
+
+
+def series_routes(directory: Directory, recent: Mapping[str, RecentSamples]) -> APIRouter:
+    routes = APIRouter(tags=["series"], responses=_NOT_HERE)
+
+    @routes.get("/v1/series", responses={200: described(SeriesView)})
+    def series(
+        request: Request,
+        key: SeriesName = DEFAULT_KEY,
+        horizon: Annotated[int, Query(ge=0, le=MAX_LIST)] = 24,
+        job: JobName = None,
+    ) -> Response:
+        """The window, forecast and components of a series, all as of one moment."""
+        runner = directory.runner(job, "denoise")
+        view = directory.read(request, runner, possible_keys(key), lambda j: j.view(key, horizon))
+        if view is None:
+            raise HTTPException(404, f"there is no series {quoted(key)}")
+        return answer(view)
+
+    @routes.get("/v1/series/recent", responses={200: described(list[SampleResult])})
+    def recent_samples(key: SeriesName = DEFAULT_KEY, job: JobName = None) -> Response:
+        """The last results of a series that this worker kept. Asking makes it keep them."""
+        return answer(recent[directory.runner(job, "denoise").monitor.name].latest(key))
+
+    return routes
+
+
+def matrix_routes(directory: Directory, recent: Mapping[str, RecentEntries]) -> APIRouter:
+    routes = APIRouter(tags=["matrices"], responses=_NOT_HERE)
+
+    def ask(
+        request: Request, job: str | None, model: str, question: Callable[["CompleteJob"], Found]
+    ) -> Found:
+        def look(held: "CompleteJob") -> Found | None:
+            return question(held) if model in held.names() else None
+
+        found = directory.read(request, directory.runner(job, "complete"), [model], look)
+        if found is None:
+            raise HTTPException(404, f"there is no model {quoted(model)}")
+        return found
+
+    @routes.get("/v1/predict", responses={200: described(Prediction)})
+    def predict(
+        request: Request, row: Id, col: Id, model: Id = DEFAULT_KEY, job: JobName = None
+    ) -> Response:
+        """One entry. `fallback` is true if the model knows only one of the ids, or neither."""
+        return answer(ask(request, job, model, lambda held: held.predict(model, row, col)))
+
+    @routes.get("/v1/recommend", responses={200: described(Recommendation)})
+    def recommend(
+        request: Request,
+        row: Id,
+        n: Size = 10,
+        candidate: Annotated[
+            list[Id] | None,
+            Query(max_length=MAX_LIST, description="Repeat it to rank only these columns."),
+        ] = None,
+        model: Id = DEFAULT_KEY,
+        job: JobName = None,
+    ) -> Response:
+        """A row's best columns, without those that it has seen."""
+        return answer(ask(request, job, model, lambda j: j.recommend(model, row, n, candidate)))
+
+    @routes.get("/v1/similar", responses={200: described(SimilarColumns)})
+    def similar(
+        request: Request, col: Id, n: Size = 10, model: Id = DEFAULT_KEY, job: JobName = None
+    ) -> Response:
+        """The columns that are most like one."""
+        return answer(ask(request, job, model, lambda held: held.similar(model, col, n)))
+
+    @routes.get(
+        "/v1/image", response_class=Response, responses={200: {"content": {"image/png": {}}}}
+    )
+    def image(request: Request, model: Id = DEFAULT_KEY, job: JobName = None) -> Response:
+        """The completed picture of a model that was learnt with `--ordered`."""
+        from streamer.formats.images import encode_png  # few services need Pillow loaded
+
+        try:
+            pixels = ask(request, job, model, lambda held: held.image(model))
+        except UserError as error:
+            raise HTTPException(404, str(error)) from error
+        headers = {"Cache-Control": "no-store", "Cross-Origin-Resource-Policy": "same-origin"}
+        return Response(encode_png(pixels), headers=headers, media_type="image/png")
+
+    @routes.get("/v1/entries/recent", responses={200: described(list[EntryResult])})
+    def recent_entries(model: Id = DEFAULT_KEY, job: JobName = None) -> Response:
+        """Those of this worker's last 20 results that belong to a model."""
+        return answer(recent[directory.runner(job, "complete").monitor.name].latest(model))
+
+    return routes
