@@ -18,6 +18,7 @@ PER_PART = 2
 USED, FREED = range(2)
 
 _FIRST_CAPACITY = 16
+_SMALL = 8192
 
 
 class Axis(NamedTuple):
@@ -55,9 +56,9 @@ def axis_fields(axis: Axis, rank: int) -> dict[str, Any]:
 
 
 def build_axis(fields: dict[str, Any], cap: int) -> Axis:
-    """Return an axis with room to double, up to `cap` slots. Its chains start empty."""
+    """Return an axis with room to grow, up to `cap` slots. Its chains start empty."""
     used, width = fields["factors"].shape
-    capacity = min(max(2 * used, _FIRST_CAPACITY), cap)
+    capacity = min(max((4 if used < _SMALL else 2) * used, _FIRST_CAPACITY), cap)
     factors = aligned_zeros(capacity, -(-width // LANES) * LANES)
     factors[:used, :width] = fields["factors"]
     terms = np.zeros((capacity, fields["terms"].shape[1]), np.float32)

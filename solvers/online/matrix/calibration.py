@@ -17,6 +17,8 @@ _SMALLEST_SCALE = 1e-290
 _SCALE_BAND = 1.2
 _MOOD_RATE = 0.15
 _NOISE_RATE = 1 / 128
+_LEAST_CAUTION = 0.15
+_LEAST_CAUTION_RATE = 0.001
 _REPEAT_PENALTY = 4.0
 
 
@@ -52,6 +54,8 @@ def calibrate(
         # The model has been fitted to a repeated entry, so that error flatters it.
         surprise = error * error * (_REPEAT_PENALTY if repeated else 1.0)
         totals.noise += _NOISE_RATE * (min(surprise, MAX_ERROR**2) - totals.noise)
+        if not (repeated or state.rules.ordered):
+            _follow_caution(state, error * np.sign(learnt[part]))
         if not state.rules.hermitian:
             level.offset += _rate(level.count, max(state.rules.decay, 2e-5)) * totals.scale * error
             mood = state.rows.terms[row, MOOD + PER_PART * part]
@@ -78,6 +82,15 @@ def _follow_scale(state: State, distance: float) -> None:
     # A scale that moved with every entry would keep an exact fit from ever settling.
     if not totals.scale / _SCALE_BAND <= totals.deviation <= totals.scale * _SCALE_BAND:
         totals.scale = max(totals.deviation, _SMALLEST_SCALE)
+
+
+@piece
+def _follow_caution(state: State, agreement: float) -> None:
+    """Shrink less while errors have the sign of u v*, which is then too small; more if not."""
+    totals = state.totals[0]
+    rate = max(20 / (totals.clock + 500), _LEAST_CAUTION_RATE)
+    caution = totals.caution * (1 - rate * agreement)
+    totals.caution = min(max(caution, _LEAST_CAUTION), 1.0)
 
 
 @piece

@@ -64,9 +64,11 @@ class Engine:
         batch = learning.Batch(
             row_keys, col_keys, values, predicted, estimates, np.zeros(count, np.bool_)
         )
+        self._reserve(count)
+        learn = learning.learn_usual if learning.is_usual(self.state.rules) else learning.learn
         start = 0
         while start < count:
-            stop, reason = learning.learn(self.state, batch, start, count, self._next_refit())
+            stop, reason = learn(self.state, batch, start, count, self._next_refit())
             admitted = start + batch.admitted[start:stop].nonzero()[0]
             self._keep_texts(cols, col_keys, admitted)
             if self.config.hermitian:
@@ -160,6 +162,11 @@ class Engine:
             )
         ]
 
+    def _reserve(self, count: int) -> None:
+        kept, cap = self.state.memory, self.config.max_entries
+        if len(kept.pairs) < min(kept.cursor[memory.NUMBER] + count + 1, cap):
+            self.state = self.state._replace(memory=memory.grown(kept, count + 1, cap))
+
     def _attend(self, reason: int) -> None:
         state, config = self.state, self.config
         if reason == learning.ROWS_FULL:
@@ -168,8 +175,6 @@ class Engine:
         elif reason == learning.COLS_FULL:
             cols = self._with_room(state.cols, config.max_cols, "evicted_col")
             self.state = state._replace(cols=cols)
-        elif reason == learning.MEMORY_FULL:
-            self.state = state._replace(memory=memory.grown(state.memory, config.max_entries))
         elif reason == learning.CLOCK_REACHED:
             # Only the thesis's methods come here, and only they should pay for SciPy's import.
             from solvers.online.matrix import refit

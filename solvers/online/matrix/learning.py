@@ -6,22 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.online.matrix import memory, table
-from solvers.online.matrix.axis import COUNT, LAST_SEEN, Axis, admit, expect_slot, room, slot_of
+from solvers.online.matrix.axis import (
+    COUNT,
+    LAST_SEEN,
+    PER_PART,
+    Axis,
+    admit,
+    expect_slot,
+    room,
+    slot_of,
+)
 from solvers.online.matrix.calibration import calibrate
 from solvers.online.matrix.clicks import fit_new_click
+from solvers.online.matrix.config import DEFAULTS
 from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.native import piece, prefetch, routine
+from solvers.online.matrix.native import assume, piece, prefetch, routine
 from solvers.online.matrix.prediction import interaction, predict_into
-from solvers.online.matrix.ratings import arrival_pace, fit, fit_real, rehearsal_pace
+from solvers.online.matrix.ratings import Pace, arrival_pace, fit, fit_real, pace_at
 from solvers.online.matrix.rehearsal import is_plain, rehearse
-from solvers.online.matrix.state import State, stored_order
+from solvers.online.matrix.state import Rules, State, stored_order
 from solvers.online.matrix.table import ABSENT, scramble
 
 # Why `learn` returned.
-FINISHED, ROWS_FULL, COLS_FULL, MEMORY_FULL, CLOCK_REACHED = range(5)
+FINISHED, ROWS_FULL, COLS_FULL, CLOCK_REACHED = range(4)
 
+_USUAL = (DEFAULTS.rank, 1, 0.0, False, False)
 _LOOKAHEAD = 6
-_FITS_IN_CACHE = 1 << 15
 
 
 class Batch(NamedTuple):
@@ -39,17 +49,43 @@ class Batch(NamedTuple):
 def learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     """Learn entries from `start` on, and return where it stopped and why.
 
-    It stops before an entry that needs room, or once the clock reads `until`. The caller sees to
+    The memory must have room for them, or be at its cap. It stops before an id that needs room, or once the clock reads `until`. The caller sees to
     that and calls again, so such work happens at the same entry however a stream is cut.
     """
+    return _learn(state, batch, start, stop, until)
+
+
+def is_usual(rules: Rules) -> bool:
+    return (rules.rank, rules.parts, rules.decay, rules.hermitian, rules.ordered) == _USUAL
+
+
+@routine
+def learn_usual(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
+    """`learn` where `is_usual` holds. With the sizes known, its short loops compile away."""
+    rank, parts, decay, hermitian, ordered = _USUAL
+    given = state.rules
+    rules = Rules(
+        rank, parts, given.rehearsal, given.seed, decay, given.max_entries, hermitian, ordered
+    )
+    rows, cols, kept = state.rows, state.cols, state.memory
+    assume(rows.factors.shape[1] == 4 * rank)
+    assume(cols.factors.shape[1] == 4 * rank)
+    assume(rows.terms.shape[1] == 1 + PER_PART)
+    assume(cols.terms.shape[1] == 1 + PER_PART)
+    assume(kept.pairs.shape[1] == 2)
+    assume(kept.values.shape[1] == 2)
+    assume(batch.values.shape[1] == 1)
+    assume(start >= 0)
+    state = State(rules, rows, cols, kept, state.totals, state.levels, state.moods, state.draws)
+    return _learn(state, batch, start, stop, until)
+
+
+@piece
+def _learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     rules, rows, cols = state.rules, state.rows, state.cols
-    large = len(rows.records) + len(cols.records) > _FITS_IN_CACHE
     for at in range(start, stop):
-        if large:
-            _look_ahead(state, batch, at)
+        _look_ahead(state, batch, at)
         row, col = slot_of(rows, batch.row_keys[at]), slot_of(cols, batch.col_keys[at])
-        if row != ABSENT and col != ABSENT:
-            table.expect(state.memory.by_pair, memory.pair_of(row, col))
         learnt = interaction(state, row, col)
         predict_into(state, row, col, learnt, batch.predicted, at)
         if _is_observed(batch.values, at):
@@ -57,8 +93,6 @@ def learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tupl
                 return at, ROWS_FULL
             if room(cols) < (col == ABSENT):
                 return at, COLS_FULL
-            if state.memory.cursor[memory.NUMBER] == len(state.memory.pairs) < rules.max_entries:
-                return at, MEMORY_FULL
             if row == ABSENT or col == ABSENT:
                 batch.admitted[at] = col == ABSENT or rules.hermitian
                 row = _slot_for(state, rows, batch.row_keys[at], rules.seed)
@@ -66,11 +100,14 @@ def learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tupl
             position = _position_of(state, row, col)
             new = position == ABSENT
             repeated = not new and _holds(state, position, batch.values, at, row > col)
+            # Taken before the entry is, so that the steps need not wait for its square root.
+            noise, caution = state.totals[0].noise, state.totals[0].caution
             calibrate(state, row, col, learnt, batch.values, at, repeated)
             state.totals[0].clock += 1
             _touch(state, rows, row, new)
             _touch(state, cols, col, new)
-            _fit(state, _remember(state, position, row, col, batch.values, at), new)
+            position = _remember(state, position, row, col, batch.values, at)
+            _fit(state, position, new, pace_at(state, noise, caution))
         if len(batch.estimates):
             predict_into(state, row, col, interaction(state, row, col), batch.estimates, at)
         if state.totals[0].clock == until:
@@ -165,10 +202,9 @@ def _remember(
 
 
 @piece
-def _fit(state: State, position: int, new: bool) -> None:
+def _fit(state: State, position: int, new: bool, pace: Pace) -> None:
     # Random choices are hashes of the seed and the clock, so there is no generator to save.
     draw = scramble(scramble(state.rules.seed) ^ state.totals[0].clock)
-    pace = rehearsal_pace(state)
     if is_plain(state):
         fit_real(state, position, arrival_pace(pace, new))
     elif state.rules.parts > 0:

@@ -55,11 +55,12 @@ def build_memory(fields: dict[str, Any], cap: int, rows: Axis, cols: Axis) -> Me
     return memory._replace(by_pair=table.build(memory.pairs, used))
 
 
-def grown(memory: Memory, cap: int) -> Memory:
-    """Enlarge a full ring. Pages count only once written, so a generous step is cheap."""
-    used, width = memory.pairs.shape
-    larger = _allocate(min((4 if used < 2**20 else 2) * used, cap), width - 1, used)
-    larger.pairs[:used], larger.links[:used] = memory.pairs, memory.links
+def grown(memory: Memory, more: int, cap: int) -> Memory:
+    """Enlarge a ring that has not yet wrapped, to take `more` entries and to double at least."""
+    used = int(memory.cursor[NUMBER])
+    capacity = min(max(used + more, 2 * len(memory.pairs)), cap)
+    larger = _allocate(capacity, memory.pairs.shape[1] - 1, used)
+    larger.pairs[:used], larger.links[:used] = memory.pairs[:used], memory.links[:used]
     return larger._replace(by_pair=table.build(larger.pairs, used))
 
 
@@ -96,7 +97,7 @@ def pair_of(row: int, col: int) -> int:
 @piece
 def slots_at(memory: Memory, position: int) -> tuple[int, int]:
     pair = memory.pairs[position, 0]
-    return pair >> 32, pair & 0xFFFFFFFF
+    return pair >> 32 & 0x7FFFFFFF, pair & 0x7FFFFFFF
 
 
 @piece

@@ -150,6 +150,13 @@ def _bit_length(_typing: Any, number: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _assume(_typing: Any, fact: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        builder.assume(arguments[0])
+
+    return types.void(types.boolean), generate
+
+
 def _left_product(order: tuple[int, ...], signs: tuple[float, ...]) -> Callable[[Lanes], Lanes]:
     """Multiplying by i, j or k only reorders a quaternion's parts and flips two signs."""
 
@@ -170,6 +177,8 @@ prefetch: Callable[[NDArray[Any], int, int], None] = intrinsic(_prefetch)
 """Start fetching `array[row, column]`, or `array[row]` of a vector. Any index is harmless."""
 spread: Callable[[Real], Lanes] = intrinsic(_spread)
 total: Callable[[Lanes], np.float32] = intrinsic(_total)
+assume: Callable[[bool], None] = intrinsic(_assume)
+"""Let the compiler rely on a fact. If it is false, anything may happen."""
 bit_length: Callable[[int], int] = intrinsic(_bit_length)
 times_i = _left_product((1, 0, 3, 2), (-1.0, 1.0, -1.0, 1.0))
 times_j = _left_product((2, 3, 0, 1), (-1.0, 1.0, 1.0, -1.0))

@@ -97,7 +97,8 @@ def _offer(slots: Slots, scores: Scores, found: int, slot: int, score: float) ->
             slots[at], scores[at], at = slots[parent], scores[parent], parent
     else:
         at = 0
-        while (child := 2 * at + 1) < found:
+        while 2 * at + 1 < found:
+            child = 2 * at + 1
             if child + 1 < found and scores[child + 1] < scores[child]:
                 child += 1
             if scores[child] >= score:

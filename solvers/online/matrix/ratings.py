@@ -2,8 +2,8 @@
 
 With e = value - biases - u v* in units of the scale, and its unobserved parts zero,
 
-    u <- (u + h e v) / (1 + h shrinkage(row))      h = rate / (|u|² + |v|² + 1)
-    v <- (v + h conj(e) u) / (1 + h shrinkage(col))
+    u <- (1 - h shrinkage(row)) (u + h e v)      h = rate / (|u|² + |v|² + 1)
+    v <- (1 - h shrinkage(col)) (v + h conj(e) u)
 
 This is the step of Sha's chapter 5, normalised so that it cannot overshoot.
 """
@@ -23,6 +23,7 @@ from solvers.online.matrix.table import ABSENT
 Single = np.float32
 
 _ONE = Single(1)
+_LEAST_KEPT = Single(0.5)
 _BIAS_PRIOR = Single(4)
 """A bias starts as if this many entries had shown it to be zero."""
 
@@ -40,12 +41,12 @@ class Pace(NamedTuple):
 
 
 @piece
-def rehearsal_pace(state: State) -> Pace:
+def pace_at(state: State, squared_error: float, caution: float) -> Pace:
     """Noisy data gets small steps and shrinkage; as errors vanish, so does the shrinkage."""
     totals, rules = state.totals[0], state.rules
-    noise = np.sqrt(min(max(totals.noise, 1e-20), 1.0))
-    rate = 0.14 / (noise + 0.14)
-    shrinkage = noise
+    noise = np.sqrt(min(max(squared_error, 1e-20), 1.0))
+    shrinkage = noise * caution
+    rate = 0.14 / (shrinkage + 0.14)
     if rules.ordered:
         # The neighbours hold a factor in place, where otherwise only shrinkage would.
         rate, shrinkage = max(rate, 0.6), 0.003 * noise
@@ -83,7 +84,7 @@ def retraction_pace(pace: Pace) -> Pace:
 
 @piece
 def fit_real(state: State, position: int, pace: Pace) -> None:
-    """The step for a plain number in a matrix without order, kept apart because it is the hot one."""
+    """`fit` for a plain number in a matrix without order, at a quarter of the arithmetic."""
     row, col = slots_at(state.memory, position)
     left, right = state.rows.factors, state.cols.factors
     error = _fit_biases(state, position, 0, real_product(left, row, right, col), pace)
@@ -127,7 +128,7 @@ def _fit_biases(state: State, position: int, part: int, learnt: Single, pace: Pa
     error = min(max(error, Single(-MAX_ERROR)), Single(MAX_ERROR))
     rows[row, bias] += _bias_change(rows[row, bias], rows[row, COUNT], error, pace)
     cols[col, bias] += _bias_change(cols[col, bias], cols[col, COUNT], error, pace)
-    return error  # type: ignore[no-any-return]
+    return error
 
 
 @piece
@@ -140,9 +141,9 @@ def _bias_change(bias: Single, count: Single, error: Single, pace: Pace) -> Sing
 def _sizes(state: State, row: int, col: int, pace: Pace) -> tuple[Single, Single, Single]:
     """Return h, and the share of u and of v that shrinkage leaves."""
     size = pace.rate / (energy(state.rows.factors, row, state.cols.factors, col) + _ONE)
-    common, sparse = _ONE + size * pace.shrinkage, size * pace.sparse_shrinkage
-    in_row, in_col = state.rows.terms[row, COUNT], state.cols.terms[col, COUNT]
-    return size, in_row / (common * in_row + sparse), in_col / (common * in_col + sparse)
+    on_row = pace.shrinkage + pace.sparse_shrinkage / state.rows.terms[row, COUNT]
+    on_col = pace.shrinkage + pace.sparse_shrinkage / state.cols.terms[col, COUNT]
+    return size, max(_ONE - size * on_row, _LEAST_KEPT), max(_ONE - size * on_col, _LEAST_KEPT)
 
 
 @piece

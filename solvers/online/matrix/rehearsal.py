@@ -57,7 +57,7 @@ def rehearse(state: State, newest: int, draw: int, pace: Pace) -> None:
 
 @piece
 def _age(state: State, draw: int) -> int:
-    """Draw an age: evenly, or by the half-life; for clicks, which date quickly, more often young."""
+    """Draw an age: evenly, or by the half-life; young ones more often for clicks, which date."""
     bits, held, decay = scramble(draw), memory.size(state.memory), state.rules.decay
     if decay == 0 and state.rules.parts > 0:
         return below(bits, held)

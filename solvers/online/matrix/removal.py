@@ -17,7 +17,7 @@ from solvers.online.matrix.axis import (
 )
 from solvers.online.matrix.ids import Keys
 from solvers.online.matrix.native import piece, routine
-from solvers.online.matrix.ratings import fit, rehearsal_pace, retraction_pace
+from solvers.online.matrix.ratings import fit, pace_at, retraction_pace
 from solvers.online.matrix.state import State, stored_order
 from solvers.online.matrix.table import ABSENT
 
@@ -54,7 +54,7 @@ def erase_all(state: State, axis: Axis, slots: NDArray[np.int64], unlearn: bool)
 def _retract(state: State, position: int) -> None:
     row, col = memory.slots_at(state.memory, position)
     if state.rules.parts > 0:
-        fit(state, position, retraction_pace(rehearsal_pace(state)))
+        fit(state, position, retraction_pace(pace_at(state, 1.0, 1.0)))
     for part in range(state.rules.parts):
         state.rows.terms[row, MOOD + PER_PART * part] = 0
     memory.forget(state.memory, position)

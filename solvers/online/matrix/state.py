@@ -24,6 +24,7 @@ _TOTALS = np.dtype(
         ("deviation", np.float64),  # what `scale` follows, in jumps
         ("deviations", np.float64),  # how many values have gone into it
         ("noise", np.float64),  # mean squared prediction error, in units of `scale`
+        ("caution", np.float64),  # scales the shrinkage of the factors
     ]
 )
 _PART = np.dtype(
@@ -64,7 +65,7 @@ class State(NamedTuple):
 def empty_state(config: Config, parts: int) -> State:
     ids = axis.empty_axis(config.rank, max(parts, 1))
     totals = np.zeros(1, _TOTALS)
-    totals["noise"] = 1
+    totals["noise"] = totals["caution"] = 1
     fields = {
         "rows": ids,
         "cols": ids,

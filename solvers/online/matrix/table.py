@@ -16,6 +16,7 @@ ABSENT = -1
 """The row of a key that is not there, and the key of a row that is not in use."""
 
 _LOW = 0xFFFFFFFF
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15 - 2**64
 
 
 @piece
@@ -35,32 +36,36 @@ def below(bits: int, limit: int) -> int:
 
 @piece
 def _tag(key: int) -> int:
-    return scramble(key) & 0x7FFFFFFF
+    """Hash by one multiplication, which spreads consecutive ids with hardly a collision."""
+    return ((key ^ key >> 29) * _GOLDEN_RATIO) >> 33 & 0x7FFFFFFF
+
+
+@piece
+def _home(table: Table, tag: int) -> int:
+    return (tag * len(table) >> 31) & 0xFFFFFFFF
 
 
 @piece
 def expect(table: Table, key: int) -> None:
     """Start fetching the cell in which the search for `key` begins."""
-    prefetch(table, _tag(key) & (len(table) - 1), 0)
+    prefetch(table, _home(table, _tag(key)), 0)
 
 
 @piece
 def guess(table: Table, key: int) -> int:
-    """Return the likely row of `key`, without the wait for memory that certainty costs."""
+    """Return the likely row of `key`, with no branch to mispredict. It is only good for a hint."""
     tag, mask = _tag(key), len(table) - 1
-    cell = tag & mask
-    while table[cell] != 0 and table[cell] >> 32 != tag:
-        cell = (cell + 1) & mask
-    return int(table[cell] & _LOW) - 1
+    first, second = table[_home(table, tag)], table[(_home(table, tag) + 1) & mask]
+    return int((first if first >> 32 == tag else second) & _LOW) - 1
 
 
 @piece
 def find(table: Table, records: Records, key: int) -> int:
     tag, mask = _tag(key), len(table) - 1
-    cell = tag & mask
+    cell = _home(table, tag)
     while table[cell] != 0:
         row = int(table[cell] & _LOW) - 1
-        if table[cell] >> 32 == tag and records[row, 0] == key:
+        if table[cell] >> 32 == tag and records[np.uint64(row), 0] == key:
             return row
         cell = (cell + 1) & mask
     return ABSENT
@@ -70,7 +75,7 @@ def find(table: Table, records: Records, key: int) -> int:
 def insert(table: Table, key: int, row: int) -> None:
     """Add a key that is absent."""
     tag, mask = _tag(key), len(table) - 1
-    cell = tag & mask
+    cell = _home(table, tag)
     while table[cell] != 0:
         cell = (cell + 1) & mask
     table[cell] = tag << 32 | (row + 1)
@@ -80,12 +85,12 @@ def insert(table: Table, key: int, row: int) -> None:
 def remove(table: Table, key: int, row: int) -> None:
     """Take out a key that is present, and close the gap so that no tombstones pile up."""
     mask = len(table) - 1
-    gap = _tag(key) & mask
+    gap = _home(table, _tag(key))
     while table[gap] & _LOW != row + 1:
         gap = (gap + 1) & mask
     cell = (gap + 1) & mask
     while table[cell] != 0:
-        if (cell - (table[cell] >> 32)) & mask >= (cell - gap) & mask:
+        if (cell - _home(table, table[cell] >> 32)) & mask >= (cell - gap) & mask:
             table[gap] = table[cell]
             gap = cell
         cell = (cell + 1) & mask

@@ -7,6 +7,8 @@ from streamer.options import option
 
 STREAM_METHODS = ("sgd", "balanced", "hermitian")
 MAX_TOP = 1000
+PICTURE_RANK = 64
+PICTURE_REHEARSAL = 60
 
 _MAX_HELD = 1_000_000_000
 
@@ -69,7 +71,7 @@ def image_settings(settings: CompleteSettings) -> CompleteSettings:
     return replace(
         settings,
         ordered=True,
-        rank=settings.rank or 64,
-        rehearsal=60 if settings.rehearsal is None else settings.rehearsal,
+        rank=settings.rank or PICTURE_RANK,
+        rehearsal=PICTURE_REHEARSAL if settings.rehearsal is None else settings.rehearsal,
         max_entries=settings.max_entries or 100_000_000,
     )
