@@ -10,6 +10,8 @@ x-worker: &worker
     dockerfile: deploy/Dockerfile
   restart: unless-stopped
   stop_grace_period: 60s
+  read_only: true
+  tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   environment:

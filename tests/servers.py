@@ -17,6 +17,12 @@ def eventually(condition, seconds=120):
     return value
 
 
+def _logged(pattern, log, process):
+    eventually(lambda: re.search(pattern, log.read_text()) or process.poll() is not None)
+    assert process.poll() is None, log.read_text()
+    return re.search(pattern, log.read_text())[1]
+
+
 class Prometheus:
     def __init__(self, address):
         self.input = f"prometheus://{address}"
@@ -46,9 +52,7 @@ def prometheus(folder, config="", history="", flags=()):
     ]
     with log.open("w") as messages, subprocess.Popen(command, stderr=messages) as process:
         try:
-            eventually(lambda: "ready to receive" in log.read_text() or process.poll() is not None)
-            assert process.poll() is None, log.read_text()
-            listening = r'"Listening on".* address=(127\.0\.0\.1:\d+)'
-            yield Prometheus(eventually(lambda: re.search(listening, log.read_text()))[1])
+            _logged("(ready to receive)", log, process)
+            yield Prometheus(_logged(r'"Listening on".* address=(127\.0\.0\.1:\d+)', log, process))
         finally:
             process.kill()

@@ -62,14 +62,17 @@ spec:
           resources:
             requests: { cpu: "1", memory: 1Gi }
             limits: { memory: 2Gi }
-          # The root stays writable because Numba will not read a cache that it cannot write to.
           securityContext:
             allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
           volumeMounts:
             - { name: token, mountPath: /etc/lowrank, readOnly: true }
+            - { name: scratch, mountPath: /tmp }
       volumes:
+        - name: scratch
+          emptyDir: {}
         - name: token
           secret:
             secretName: lowrank

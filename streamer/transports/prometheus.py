@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,14 @@ _PAGE_SAMPLES = 50_000
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 30.0
 _TRIES = 4
 """How often a request is made before giving up, where the source gives up at all."""
+
+
+class Presence(NamedTuple):
+    """The series that exist now, each with its labels."""
+
+    labels: Mapping[str, Mapping[str, str]]
+    since: float
+    """The time of the step with which the source caught up. What is older was backfilled."""
 
 
 class PrometheusSource:
@@ -55,7 +64,7 @@ class PrometheusSource:
         self._until_end = until_end
         self._answered = False
         self._read_until_ms = 0
-        self._present: dict[str, Mapping[str, str]] = {}
+        self._present = Presence({}, math.inf)
         self._learnt: dict[str, float | None] = {}
         self._warned: set[str] = set()
         self._samples = self._known = self._skipped_steps = 0
@@ -94,10 +103,12 @@ class PrometheusSource:
             notes.append(f"Prometheus could not evaluate {self._skipped_steps:,} steps.")
         return notes
 
-    def present(self) -> Mapping[str, Mapping[str, str]]:
-        """Return the labels of each series that exists now; none while the source is behind."""
-        behind_ms = self._newest_ms() - self._read_until_ms
-        return self._present if behind_ms <= max(2 * self._step_ms, 10_000) else {}
+    def present(self) -> Presence:
+        """Return the series that exist now; none while the source is behind."""
+        return Presence({}, math.inf) if self._is_behind() else self._present
+
+    def _is_behind(self) -> bool:
+        return self._newest_ms() - self._read_until_ms > max(2 * self._step_ms, 10_000)
 
     def _newest_ms(self) -> int:
         return int((time.time() - self._settle) * 1000) // self._step_ms * self._step_ms
@@ -155,8 +166,9 @@ class PrometheusSource:
             new = [(at, name, float(value)) for at, value in series.values if at > after]
             self._known += len(series.values) - len(new)
             points += new
-        self._present, self._read_until_ms = present, end_ms
-        if not present and self.present() is self._present:
+        since = end_ms / 1000 if self._is_behind() else self._present.since
+        self._present, self._read_until_ms = Presence(present, since), end_ms
+        if not present and not self._is_behind():
             self._warn(f"{quoted(self._query)} matches no series just now")
         # In time order, so that the job sees the same events however the range was cut.
         points.sort(key=lambda point: point[:2])

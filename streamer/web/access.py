@@ -11,6 +11,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from streamer.errors import UserError
 from streamer.web.address import Address, is_loopback
+from streamer.web.directory import HOP
 from streamer.web.settings import TOKEN_VARIABLE, WebSettings
 
 
@@ -43,15 +44,16 @@ def guard(token: str | None, anonymous: bool) -> Callable[..., Awaitable[None]]:
     bearer = HTTPBearer(auto_error=False, scheme_name="token")
 
     async def check_token(
+        request: Request,
         given: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)],
     ) -> None:
         assert token is not None
         if given is None or not hmac.compare_digest(given.credentials.encode(), token.encode()):
-            raise HTTPException(
-                401,
-                "send the service's token as `Authorization: Bearer TOKEN`",
-                {"WWW-Authenticate": "Bearer"},
-            )
+            advice = "send the service's token as `Authorization: Bearer TOKEN`"
+            if given is None and HOP in request.query_params:
+                advice += "; most clients drop it at a redirect, as curl does without "
+                advice += "--location-trusted"
+            raise HTTPException(401, advice, {"WWW-Authenticate": "Bearer"})
 
     async def check_browser(request: Request) -> None:
         """Without a token, keep web pages from using their visitor's access to this port."""

@@ -18,7 +18,8 @@ JobName = Annotated[
     str | None, Query(description="The job's name. Needed only where several could be meant.")
 ]
 
-_HOP = "hop"
+HOP = "hop"
+"""The query parameter that marks a request as redirected by another worker."""
 
 
 class Directory:
@@ -54,7 +55,7 @@ class Directory:
         A series' name can stem from several keys, on several workers. A redirect says which key
         it is about, and the next worker goes on from there, so no request goes round in circles.
         """
-        hop = request.query_params.get(_HOP, "")
+        hop = request.query_params.get(HOP, "")
         sent_for = int(hop) if hop.isdecimal() and len(hop) < 9 else -1
         onward, trouble = None, None
         for position, key in enumerate(keys):
@@ -69,7 +70,7 @@ class Directory:
                 if position == sent_for:
                     trouble = Unavailable("the model is moving between workers")
                 elif position > sent_for and onward is None:
-                    query = request.url.include_query_params(**{_HOP: position}).query
+                    query = request.url.include_query_params(**{HOP: position}).query
                     onward = f"{owner.address}{request.url.path}?{query}"
         if trouble:
             raise trouble

@@ -1,7 +1,9 @@
 """The route that takes events where there is no broker."""
 
+import json
 import time
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -92,12 +94,15 @@ def _submit(runner: Runner, body: bytes) -> Response:
 
 def _split(body: bytes) -> list[bytes]:
     """Cut a body into records: the items of a JSON array, one JSON value, or lines."""
-    try:
-        if body.lstrip().startswith(b"["):
+    is_array = body.lstrip().startswith(b"[")
+    with suppress(msgspec.DecodeError, RecursionError):
+        if is_array:
             return [bytes(item) for item in msgspec.json.decode(body, type=list[msgspec.Raw])]
         return [bytes(msgspec.json.decode(body, type=msgspec.Raw))]
-    except (msgspec.DecodeError, RecursionError):
-        return body.splitlines()
+    with suppress(ValueError, RecursionError):  # Python clients write a missing value as NaN
+        parsed = json.loads(body)
+        return [json.dumps(item).encode() for item in parsed] if is_array else [body]
+    return [body] if is_array else body.splitlines()
 
 
 async def _read_body(request: Request) -> bytes:

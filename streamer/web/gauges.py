@@ -11,11 +11,9 @@ from dataclasses import dataclass
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from streamer.results import Complex, Results, SampleResult
+from streamer.transports.prometheus import Presence
 
 log = logging.getLogger(__name__)
-
-Present = Callable[[], Mapping[str, Mapping[str, str]]]
-"""Gives the series that exist now, each with its labels."""
 
 _IDLE_SECONDS = 300.0  # as long as Prometheus itself looks back for a sample
 _FIELDS = {
@@ -44,7 +42,7 @@ class SeriesGauges:
     or, without that, until it has been idle for five minutes.
     """
 
-    def __init__(self, job: str, cap: int, present: Present | None = None) -> None:
+    def __init__(self, job: str, cap: int, present: Callable[[], Presence] | None = None) -> None:
         self.job = job
         self.over_cap = 0
         self._cap = cap
@@ -63,7 +61,7 @@ class SeriesGauges:
             for result in results:
                 assert isinstance(result, SampleResult)
                 if (slot := slots.get(result.key)) is None:
-                    if present is not None and result.key not in present:
+                    if present is not None and not _is_live(result, present):
                         continue
                     if len(slots) >= self._cap:
                         refused += 1
@@ -81,16 +79,16 @@ class SeriesGauges:
         with self._lock:
             self._sweep(present, time.monotonic())
             held = [(key, slot.result, slot.outliers) for key, slot in self._slots.items()]
-        labels = present or {}
+        labels = present.labels if present else {}
         return [
             (_carried(labels.get(key, {})) | {"job_name": self.job, "series": key}, result, count)
             for key, result, count in held
         ]
 
-    def _sweep(self, present: Mapping[str, object] | None, now: float) -> None:
+    def _sweep(self, present: Presence | None, now: float) -> None:
         self._swept = now
         for key, slot in list(self._slots.items()):
-            if now - slot.updated > _IDLE_SECONDS if present is None else key not in present:
+            if now - slot.updated > _IDLE_SECONDS if present is None else key not in present.labels:
                 del self._slots[key]
 
 
@@ -119,6 +117,12 @@ class SeriesCollector:
         for job in self._jobs:
             over_cap.add_metric([job.job], job.over_cap)
         yield over_cap
+
+
+def _is_live(result: SampleResult, present: Presence) -> bool:
+    """The job may still be working through the backfill, whose outliers must wake nobody."""
+    is_new = isinstance(result.time, int | float) and result.time >= present.since
+    return is_new and result.key in present.labels
 
 
 def _carried(labels: Mapping[str, str]) -> dict[str, str]:

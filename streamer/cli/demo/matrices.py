@@ -39,12 +39,12 @@ def ratings() -> Stream:
         records=records,
         head_start=0.05,
         measure="the next rating",
-        baseline="the film's mean so far",
+        baseline="the film's mean",
         errors=_rating_errors,
     )
 
 
-def _rating_errors(results: Sequence[EntryResult], _job: object) -> tuple[float, float]:
+def _rating_errors(results: Sequence[EntryResult], _runner: Runner) -> tuple[float, float]:
     sums: dict[str | None, float] = defaultdict(float)
     counts: Counter[str | None] = Counter()
     ours, naive = [], []
@@ -86,7 +86,7 @@ def picture() -> Stream:
         records=records,
         head_start=0.01,
         measure="the unseen pixels",
-        baseline="the nearest seen pixel",
+        baseline="the nearest pixel",
         errors=errors,
     )
 

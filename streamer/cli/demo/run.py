@@ -99,22 +99,19 @@ def _show(feeds: Sequence[Feed], seconds: float, stopping: threading.Event, stay
 
 
 def _report(feeds: Sequence[Feed]) -> None:
-    values, ours, naive = (Column(name, justify="right") for name in ("Values", "lowrank", "Naive"))
-    table = Table("Stream", "Data", values, "RMSE of", ours, naive, "Naive guess", box=box.SIMPLE)
+    ours, naive = (Column(name, justify="right") for name in ("lowrank", "Naive"))
+    headings = ("Stream", "Data", "RMSE of", ours, naive, "Naive guess")
+    table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    notes = []
     for feed in feeds:
         stream, results = feed.stream, list(feed.results)
-        if results:
-            ours_rmse, naive_rmse = stream.errors(results, feed.runner)
-            table.add_row(
-                stream.name,
-                "generated" if stream.generated else "real",
-                f"{len(results):,}",
-                stream.measure,
-                f"{ours_rmse:.3f}",
-                f"{naive_rmse:.3f}",
-                stream.baseline,
-            )
-    console = Console(width=None if sys.stdout.isatty() else 120, highlight=False)
-    console.print(table)
-    for feed in feeds:
-        console.print(f"  {feed.stream.name}. {feed.stream.caption}.")
+        try:
+            errors = [f"{e:.3f}" for e in stream.errors(results, feed.runner)] if results else []
+        except Unavailable:  # a signal has made the worker give its models up
+            continue
+        if errors:
+            origin = "generated" if stream.generated else "real"
+            table.add_row(stream.name, origin, stream.measure, *errors, stream.baseline)
+            notes.append(f"{stream.name}: {len(results):,} values; {stream.about}")
+    if notes:
+        Console(highlight=False).print("", table, "", *notes, sep="\n")

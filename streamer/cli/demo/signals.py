@@ -22,7 +22,7 @@ def co2() -> Stream:
         for day, ppm in list(csv.reader(text.splitlines()))[1:]
     ]
 
-    def errors(results: Sequence[SampleResult], _job: object) -> tuple[float, float]:
+    def errors(results: Sequence[SampleResult], _runner: object) -> tuple[float, float]:
         values = np.array([result.value for result in results], dtype=float)
         predicted = np.array([result.predicted for result in results], dtype=float)
         seen = ~np.isnan(values)
@@ -33,7 +33,7 @@ def co2() -> Stream:
     return Stream(
         name="co2",
         generated=False,
-        about="weekly CO2 at Mauna Loa in ppm, 1958 to 2001 (Keeling and Whorf)",
+        about="weekly CO2 at Mauna Loa in ppm (Keeling and Whorf)",
         settings=DenoiseSettings(),
         records=records,
         head_start=0.15,
@@ -63,7 +63,7 @@ def sensors() -> Stream:
         for key, values in readings.items()
     ]
 
-    def errors(results: Sequence[SampleResult], _job: object) -> tuple[float, float]:
+    def errors(results: Sequence[SampleResult], _runner: object) -> tuple[float, float]:
         truth = np.array([truths[r.key][int(r.time or _START) - _START] for r in results])
         ours = np.array([result.estimate for result in results], dtype=float) - truth
         raw = np.array([result.value for result in results], dtype=float) - truth

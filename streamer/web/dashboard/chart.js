@@ -18,15 +18,16 @@ function runs(items, passes) {
 const trace = (pairs) => "M" + pairs.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L");
 
 function verticalRange(points) {
-  const sorted = (...fields) =>
-    points.flatMap((point) => fields.map((field) => point[field])).filter(known).sort((a, b) => a - b);
-  const values = sorted("value", "estimate", "forecast");
+  const extent = (...fields) => {
+    const values = points.flatMap((point) => fields.map((field) => point[field])).filter(known);
+    return [Math.min(...values), Math.max(...values)];
+  };
+  const [least, most] = extent("value", "estimate", "forecast");
+  if (!known(least)) return [0, 1];
   // The very wide band of a series that is warming up must not flatten the rest.
-  const edges = sorted("lower", "upper");
-  const trimmed = Math.floor(edges.length / 50);
-  const ends = [values[0], values.at(-1), edges[trimmed], edges.at(-1 - trimmed)].filter(known);
-  if (!ends.length) return [0, 1];
-  const [low, high] = [Math.min(...ends), Math.max(...ends)];
+  const [lowest, highest] = extent("value", "estimate", "forecast", "lower", "upper");
+  const room = (most - least) / 3;
+  const [low, high] = [Math.max(lowest, least - room), Math.min(highest, most + room)];
   const margin = Math.max((high - low) * 0.05, Math.abs(high) * 1e-9) || 1;
   return [low - margin, high + margin];
 }
@@ -122,8 +123,9 @@ export class Chart {
   }
 }
 
-/** Draws the latest of at most `slots` values, on a scale that starts at zero. */
-export function sparkline(values, slots) {
+/** Draws values on a scale that starts at zero, with the latest at the right edge. */
+export function sparkline(values) {
+  const slots = Math.max(10, values.length);
   const [width, height] = [120, 22];
   const top = Math.max(0, ...values.filter(known)) || 1;
   const pieces = runs(values, known).map((run) =>

@@ -27,6 +27,10 @@ export function figure(value, digits = 4) {
   return value.toLocaleString("en", { maximumSignificantDigits: digits });
 }
 
+/** Like `figure`, with two decimals at everyday sizes, so that a column of estimates lines up. */
+export const aligned = (value) =>
+  Number.isFinite(value) && Math.abs(value) >= 0.1 && Math.abs(value) < 100 ? value.toFixed(2) : figure(value, 3);
+
 export function table(headings, rows) {
   const cells = (tag, row) => html("tr", {}, ...row.map((cell) => html(tag, {}, cell)));
   return html(

@@ -19,7 +19,7 @@ export class JobRow {
     this.#history = [...this.#history.slice(1 - SLOTS), latest];
 
     const trend = (field) => {
-      const line = sparkline(this.#history.map((point) => point[field]), SLOTS);
+      const line = sparkline(this.#history.map((point) => point[field]));
       return html("td", { class: field }, html("div", { class: "trend" }, figure(latest[field], 3), line));
     };
     const total = (value, attributes) => html("td", { class: "number", ...attributes }, count(value));

@@ -1,13 +1,20 @@
 // The panel of a `complete` job: the latest entries, beside a row's top columns or the picture.
 
 import { get, request } from "./api.js";
-import { figure, html, table } from "./dom.js";
+import { aligned, figure, html, table } from "./dom.js";
 import { Panel } from "./panel.js";
 
 const ROWS = 10;
 const REST = 10; // a picture is left alone for this many times as long as it took to get
 
 const id = (text) => html("span", { title: text }, text);
+
+function swatch(value, scale) {
+  const [red, green = red, blue = red] = [value].flat().map((part) => part * scale);
+  const patch = html("div", { class: "swatch", title: figure(value, 3) });
+  patch.style.background = `rgb(${red} ${green} ${blue})`;
+  return patch;
+}
 
 function ranking({ row, top, fallback }) {
   const scores = top.map(({ score }) => score);
@@ -19,7 +26,7 @@ function ranking({ row, top, fallback }) {
   };
   return [
     html("h3", {}, `Top ${top.length} for ${row}`),
-    table(["Column", "Score", ""], top.map(({ col, score }) => [id(col), figure(score, 3), bar(score)])),
+    table(["Column", "Score", ""], top.map(({ col, score }) => [id(col), aligned(score), bar(score)])),
     html("p", { class: "note" }, fallback ? "This row is unknown, so it gets a newcomer's list." : ""),
   ];
 }
@@ -66,6 +73,7 @@ export class MatrixPanel extends Panel {
 
   show({ entries, picture, top }) {
     this.#row.hidden = Boolean(picture);
+    this.body.classList.toggle("pictured", Boolean(picture));
     if (picture) {
       URL.revokeObjectURL(this.#image.src);
       this.#image.src = URL.createObjectURL(picture);
@@ -78,8 +86,13 @@ export class MatrixPanel extends Panel {
       this.#row.value = row;
       this.refresh();
     };
-    const link = (row) => (picture ? row : html("button", { title: row, click: choose(row) }, row));
-    const rows = entries.map((e) => [link(e.row), id(e.col), figure(e.value, 3), figure(e.predicted, 3)]);
+    const link = (row) => html("button", { title: row, click: choose(row) }, row);
+    const scale = entries.flatMap(({ value }) => value).some((part) => part > 1) ? 1 : 255;
+    const rows = entries.map(({ row, col, value, predicted }) =>
+      picture
+        ? [row, col, swatch(value, scale), swatch(predicted, scale)]
+        : [link(row), id(col), figure(value, 3), aligned(predicted)],
+    );
     // The list holds still under the pointer, so that a row can be clicked.
     if (this.#latest.querySelector("button:hover")) return;
     this.#latest.replaceChildren(

@@ -84,9 +84,9 @@ def test_only_series_that_exist_now_are_present(real):
     reader = source(real, "shift")
     pages = iter(reader)
     assert set(next(pages).events.keys) == {'shift{who="early"}'}
-    assert reader.present() == {}
+    assert reader.present().labels == {}
     assert 'shift{who="late"}' in {key for page in pages for key in page.events.keys}
-    assert reader.present() == {'shift{who="late"}': {"__name__": "shift", "who": "late"}}
+    assert reader.present().labels == {'shift{who="late"}': {"__name__": "shift", "who": "late"}}
 
 
 def test_samples_that_were_learnt_are_passed_over(real, now):
