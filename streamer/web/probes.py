@@ -13,7 +13,8 @@ EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def probe_routes(runners: Sequence[Runner], metrics: Metrics) -> APIRouter:
-    prometheus.disable_created_metrics()  # Prometheus would store each as one more series
+    # Prometheus would store each `_created` time as one more series.
+    prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
     # These are coroutines so that they never queue for a thread behind slow queries.
     routes = APIRouter(tags=["operations"], default_response_class=PlainTextResponse)
     for runner in runners:

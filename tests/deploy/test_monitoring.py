@@ -77,7 +77,7 @@ def test_every_query_and_alert_is_accepted_and_names_metrics_that_exist(start, b
             assert named, query
             assert named <= scraped, query
             found = server.query(query.replace("$job_name", ".+").replace("$__rate_interval", "1m"))
-            # A panel has data, unless it shows only what is above zero; a healthy job has no alert.
+            # Each panel has data, except one that shows only what is above zero.
             assert found or query not in panels or query.endswith("> 0"), query
         assert set(re.findall(METRIC, json.dumps(DASHBOARD["templating"]))) <= scraped
 

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import product
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,9 @@ from streamer.events import DEFAULT_KEY
 from streamer.jobs.complete.settings import CompleteSettings, image_settings
 from streamer.results import EntryResult
 from streamer.transports.runner import Runner
+
+if TYPE_CHECKING:
+    from streamer.jobs.complete.job import CompleteJob
 
 _USERS, _RATINGS = 400, 24_000
 _ADJECTIVES = "Amber Broken Distant Electric Frozen Golden Hidden Last Midnight Paper Silent Wild"
@@ -72,7 +76,7 @@ def picture() -> Stream:
         unseen[rows[: len(results)], cols[: len(results)]] = False
         nearest = distance_transform_edt(unseen, return_distances=False, return_indices=True)
         with runner.reading(DEFAULT_KEY) as job:
-            completed = job.image(DEFAULT_KEY)
+            completed = cast("CompleteJob", job).image(DEFAULT_KEY)
         covered = np.s_[: completed.shape[0], : completed.shape[1]]
         ours = (completed[..., :3] - truth[covered])[unseen[covered]]
         naive = (truth[*nearest] - truth)[covered][unseen[covered]]
@@ -113,4 +117,4 @@ def _landscape() -> NDArray[np.int64]:
         waves = (abs(np.sin(k * x + 2.3 * shift + k)) / k for k in (2.1, 4.7, 10.3, 19.0))
         paint(colour, (y - level - 0.2 * (sum(waves) - 0.55)) * _HEIGHT)
     paint((24, 58, 104), (depth > 0) * (0.25 + depth))
-    return np.rint(image).astype(np.int64)
+    return np.asarray(np.rint(image), dtype=np.int64)
