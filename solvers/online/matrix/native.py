@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from solvers.kernel_cache import KernelCache
+
 LANES = 16
 """Single-precision numbers in a vector: four quaternions, each as w, x, y, z."""
 
@@ -30,19 +32,21 @@ def routine(function: Function) -> Function:
     The state is some twenty arrays. Counting references to them at each call between kernels
     would cost more than the step that the call performs.
     """
-    return _compile(function, cache=True)
+    compiled = _compile(function)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def piece(function: Function) -> Function:
     """Like `routine`, for a function that only kernels call, and that vanishes into them."""
-    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+    return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: bool) -> Any:
     decorate = numba.njit(
         nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options
     )
-    return cast(Function, decorate(function))
+    return decorate(function)
 
 
 class Lanes(Protocol):
