@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -75,11 +76,13 @@ class Monitor:
         self.squared_error = 0.0
         self.scored = 0
         self.models = 0
-        self.lag = 0
+        self.lags: dict[str, int] = {}
+        """Records that wait, by topic."""
         self.recent_error = math.nan
         self._recent_squares = 0.0
         self._recent_count = 0.0
         self._last_report = -math.inf
+        self._lock = threading.Lock()  # on Kafka, each stage reports from its own thread
 
         self._in = metrics.records_in.labels(name)
         self._out = metrics.records_out.labels(name)
@@ -95,12 +98,21 @@ class Monitor:
             metrics.rejected.labels(name, reason.value)
         metrics.incidents.labels(name, "outlier")
 
+    @property
+    def lag(self) -> int:
+        return sum(self.lags.copy().values())
+
     def read(self, records: int) -> None:
-        self.records_in += records
+        with self._lock:
+            self.records_in += records
         self._in.inc(records)
 
     def published(self, outcome: Outcome, place: Callable[[int], str]) -> None:
         """Count an outcome; `place` turns the origin of a rejection into words."""
+        with self._lock:
+            self._count(outcome, place)
+
+    def _count(self, outcome: Outcome, place: Callable[[int], str]) -> None:
         self.records_out += len(outcome.results)
         self._out.inc(len(outcome.results))
         for kind, count in outcome.incidents.items():

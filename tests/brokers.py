@@ -94,7 +94,6 @@ def own_broker(folder):
         "listener.name.sasl_ssl.plain.sasl.jaas.config": (
             f'{modules}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
         ),
-        "group.min.session.timeout.ms": 1000,
     }
     (node,) = start_cluster(folder, [free_port()], extra)
     broker = Broker(node.address)

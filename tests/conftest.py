@@ -1,11 +1,14 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from deploy.kafka.broker import BrokerError, classpath
+from streamer.cli.main import main
 from tests.brokers import Broker, own_broker
+from tests.commands import Ended, Process
 
 settings.register_profile(
     "seeded",
@@ -49,3 +52,31 @@ def broker(request):
     """The Kafka at KAFKA_BOOTSTRAP, or else the local one."""
     address = os.environ.get("KAFKA_BOOTSTRAP")
     return Broker(address) if address else request.getfixturevalue("local_broker")
+
+
+@pytest.fixture
+def lowrank(capfd, monkeypatch):
+    """Run the command to its end in this process, which saves loading the kernels again."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        monkeypatch.setattr(sys, "argv", ["lowrank", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Ended(ended.value.code or 0, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start the command in a process of its own, which ends with the test."""
+    processes = []
+
+    def run(*arguments, **options):
+        processes.append(Process(arguments, tmp_path / f"process-{len(processes)}.log", **options))
+        return processes[-1]
+
+    yield run
+    for process in processes:
+        process.kill()

@@ -104,6 +104,9 @@ def start_cluster(
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{listeners},CONTROLLER://{controllers[number]}",
             "advertised.listeners": listeners,
+            "listener.security.protocol.map": (
+                "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL"
+            ),
             "default.replication.factor": copies,
             "min.insync.replicas": in_sync,
             "offsets.topic.replication.factor": copies,

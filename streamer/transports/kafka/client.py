@@ -48,7 +48,7 @@ class Trouble(Exception):
 class Consumer(Protocol):
     """Reads committed records. Calls raise `Trouble`, or `UserError` for what will not mend."""
 
-    def subscribe(self, topics: Sequence[str]) -> None:
+    def subscribe(self, topic: str) -> None:
         """Join the group."""
 
     def changes(self) -> list[Change]:

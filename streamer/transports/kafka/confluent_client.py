@@ -78,9 +78,9 @@ class ConfluentConsumer:
         with _translated():
             self._consumer = confluent.Consumer({**_COMMON, **defaults, **config})
 
-    def subscribe(self, topics: Sequence[str]) -> None:
+    def subscribe(self, topic: str) -> None:
         self._is_member = True
-        self._consumer.subscribe(list(topics), on_assign=self._assigned, on_revoke=self._revoked)
+        self._consumer.subscribe([topic], on_assign=self._assigned, on_revoke=self._revoked)
 
     def _assigned(self, _consumer: object, partitions: list[Any]) -> None:
         for partition in partitions:

@@ -174,9 +174,12 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
             retry_backoff_ms=50,
         )
 
-    def subscribe(self, topics: Sequence[str]) -> None:
+    def subscribe(self, topic: str) -> None:
         self._is_member = True
-        self._consumer.subscribe(topics, listener=self)
+        with translated():
+            self._consumer.subscribe([topic], listener=self)
+            # A leader that has not yet heard of the partitions would assign none at first.
+            _within(_CALL_MS / 1000, lambda: self._consumer.partitions_for_topic(topic))
 
     def on_partitions_assigned(self, assigned: Any) -> None:
         for partition in assigned:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from queue import SimpleQueue
+from typing import NamedTuple
 
 from solvers.snapshot import SnapshotError
 from streamer.errors import UserError
@@ -175,17 +176,21 @@ def _within_log(partition: Partition, offset: int, start: int, end: int) -> tupl
     return min(max(offset, start), end), max(start - offset, offset - end, 0)
 
 
+class _Request(NamedTuple):
+    partition: Partition
+    abandoned: threading.Event
+    future: Future[tuple[Task, int]]
+
+
 class Recovery:
     """Recovers partitions on a thread of its own, so that the worker polls meanwhile."""
 
-    def __init__(self, plan: Plan, layout: Layout, cluster: Cluster) -> None:
+    def __init__(self, plan: Plan, layout: Layout, cluster: Cluster, group: str) -> None:
         self._plan = plan
         self._layout = layout
-        self._reader = LogReader(cluster, plan.topics.group)
-        self._queue: SimpleQueue[
-            tuple[Partition, threading.Event, Future[tuple[Task, int]]] | None
-        ] = SimpleQueue()
-        self._wanted: dict[Partition, tuple[threading.Event, Future[tuple[Task, int]]]] = {}
+        self._reader = LogReader(cluster, group)
+        self._queue: SimpleQueue[_Request | None] = SimpleQueue()
+        self._wanted: dict[Partition, _Request] = {}
         threading.Thread(target=self._work, daemon=True).start()
 
     def __len__(self) -> int:
@@ -196,19 +201,19 @@ class Recovery:
 
     def begin(self, partition: Partition) -> None:
         self.abandon(partition)
-        self._wanted[partition] = threading.Event(), Future()
-        self._queue.put((partition, *self._wanted[partition]))
+        self._wanted[partition] = _Request(partition, threading.Event(), Future())
+        self._queue.put(self._wanted[partition])
 
     def abandon(self, partition: Partition | None = None) -> None:
         """Give up one partition, or all."""
         for each in [partition] if partition else list(self._wanted):
             if each in self._wanted:
-                self._wanted.pop(each)[0].set()
+                self._wanted.pop(each).abandoned.set()
 
     def finished(self) -> list[tuple[Task, int]]:
         """Return what `recover` has returned since the last call, or raise what it raised."""
-        done = [partition for partition, (_, future) in self._wanted.items() if future.done()]
-        return [self._wanted.pop(partition)[1].result() for partition in done]
+        done = [request.partition for request in self._wanted.values() if request.future.done()]
+        return [self._wanted.pop(partition).future.result() for partition in done]
 
     def close(self) -> None:
         self.abandon()

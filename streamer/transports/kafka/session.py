@@ -1,4 +1,4 @@
-"""A worker's life in its group: poll, hand records to tasks, commit, and mend what fails."""
+"""A worker's life in one group: poll, hand records to tasks, commit, and mend what fails."""
 
 import logging
 import math
@@ -10,13 +10,10 @@ from streamer.formats.messages import RegistryUnavailable
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.monitor import Monitor
 from streamer.state.folder import StateFolder
-from streamer.transports.kafka.admin import Cluster
 from streamer.transports.kafka.client import Consumer, Partition, Trouble
 from streamer.transports.kafka.committer import PIECES_PER_TRANSACTION, Committer
-from streamer.transports.kafka.plan import Plan
 from streamer.transports.kafka.recovery import Recovery
 from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
-from streamer.transports.kafka.topics import Layout
 from streamer.transports.kafka.watcher import Watcher
 from streamer.transports.outputs import Sink
 from streamer.transports.pacing import Pacer
@@ -30,20 +27,23 @@ _MAX_PENDING = 50_000  # records in the outboxes, which bounds memory and a tran
 
 
 class Session:
+    """Works on this worker's share of one topic: the input, or the events re-keyed from it."""
+
     def __init__(
         self,
-        plan: Plan,
-        layout: Layout,
-        cluster: Cluster,
+        topic: str,
         watcher: Watcher,
         monitor: Monitor,
         client_id: str,
-        sink: Sink | None,
-        state: StateFolder | None,
+        sink: Sink | None = None,
+        state: StateFolder | None = None,
     ) -> None:
+        plan, layout, cluster = watcher.plan, watcher.layout, watcher.cluster
         self.layout = layout
+        self.group = plan.topics.group_of(topic)
+        self._topic = topic
         self._plan = plan
-        self._cluster = cluster
+        self._connection = cluster.connection
         self._watcher = watcher
         self._monitor = monitor
         self._client_id = client_id
@@ -51,7 +51,7 @@ class Session:
         self._state = state
         self._consumer: Consumer | None = None
         self._committer = Committer(plan, cluster.connection)
-        self._recovery = Recovery(plan, layout, cluster)
+        self._recovery = Recovery(plan, layout, cluster, self.group)
         self._pacer = Pacer(0)
         self._tasks: dict[Partition, Task] = {}
         self._paused = False
@@ -62,7 +62,6 @@ class Session:
         metrics, name = monitor.metrics, monitor.name
         self._commits = metrics.commits.labels(name)
         self._failures = metrics.commit_failures.labels(name)
-        metrics.tasks.labels(name).set_function(lambda: len(self.model_tasks()))
 
     def model_tasks(self) -> list[ModelTask]:
         return [task for task in list(self._tasks.values()) if isinstance(task, ModelTask)]
@@ -122,17 +121,16 @@ class Session:
         else:
             self._commit_due = math.inf
         ends = self._watcher.ends
-        self._monitor.lag = sum(max(0, ends.get(p, 0) - t.offset) for p, t in self._tasks.items())
-        self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
+        lag = sum(max(0, ends.get(p, 0) - task.offset) for p, task in self._tasks.items())
+        self._monitor.lags[self._topic] = lag
+        if self._topic == self.layout.log.name:
+            self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
         return ending and not news and (stopping or not self._recovery)
 
     def _join(self) -> Consumer:
         self._committer.connect()
-        topics = self._plan.topics
-        self._consumer = self._cluster.connection.consumer(
-            topics.group, self._client_id, member=True
-        )
-        self._consumer.subscribe(list({topics.input, self.layout.log.name}))
+        self._consumer = self._connection.consumer(self.group, self._client_id, member=True)
+        self._consumer.subscribe(self._topic)
         return self._consumer
 
     def _leave(self) -> None:

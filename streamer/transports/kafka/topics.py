@@ -56,6 +56,14 @@ class Topics:
         rejected = rejected or internal_name(group, "rejected")
         return cls(group, input, output, events, internal_name(group, "snapshots"), rejected)
 
+    def group_of(self, topic: str) -> str:
+        """Return the consumer group that reads `topic`.
+
+        The events topic has its own, of the same name. In one group for both topics, a balanced
+        assignment could give one worker all the re-keying and another all the models.
+        """
+        return topic if topic == self.events else self.group
+
 
 @dataclass(frozen=True)
 class Layout:

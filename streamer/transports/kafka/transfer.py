@@ -37,7 +37,7 @@ def export_group(cluster: Cluster, group: str) -> Export | None:
 
 def import_to_group(cluster: Cluster, topics: Topics, tasks: int, export: Export) -> None:
     """Add the models to a stopped or new group, in place of any of the same name."""
-    if cluster.owners(topics.group):
+    if cluster.owners(topics.group_of(topics.events or topics.input)):
         raise UserError(f"the group {topics.group} has running workers; stop them first")
     if topics.events is None:
         source = cluster.topic(topics.input)

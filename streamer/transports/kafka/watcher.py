@@ -25,9 +25,9 @@ class Watcher:
         self.reached_end = False
         self.purgeable: dict[Partition, int] = {}
         """Set by the worker: the offsets of the events topic that committed snapshots reflect."""
-        self._plan = plan
-        self._layout = layout
-        self._cluster = cluster
+        self.plan = plan
+        self.layout = layout
+        self.cluster = cluster
         self._answered = time.monotonic()
         self._purged: dict[Partition, int] = {}
         self._next_purge = time.monotonic() + _PURGE_SECONDS
@@ -46,35 +46,36 @@ class Watcher:
     def _work(self) -> None:
         pause = 0.0
         while not self._closed.wait(pause):
-            pause = 0.2 if self._plan.until_end else 2.0
+            pause = 0.2 if self.plan.until_end else 2.0
             try:
                 self._look()
             except (Trouble, UserError) as error:
                 log.debug("Kafka did not answer: %s", error)
 
     def _look(self) -> None:
-        partitions = {*self._layout.input.partitions, *self._layout.log.partitions}
-        self.ends = self._cluster.ends(list(partitions), stable=True)
+        partitions = {*self.layout.input.partitions, *self.layout.log.partitions}
+        self.ends = self.cluster.ends(list(partitions), stable=True)
         self._answered = time.monotonic()
-        if self._plan.until_end:
+        if self.plan.until_end:
             self._check_goal()
-        if self._plan.topics.events and time.monotonic() > self._next_purge:
+        if self.plan.topics.events and time.monotonic() > self._next_purge:
             self._purge()
 
     def _check_goal(self) -> None:
         """The group as a whole must get through the input, and then through what it re-keyed."""
-        committed = self._cluster.group_offsets(self._plan.topics.group)
+        topic = self.layout.log if self._goal_is_last else self.layout.input
+        committed = self.cluster.group_offsets(self.plan.topics.group_of(topic.name))
         if all(committed.get(partition, 0) >= end for partition, end in self._goal.items()):
             if self._goal_is_last:
                 self.reached_end = True
             else:
                 self._goal = self._unread(
-                    self._cluster.ends(self._layout.log.partitions, stable=False)
+                    self.cluster.ends(self.layout.log.partitions, stable=False)
                 )
                 self._goal_is_last = True
 
     def _unread(self, ends: Mapping[Partition, int]) -> dict[Partition, int]:
-        starts = self._cluster.starts(list(ends))
+        starts = self.cluster.starts(list(ends))
         return {partition: end for partition, end in ends.items() if end > starts[partition]}
 
     def _purge(self) -> None:
@@ -82,8 +83,8 @@ class Watcher:
         due = {p: at for p, at in dict(self.purgeable).items() if at > self._purged.get(p, 0)}
         try:
             if due:
-                self._cluster.delete_before(due)
+                self.cluster.delete_before(due)
                 self._purged |= due
         except UserError as error:
             self._next_purge = float("inf")
-            log.warning("%s will grow without bound: %s", self._plan.topics.events, error)
+            log.warning("%s will grow without bound: %s", self.plan.topics.events, error)

@@ -6,6 +6,7 @@ import socket
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from typing import Any
 
@@ -51,7 +52,8 @@ class Worker:
         self._url = plan.settings.advertise or ""
         self._stopping = threading.Event()
         self._waiting_for = "starting"
-        self._session: Session | None = None
+        self._sessions: list[Session] = []
+        """The one that holds the models, then the one that re-keys."""
         self._owners: tuple[float, dict[str, list[Partition]]] = (-math.inf, {})
 
     def advertise(self, url: str) -> None:
@@ -64,31 +66,40 @@ class Worker:
         with ExitStack() as resources:
             if self._sink:
                 resources.callback(self._sink.close)
-            while not self._stopping.is_set():
-                try:
-                    layout = self._prepare()
-                    if layout:
-                        watcher = resources.enter_context(
-                            closing(Watcher(self._plan, layout, self._cluster))
-                        )
-                        break
-                except Trouble as error:
-                    self._wait(f"waiting for Kafka: {error}")
-            else:
-                return
-            client_id = _CLIENT_ID + self._url.rstrip("/")
-            session = Session(
-                self._plan,
-                layout,
-                self._cluster,
-                watcher,
-                self.monitor,
-                client_id,
-                self._sink,
-                self._state,
+            if watcher := self._connect():
+                resources.callback(watcher.close)
+                self._work(watcher)
+
+    def _connect(self) -> Watcher | None:
+        """Wait until the topics are there, or for a stop."""
+        while not self._stopping.is_set():
+            try:
+                if layout := self._prepare():
+                    return Watcher(self._plan, layout, self._cluster)
+            except Trouble as error:
+                self._wait(f"waiting for Kafka: {error}")
+        return None
+
+    def _work(self, watcher: Watcher) -> None:
+        client_id, log_topic = _CLIENT_ID + self._url.rstrip("/"), watcher.layout.log.name
+        models = Session(log_topic, watcher, self.monitor, client_id, self._sink, self._state)
+        self._sessions = [models]
+        if self._plan.topics.events:
+            self._sessions.append(
+                Session(self._plan.topics.input, watcher, self.monitor, client_id)
             )
-            self._session = resources.enter_context(closing(session))
-            session.run(self._stopping)
+        tasks = self.monitor.metrics.tasks.labels(self.monitor.name)
+        tasks.set_function(lambda: len(models.model_tasks()))
+        with ThreadPoolExecutor(len(self._sessions)) as threads:
+            list(threads.map(self._run_session, self._sessions))
+
+    def _run_session(self, session: Session) -> None:
+        try:
+            with closing(session):
+                session.run(self._stopping)
+        except BaseException:
+            self.stop()
+            raise
 
     def _prepare(self) -> Layout | None:
         topics = self._plan.topics
@@ -124,12 +135,14 @@ class Worker:
     def unready(self) -> str | None:
         if self._stopping.is_set():
             return "stopping"
-        return self._session.unready() if self._session else self._waiting_for
+        if not self._sessions:
+            return self._waiting_for
+        return next(filter(None, (session.unready() for session in self._sessions)), None)
 
     def reading(self, key: str) -> AbstractContextManager[Job[Any]]:
-        if self._session is None:
+        if not self._sessions:
             raise Unavailable(self._waiting_for)
-        tasks, log_topic = self._session.model_tasks(), self._session.layout.log
+        tasks, log_topic = self._model_tasks(), self._sessions[0].layout.log
         partition = Partition(log_topic.name, task_of(key, log_topic.size))
         # With --direct, the user's producer chose the partition, perhaps by another hash.
         own = [task for task in tasks if task.holds(key)]
@@ -147,7 +160,7 @@ class Worker:
         asked, owners = self._owners
         if time.monotonic() > asked + _OWNERS_SECONDS:
             try:
-                owners = self._cluster.owners(self._plan.topics.group)
+                owners = self._cluster.owners(self._sessions[0].group)
             except (Trouble, UserError) as error:
                 raise Unavailable(f"cannot ask Kafka who holds the key: {error}") from error
             self._owners = time.monotonic(), owners
@@ -159,7 +172,10 @@ class Worker:
         return None
 
     def each_job(self) -> Iterator[AbstractContextManager[Job[Any]]]:
-        return map(_held, self._session.model_tasks() if self._session else ())
+        return map(_held, self._model_tasks())
+
+    def _model_tasks(self) -> list[ModelTask]:
+        return self._sessions[0].model_tasks() if self._sessions else []
 
     def submit(self, messages: Sequence[Message]) -> Outcome:
         raise NotAccepted(
@@ -167,8 +183,7 @@ class Worker:
         )
 
     def summary(self) -> list[str]:
-        tasks = self._session.model_tasks() if self._session else []
-        busy = [task.job for task in tasks if task.job.model_count()]
+        busy = [task.job for task in self._model_tasks() if task.job.model_count()]
         lines = [line for job in busy[:3] for line in job.summary()]
         return [*lines, f"and the models of {len(busy) - 3} more tasks"] if len(busy) > 3 else lines
 

@@ -1,0 +1,86 @@
+"""Jobs between fresh topics, and a producer that keeps them busy."""
+
+import json
+import threading
+import uuid
+from collections import defaultdict
+from contextlib import contextmanager
+from itertools import islice
+
+from tests.brokers import Topic
+from tests.commands import RECORDS, model_key
+
+CLIENTS = ("kafka-python", "confluent-kafka")
+
+
+class Pipeline:
+    def __init__(self, broker, kind, partitions=3, **options):
+        self.kind = kind
+        self.options = {"tasks": 4, **options}
+        self.name = "-".join([kind, *map(str, options.values())])
+        self.group = f"group-{uuid.uuid4().hex[:12]}"
+        self.broker = broker
+        self.input, self.output = broker.topic(partitions), broker.topic(2)
+        self.sent = []
+        self._records = RECORDS[kind]()
+
+    def internal(self, role):
+        return Topic(self.broker, f"{self.group}-{role}")
+
+    def next_records(self, count):
+        records = list(islice(self._records, count))
+        self.sent += records
+        return records
+
+    def send(self, count, **config):
+        self.input.write(self.next_records(count), model_key, **config)
+
+    def command(self, *more):
+        options = [
+            f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
+            for name, value in self.options.items()
+        ]
+        places = [self.input.url, "-o", self.output.url, "--group", self.group]
+        return [self.kind, *places, *options, *more]
+
+    def table(self):
+        """Return the job as a table for `lowrank run`."""
+        keys = {"input": self.input.url, "output": self.output.url, "group": self.group}
+        keys |= {"name": self.name, **self.options}
+        return f"[[{self.kind}]]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in keys.items())
+
+
+def by_key(results):
+    """Group results as the output topic keys them, keeping their order."""
+    groups = defaultdict(list)
+    for result in results:
+        groups[model_key(result), result.get("row")].append(result)
+    return groups
+
+
+@contextmanager
+def flowing(pipelines):
+    """Keep sending to each input, through outages too."""
+    producer, done, errors = pipelines[0].input.producer(), threading.Event(), []
+
+    def feed():
+        while not done.wait(0.02):
+            for pipeline in pipelines:
+                for record in pipeline.next_records(4):
+                    producer.produce(
+                        pipeline.input.name,
+                        json.dumps(record),
+                        model_key(record),
+                        on_delivery=lambda error, _: errors.append(error),
+                    )
+            producer.poll(0)
+
+    thread = threading.Thread(target=feed)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+    assert producer.flush(120) == 0
+    assert not any(errors)
