@@ -39,7 +39,7 @@ def pmap(
     """
     check_positive("penalty", penalty)
     problem = pose(series, rank, lag, weights, tolerance, max_iterations)
-    start, spent, filled = fill_gaps(problem)
+    start, spent, filled = fill_gaps(problem, _trust(problem))
     steps = iterates(problem, Projector(problem.trajectory, problem.rank), start, penalty)
     estimate, iterations, converged = problem.iterate(lambda _: next(steps), start)
     return problem.fit(estimate, spent + iterations, filled and converged)
@@ -51,13 +51,17 @@ def iterates(
     """Yield the iterates of eq. 9. `W∘W` is Hankel, so it is held as a series too."""
     fidelity = problem.weights / problem.trajectory.counts
     growth = 1.0 if penalty else _GROWTH
-    penalty = penalty or _first_penalty(fidelity[problem.observed])
+    # At first the rank weighs no more than any trusted sample, so that each has a say.
+    penalty = penalty or float(np.quantile(fidelity[_trust(problem) == 1], 0.1))
     while True:
         series = (fidelity * problem.data + penalty * project(series)) / (fidelity + penalty)
         yield series
         penalty = min(penalty * growth, 1e100)
 
 
-def _first_penalty(fidelity: Array) -> float:
-    """Start where the least trusted samples weigh as much as the rank, so that all have a say."""
-    return float(max(np.quantile(fidelity, 0.1), 1e-4 * np.median(fidelity)))
+def _trust(problem: Problem) -> Array:
+    """Return each sample's weight over the typical one, up to 1.
+
+    The start rests on the trusted samples: the noise of the others would oust a weak component.
+    """
+    return np.asarray(np.minimum(problem.weights / np.median(problem.weights[problem.observed]), 1))

@@ -22,7 +22,7 @@ def smm(
     *,
     majorant: str = "max",
     warm_start: int = 0,
-    tolerance: float = 1e-4,
+    tolerance: float = 1e-3,
     max_iterations: int = 200,
 ) -> Fit:
     """Minimise `Σ w |x - y|²` at the rank by a sequence of weighted Cadzow fits (Algorithm 3.2).
@@ -46,9 +46,8 @@ def smm(
     for iteration in range(1, max_iterations + 1):
         before, previous = estimate, objective
         start = np.where(reset, data, estimate)
-        # Δ of eq. 20, averaged to a series: the subproblem over Hankel matrices is the same.
-        target = start - problem.weights * (start - data) / project.sample_weights
-        estimate = _solve_subproblem(problem, project, target)
+        slope = problem.weights * (start - data) / problem.trajectory.counts  # M∘M∘(X - Y)
+        estimate = _solve_subproblem(problem, project, start, slope)
         objective = np.sum(problem.weights * np.abs(estimate - data) ** 2)
         if objective >= previous * (1 - tolerance) or problem.is_still(before, estimate):
             # Cadzow's method is not exact, so (24) can fail; the better iterate then stands.
@@ -57,9 +56,9 @@ def smm(
     return problem.fit(estimate, max_iterations, False)
 
 
-def _solve_subproblem(problem: Problem, project: Projector, target: Array) -> Array:
-    """Run Cadzow's method from `Δ` (eq. 39)."""
-    series, _ = project.settle(target, tolerance=1e-3)
+def _solve_subproblem(problem: Problem, project: Projector, start: Array, slope: Array) -> Array:
+    """Run Cadzow's method (eq. 39) from the `Δ` of eq. 20."""
+    series, _ = project.settle(start, tolerance=1e-3, slope=slope)
     for _ in range(_MAX_PROJECTIONS - 1):
         before, series = series, project(series)
         if problem.is_still(before, series):

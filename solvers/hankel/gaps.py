@@ -11,18 +11,23 @@ from solvers.momentum import Momentum
 _SHARE_OF_MISFIT = 1e-3
 
 
-def fill_gaps(problem: Problem) -> tuple[Array, int, bool]:
-    """Return the data with its gaps filled, the steps taken, and whether they came to rest."""
+def fill_gaps(problem: Problem, hold: Array | None = None) -> tuple[Array, int, bool]:
+    """Return the data with its gaps filled, the steps taken, and whether they came to rest.
+
+    `hold` says how firmly each sample stays put, from 0 (a gap) to 1.
+    """
     data, observed = problem.data, problem.observed
-    if observed.all():
+    hold = observed if hold is None else hold
+    if hold.min() == 1:
         return data, 0, True
-    project, momentum = Projector(problem.trajectory, problem.rank), Momentum()
+    project, momentum = Projector(problem.trajectory, problem.rank, damped=True), Momentum()
     # Straight lines would hide the fast waves of a series that is mostly gaps.
-    series = before = data if observed.mean() > 0.75 else _level(problem)
+    guess = data if hold.mean() > 0.75 else data[observed].mean()
+    series = before = hold * data + (1 - hold) * guess
     for iteration in range(1, problem.max_iterations + 1):
         ahead = series + momentum.advance() * (series - before)
         projected = project(ahead)
-        before, series = series, np.where(observed, data, projected)
+        before, series = series, hold * data + (1 - hold) * projected
         if np.vdot(ahead - series, series - before).real > 0:
             momentum.restart()
         moved = max(np.linalg.norm(series - before), np.linalg.norm(series - ahead))
@@ -30,7 +35,3 @@ def fill_gaps(problem: Problem) -> tuple[Array, int, bool]:
         if moved <= problem.tolerance * problem.spread + _SHARE_OF_MISFIT * misfit:
             return series, iteration, True
     return series, problem.max_iterations, False
-
-
-def _level(problem: Problem) -> Array:
-    return np.where(problem.observed, problem.data, problem.data[problem.observed].mean())

@@ -26,9 +26,14 @@ class Projector:
     gets a dense SVD. Any other gets one sweep of subspace iteration per call, from the subspace of
     the call before. That is enough for majorisation: the sweep's rank-r matrix is at least as near
     to `H(x)` as the last one.
+
+    If `damped`, each component is scaled by `1 - (σ[r + 1] / σ)²`, so that one which barely stands
+    out of the noise counts for little.
     """
 
-    def __init__(self, trajectory: Trajectory, rank: int, norm: Norm | None = None) -> None:
+    def __init__(
+        self, trajectory: Trajectory, rank: int, norm: Norm | None = None, damped: bool = False
+    ) -> None:
         self.trajectory = trajectory
         self.rank = rank
         self.sample_weights = trajectory.convolve(*norm) if norm else trajectory.counts
@@ -37,8 +42,10 @@ class Projector:
         """The leading left singular vectors at the last call, one to a row."""
         self.singular_values = np.empty(0)
         self._roots = Norm(np.sqrt(norm.per_row), np.sqrt(norm.per_col)) if norm else None
+        self._damped = damped
         self._width = rank + _SPARE_VECTORS
         self.is_dense = min(trajectory.rows, trajectory.cols) <= 2 * self._width
+        self._right = np.empty(0)
         self._right_spectra: Array | None = None
 
     def __call__(self, series: Array) -> Array:
@@ -48,14 +55,19 @@ class Projector:
             return self.settle(series, tolerance=1e-2)[0]
         return self._average(*self._sweep(self._spectrum(series)))
 
-    def settle(self, series: Array, tolerance: float) -> tuple[Array, bool]:
-        """Project a series unlike the last one. Also say if the subspace stopped moving."""
+    def settle(
+        self, series: Array, tolerance: float, slope: Array | None = None
+    ) -> tuple[Array, bool]:
+        """Project a series unlike the last one. Also say if the subspace stopped moving.
+
+        With a `slope` g, project `H(x)[i, j] - H(g)[i, j] / (p[i] q[j])`, which is not Hankel.
+        """
         if self.is_dense:
-            return self(series), True
-        spectrum = self._spectrum(series)
-        projected = self._average(*self._sweep(spectrum))
+            return self._average(*self._decompose(series, slope)), True
+        spectra = self._spectrum(series), None if slope is None else self._spectrum(slope)
+        projected = self._average(*self._sweep(*spectra))
         for _ in range(_MAX_SWEEPS):
-            before, projected = projected, self._average(*self._sweep(spectrum))
+            before, projected = projected, self._average(*self._sweep(*spectra))
             reach = np.linalg.norm(series - projected) * tolerance + np.linalg.norm(series) * 1e-13
             if np.linalg.norm(projected - before) <= reach:
                 return projected, True
@@ -70,39 +82,58 @@ class Projector:
         trajectory = self.trajectory
         return trajectory.spectrum(trajectory.flat(series), trajectory.shape)[..., None, :]
 
-    def _decompose(self, series: Array) -> tuple[Array, Array]:
+    def _decompose(self, series: Array, slope: Array | None = None) -> tuple[Array, Array]:
         trajectory, rank = self.trajectory, self.rank
         matrix = trajectory.matrix(series)
-        if self._roots:
-            matrix = matrix * np.outer(*self._roots)
+        roots = np.outer(*self._roots) if self._roots else 1.0
+        matrix = matrix * roots
+        if slope is not None:
+            matrix -= trajectory.matrix(slope) / roots
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         self.left, self.singular_values = left.mT[..., :rank, :], values[..., :rank]
         return (
-            trajectory.spectrum(self._weigh(self.left, 0), trajectory.lag),
+            trajectory.spectrum(self._weigh(self.left * self._gains(values), 0), trajectory.lag),
             trajectory.spectrum(
                 self._weigh(values[..., :rank, None] * right[..., :rank, :], 1), trajectory.span
             ),
         )
 
-    def _sweep(self, spectrum: Array) -> tuple[Array, Array]:
+    def _sweep(self, spectrum: Array, slope: Array | None = None) -> tuple[Array, Array]:
         """Take `U = orth(H V)` and `B = U* H`, then turn both to the singular vectors of `B`."""
         trajectory, rank = self.trajectory, self.rank
         if self._right_spectra is None:
-            start = np.random.default_rng(0).standard_normal((self._width, trajectory.cols))
-            self._right_spectra = trajectory.spectrum(start, trajectory.span)
+            self._right = np.random.default_rng(0).standard_normal((self._width, trajectory.cols))
+            self._right_spectra = trajectory.spectrum(self._weigh(self._right, 1), trajectory.span)
         image = self._weigh(
             trajectory.invert(spectrum * self._right_spectra.conj(), trajectory.lag), 0
         )
+        if slope is not None:
+            image = image - self._inverse_product(slope, self._right, 1)
         left = _orthonormal_rows(image)
         left_spectra = trajectory.spectrum(self._weigh(left, 0), trajectory.lag)
         right = self._weigh(trajectory.invert(spectrum * left_spectra.conj(), trajectory.span), 1)
+        if slope is not None:
+            right = right - self._inverse_product(slope, left, 0)
         turn, values = _left_singular(right, rank)
-        self._right_spectra = trajectory.spectrum(
-            self._weigh(turn.conj().mT @ right, 1), trajectory.span
-        )
+        self._right = turn.conj().mT @ right
+        self._right_spectra = trajectory.spectrum(self._weigh(self._right, 1), trajectory.span)
         leading = turn[..., :rank].mT
         self.left, self.singular_values = leading @ left, values[..., :rank]
-        return _mix(leading, left_spectra), self._right_spectra[..., :rank, :]
+        return _mix(leading * self._gains(values), left_spectra), self._right_spectra[..., :rank, :]
+
+    def _gains(self, values: Array) -> Array | float:
+        """Return how much of each leading component to keep."""
+        if not self._damped or values.shape[-1] == self.rank:
+            return 1.0
+        leading = np.maximum(values[..., : self.rank, None], np.finfo(float).tiny)
+        return 1 - (values[..., self.rank, None, None] / leading) ** 2
+
+    def _inverse_product(self, spectrum: Array, vectors: Array, side: int) -> Array:
+        """Multiply vectors of one side by the matrix whose weights divide instead of multiply."""
+        trajectory, roots = self.trajectory, self._roots or (1.0, 1.0)
+        shapes = trajectory.lag, trajectory.span
+        spectra = trajectory.spectrum(vectors / roots[side], shapes[side])
+        return trajectory.invert(spectrum * spectra.conj(), shapes[1 - side]) / roots[1 - side]
 
     def _average(self, left_spectra: Array, right_spectra: Array) -> Array:
         trajectory = self.trajectory
