@@ -21,13 +21,15 @@ JobName = Annotated[
 HOP = "hop"
 """The query parameter that marks a request as redirected by another worker."""
 
+_READERS = 8
+
 
 class Directory:
     def __init__(self, runners: Sequence[Runner]) -> None:
         self.runners = runners
-        # Readers queue here and not on the job's own lock, so that however many there are, the
-        # stream waits for one of them at a time.
-        self._queues = {runner.monitor.name: threading.Lock() for runner in runners}
+        # Readers queue here and not on the job's own lock, so that however many there are, few
+        # are ahead of the stream. With only one, a busy stream would answer one query a batch.
+        self._queues = {r.monitor.name: threading.Semaphore(_READERS) for r in runners}
 
     def runner(self, name: str | None, kind: str | None = None) -> Runner:
         """Return the job of this name, or else the only one of this kind."""

@@ -25,11 +25,13 @@ def probe_routes(runners: Sequence[Runner], metrics: Metrics) -> APIRouter:
         """The service's own metrics, for Prometheus. No label holds an id from the data."""
         return Response(prometheus.generate_latest(metrics.registry), media_type=EXPOSITION)
 
+    @routes.head("/healthz", include_in_schema=False)
     @routes.get("/healthz")
     async def healthz() -> str:
         """Answers while the process lives."""
         return "ok\n"
 
+    @routes.head("/readyz", include_in_schema=False)
     @routes.get("/readyz", responses={503: {"description": "A line for each job that is not"}})
     async def readyz() -> Response:
         """Whether every job can work just now."""

@@ -75,4 +75,5 @@ def test_the_probes_are_answered_without_the_token(tmp_path):
         del service.headers["Authorization"]
         for container in CONTAINERS:
             for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
-                assert service.get(container[probe]["httpGet"]["path"]).status_code == 200
+                path = container[probe]["httpGet"]["path"]
+                assert service.get(path).status_code == service.head(path).status_code == 200
