@@ -1,15 +1,18 @@
 """Writes results as JSON Lines, CSV or line protocol. No encoder keeps state between calls."""
 
 import re
+from pathlib import PurePath
 from typing import Protocol
 
 import msgspec
 from msgspec.structs import astuple
 
 from streamer.events import Events, Samples
+from streamer.formats.line_protocol import LineProtocolEncoder
 from streamer.formats.settings import FormatSettings
 from streamer.results import Complex, EntryResult, Results, SampleResult
 
+_BY_ENDING = {".csv": "csv", ".lp": "line-protocol"}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"-\d+\.?\d*", re.ASCII)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -29,7 +32,9 @@ class Encoder(Protocol):
 
 def encoder_for(output: str, kind: type[Events], settings: FormatSettings) -> Encoder:
     """Return the encoder that the settings ask for, or else the name of the output."""
-    chosen = settings.output_format or ("csv" if output.lower().endswith(".csv") else "jsonl")
+    chosen = settings.output_format or _BY_ENDING.get(PurePath(output).suffix.lower())
+    if chosen == "line-protocol":
+        return LineProtocolEncoder(settings.date_order)
     if chosen == "csv":
         return _Csv(SampleResult if kind is Samples else EntryResult)
     return _JsonLines()

@@ -20,7 +20,9 @@ class FormatSettings:
         (), "Column that names the series; repeat it to join several, or say none.", job="denoise"
     )
     time_column: str | None = option(
-        None, f"Column of times: a name, a number from 1, a JSON path, {KAFKA_TIME} or none."
+        None,
+        f"Column of times: a name, a number from 1, a JSON path, {KAFKA_TIME} or none.",
+        job="denoise",
     )
     value_column: tuple[str, ...] = option(
         (), "Column of values: a name, a number from 1 or a JSON path. Repeat it for several."
@@ -56,6 +58,12 @@ class FormatSettings:
         "Format of the results; by the output's name when absent, or else jsonl.",
         choices=("jsonl", "csv", "line-protocol"),
     )
+
+    def named_columns(self) -> list[str]:
+        """Return every column that an option names."""
+        single = self.time_column, self.weight_column, self.row_column, self.col_column
+        options = (*self.key_column, *self.value_column, *single, self.model_column)
+        return [name for name in options if name and name not in (NO_COLUMN, KAFKA_TIME)]
 
     def __post_init__(self) -> None:
         if self.encoding is not None:

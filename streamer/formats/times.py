@@ -45,6 +45,7 @@ _LAYOUTS = [
         rf"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/]{_YEAR}{_THEN_CLOCK}",
         rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.{_YEAR}{_THEN_CLOCK}",
         r"(?P<year>\d{4})[-/M](?P<month>\d\d?)",
+        r"(?P<year>\d{4})(?P<month>\d\d)",
         r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
         r"(?P<year>\d{4})[- ]?Q(?P<quarter>[1-4])",
         r"Q(?P<quarter>[1-4])[- /](?P<year>\d{4})",
@@ -60,7 +61,7 @@ _LAYOUTS = [
 ]
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _ISO = re.compile(
-    r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:[0-5]\d)?", re.ASCII
+    r"\d{4}-\d\d-\d\d[T ](?!24)\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:[0-5]\d)?", re.ASCII
 )
 
 
@@ -96,7 +97,7 @@ def form_of(stamps: list[Stamp], order: str | None) -> TimeForm:
     numbers = [stamp for stamp in stamps if isinstance(stamp, int | float)]
     if not numbers:
         return TimeForm(order)
-    if sum(map(_is_digit_date, numbers)) > 0.9 * len(numbers) - (len(numbers) > 2):
+    if sum(map(is_digit_date, numbers)) > 0.9 * len(numbers) - (len(numbers) > 2):
         return TimeForm(order, digits_are_dates=True)
     if numbers[0] < SMALLEST_EPOCH:
         return TimeForm(order, _per_second(numbers[0]))
@@ -139,7 +140,7 @@ def stamp_like(example: Stamp, seconds: float) -> Stamp:
     try:
         if not isinstance(example, str):
             return _number_like(example, seconds)
-        if _NUMBER.fullmatch(example) and not _is_digit_date(example):
+        if _NUMBER.fullmatch(example) and not is_digit_date(example):
             return str(_number_like(int(example) if example.isdigit() else float(example), seconds))
         return _text_like(example.strip(), seconds)
     except (ValueError, OverflowError):
@@ -153,9 +154,18 @@ def _per_second(number: float) -> float:
     return 1.0
 
 
-def _is_digit_date(stamp: str | float) -> bool:
+def looks_like_epoch(cell: object) -> bool:
+    """Tell whether a number would be a time between 1989 and 2096, or a date like 19580329."""
+    if not isinstance(cell, str | int | float) or not _NUMBER.fullmatch(text := str(cell)):
+        return False
+    return is_digit_date(text) or 6e8 < float(text) / _per_second(float(text)) < 4e9
+
+
+def is_digit_date(stamp: str | float, months: bool = False) -> bool:
+    """Tell whether a number could be a date like 19580329, or with `months` one like 197301."""
     digits = str(stamp)
-    if len(digits) not in (8, 12, 14) or not digits.isdigit() or not "17" <= digits < "22":
+    lengths = (6, 8, 12, 14) if months else (8, 12, 14)
+    if len(digits) not in lengths or not digits.isdigit() or not "17" <= digits < "22":
         return False
     try:
         return (match := _match(digits)) is not None and bool(_moment(match, None))
@@ -168,7 +178,7 @@ def _read_number(number: float, form: TimeForm) -> float:
         raise ValueError(number)
     if not form.digits_are_dates:
         return float(number) / (form.per_second or _per_second(number))
-    if number != int(number) or not _is_digit_date(int(number)):
+    if number != int(number) or not is_digit_date(int(number), months=True):
         raise ValueError(number)
     return _read_text(str(int(number)), form)
 
@@ -180,7 +190,9 @@ def _read_text(text: str, form: TimeForm) -> float:
     text = text.strip()
     if len(text) > _LONGEST_STAMP:
         raise ValueError(text)
-    if _NUMBER.fullmatch(text) and (form.per_second or not _is_digit_date(text)):
+    if _NUMBER.fullmatch(text) and (
+        form.per_second or not is_digit_date(text, form.digits_are_dates)
+    ):
         return _read_number(float(text), form)
     if (match := _match(text)) is None:
         raise ValueError(text)
@@ -242,8 +254,8 @@ def _moment(match: re.Match[str], order: str | None) -> datetime:
 
 
 def _number_like(example: float, seconds: float) -> Stamp:
-    if _is_digit_date(example):
-        as_date = _read_text(str(example), TimeForm())
+    if is_digit_date(example, months=True):
+        as_date = _read_text(str(example), TimeForm(digits_are_dates=True))
         if abs(as_date - seconds) < abs(example / _per_second(example) - seconds):
             text = _text_like(str(example), seconds)
             return int(text) if text.isdigit() else text

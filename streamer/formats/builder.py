@@ -1,0 +1,188 @@
+"""Turns rows into a batch one at a time. This defines what a row means; `bulk` is the short cut."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from streamer.events import (
+    DEFAULT_KEY,
+    MAX_PARTS,
+    Batch,
+    Decoded,
+    Op,
+    Reason,
+    Rejection,
+    Samples,
+    Stamp,
+)
+from streamer.formats.cells import complex_parts, read_id
+from streamer.formats.columns import Columns, Row
+from streamer.formats.json_text import parse_json
+from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
+from streamer.formats.notation import Notation
+from streamer.formats.text import quoted
+
+Record = TypeVar("Record", str, bytes)
+
+_OPS = {op.name.lower(): op for op in Op} | {
+    **dict.fromkeys(("", "c", "u", "r", "create", "insert", "update", "upsert"), Op.LEARN),
+    **dict.fromkeys(("d", "delete"), Op.RETRACT),
+}
+
+
+class Builder(Generic[Batch]):
+    def __init__(self, kind: type[Batch], notation: Notation, kafka_time: bool = False) -> None:
+        self._kind, self._notation, self._kafka_time = kind, notation, kafka_time
+        self._add = self._add_samples if kind is Samples else self._add_entry
+        self._events: list[tuple[Any, ...]] = []
+        self._rejections: list[Rejection] = []
+
+    def add(
+        self,
+        origin: int,
+        record: Record,
+        rows: Callable[[Record], Iterable[Row | BadRecord]],
+        key: str = "",
+        written: int | None = None,
+    ) -> None:
+        """Add what `rows` finds in a record. Its good events stay if others in it are bad."""
+        problems: list[BadRecord] = []
+        before = len(self._events)
+        try:
+            for row in rows(record):
+                try:
+                    if isinstance(row, BadRecord):
+                        raise row
+                    self._add(origin, row, key if row.columns.heading.keyed else "", written)
+                except BadRecord as problem:
+                    problems.append(problem.with_traceback(None))
+        except BadRecord as problem:
+            problems.append(problem.with_traceback(None))
+        if problems:
+            detail = problems[0].detail
+            if len(problems) > 1:
+                detail += f" (and {len(problems) - 1:,} more in this record)"
+            if len(self._events) > before:
+                detail += "; the rest of the record was read"
+            self._rejections.append(Rejection(origin, problems[0].reason, detail, _bytes(record)))
+
+    def refuse_oversized(self, origin: int, record: str | bytes) -> None:
+        kept = _bytes(record[:KEPT_BYTES])
+        self._rejections.append(Rejection(origin, Reason.TOO_LARGE, OVERSIZED, kept))
+
+    def finish(self) -> Decoded[Batch]:
+        types: tuple[Any, ...] = (np.int64, None, float, None, None, float)
+        types += (float, float) if self._kind is Samples else (np.uint8, np.uint8)
+        found = zip(*self._events, strict=True) if self._events else [()] * len(types)
+        columns: list[Any] = [
+            list(column) if dtype is None else np.array(column, dtype)
+            for column, dtype in zip(found, types, strict=True)
+        ]
+        if self._kind is not Samples:
+            columns[5] = columns[5].reshape(-1, MAX_PARTS)
+        return Decoded(self._kind(*columns), self._rejections)
+
+    def _add_samples(self, origin: int, row: Row, fallback: str, written: int | None) -> None:
+        columns, cells = row
+        number = self._notation.number
+        stamp, time = self._time(row, written)
+        key = _key(row)
+        if not key and not fallback and any(cells[at] is not None for at in columns.key):
+            raise BadRecord(
+                Reason.MISSING_FIELD, f"the key {columns.label(columns.key[0])} is empty"
+            )
+        key, weight = key or fallback or DEFAULT_KEY, 1.0
+        if columns.weight is not None:
+            given = number(cells[columns.weight])
+            if given < 0:
+                raise BadRecord(Reason.BAD_VALUE, f"the weight {given:g} is negative")
+            weight = 1.0 if math.isnan(given) else given
+        problem = None
+        for at, channel in zip(columns.values, columns.channels, strict=True):
+            try:
+                if parts := complex_parts(cells[at]):
+                    real, imaginary = number(parts[0]), number(parts[1])
+                    if math.isnan(real) or math.isnan(imaginary):
+                        real = imaginary = math.nan
+                else:
+                    real, imaginary = number(cells[at]), math.nan
+            except BadRecord as error:
+                problem = problem or BadRecord(error.reason, f"in {columns.label(at)}, {error}")
+            else:
+                self._events.append((origin, key, time, channel, stamp, real, imaginary, weight))
+        if problem:
+            raise problem
+
+    def _time(self, row: Row, written: int | None) -> tuple[Stamp, float]:
+        if self._kafka_time:
+            if written is None:
+                raise BadRecord(Reason.BAD_TIME, "the Kafka record has no time stamp")
+            return written, written / 1000
+        if (cell := time_cell(*row)) is None:
+            return written, math.nan
+        if cell == "":
+            raise BadRecord(Reason.BAD_TIME, "the time is empty")
+        stamp = self._notation.stamp(cell)
+        return stamp, self._notation.seconds(stamp, row.columns.dated)
+
+    def _add_entry(self, origin: int, entry: Row, fallback: str, written: int | None) -> None:
+        columns, cells = entry
+        name = "" if columns.op is None else read_id(cells[columns.op]).lower()
+        if (op := _OPS.get(name)) is None:
+            known = ", ".join(op.name.lower() for op in Op)
+            raise BadRecord(Reason.BAD_VALUE, f"the op {quoted(name)} is none of {known}")
+        row = ("" if columns.row is None else read_id(cells[columns.row])) or fallback
+        col = "" if columns.col is None else read_id(cells[columns.col])
+        if not row and op is not Op.DELETE_COL:
+            raise BadRecord(Reason.MISSING_FIELD, "the entry names no row")
+        if not col and op is not Op.DELETE_ROW:
+            raise BadRecord(Reason.MISSING_FIELD, "the entry names no column")
+        given = _parts([cells[at] for at in columns.values]) if op is Op.LEARN else []
+        values = [*map(self._notation.number, given), *[math.nan] * (MAX_PARTS - len(given))]
+        model = _key(entry) or DEFAULT_KEY
+        self._events.append((origin, model, math.nan, row, col, values, len(given), op.value))
+
+
+def time_cell(columns: Columns, cells: Sequence[object]) -> object:
+    """Return a row's time as one cell, even if it is spread over several; None if it has none."""
+    if len(columns.time) < 2:
+        return cells[columns.time[0]] if columns.time else None
+    parts = [read_id(cells[at]) for at in columns.time]
+    if len(parts[0]) != 4:
+        return " ".join(parts).strip()
+    year, *rest = (part.zfill(2) if part else part for part in parts)
+    clock = ":".join([*rest[2:], "00"][: max(2, len(rest) - 2)]) if len(rest) > 2 else ""
+    return f"{'-'.join([year, *rest[:2]])} {clock}".strip()
+
+
+def _key(row: Row) -> str:
+    parts = [read_id(row.cells[at]) for at in row.columns.key]
+    if len(parts) == 1:
+        return parts[0]
+    return read_id("/".join(parts)) if any(parts) else ""
+
+
+def _parts(cells: list[Any]) -> list[Any]:
+    if len(cells) != 1:
+        return cells
+    value = cells[0]
+    if isinstance(value, str) and value.startswith("["):
+        value = parse_json(value)
+    if not isinstance(value, list):
+        return cells
+    if not 1 <= len(value) <= MAX_PARTS:
+        detail = f"a value has 1 to {MAX_PARTS} parts, not {len(value):,}"
+        raise BadRecord(Reason.BAD_VALUE, detail)
+    return value
+
+
+def _bytes(record: str | bytes) -> bytes:
+    if isinstance(record, bytes):
+        return record
+    text = record.replace("\r", "\n")
+    try:
+        return text.encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        return text.encode(errors="backslashreplace")

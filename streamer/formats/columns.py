@@ -1,0 +1,297 @@
+"""Decides which column of a table, or field of a record, plays which part."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from streamer.events import MAX_PARTS, Events, Reason, Samples
+from streamer.formats import names
+from streamer.formats.cells import Content, read_id
+from streamer.formats.limits import MAX_CHANNELS, BadRecord
+from streamer.formats.names import as_path, is_measured, plain
+from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
+from streamer.formats.text import listed, quoted
+
+METRIC_FIELDS = "fields."
+"""The scope of a Telegraf metric, in which every number is a channel whatever its name."""
+
+_NUMERIC = (Content.NUMBER, Content.EPOCH, Content.MISSING)
+
+
+class Heading(NamedTuple):
+    """What is known of a table or a record besides its cells."""
+
+    names: tuple[str, ...]
+    named: bool = True
+    """False if the names are only the columns' numbers."""
+    numbered: bool = False
+    """Whether the columns have an order, so that an option can count them."""
+    scope: str = ""
+    """The path of the part of a record that holds this event; the rest is its context."""
+    keyed: bool = False
+    """Whether a Kafka key can stand in for the key or the row."""
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions in `heading.names`."""
+
+    heading: Heading
+    key: tuple[int, ...] = ()
+    """What names the series, or the model."""
+    time: tuple[int, ...] = ()
+    """One column, a date and a time of day, or a year, a month and so on."""
+    values: tuple[int, ...] = ()
+    channels: tuple[str, ...] = ()
+    weight: int | None = None
+    row: int | None = None
+    col: int | None = None
+    op: int | None = None
+    dated: bool = False
+    evidence: tuple[tuple[int, Content], ...] = ()
+    """The contents that the choice rests on. It holds for any record that agrees in them."""
+
+    def unused(self) -> list[int]:
+        used = {*self.key, *self.time, *self.values, self.weight, self.row, self.col, self.op}
+        return [at for at in range(len(self.heading.names)) if at not in used]
+
+    def label(self, at: int) -> str:
+        name = self.heading.names[at]
+        return quoted(name) if name and self.heading.named else f"column {at + 1}"
+
+
+class Row(NamedTuple):
+    columns: Columns
+    cells: Sequence[object]
+
+
+def find_columns(
+    kind: type[Events],
+    heading: Heading,
+    content: Callable[[int], Content],
+    settings: FormatSettings,
+) -> Columns:
+    """Choose by the options, then by the usual names, then by content; or raise `BadRecord`."""
+    search = _Search(heading, content)
+    columns = _of_samples(search, settings) if kind is Samples else _of_entries(search, settings)
+    return replace(columns, evidence=tuple(search.seen.items()))
+
+
+class _Search:
+    """Hands out each column at most once."""
+
+    def __init__(self, heading: Heading, content: Callable[[int], Content]) -> None:
+        self.heading = heading
+        self.inner = [name.removeprefix(heading.scope) for name in heading.names]
+        self.plain = [plain(name) if heading.named else "" for name in self.inner]
+        self.free = dict.fromkeys(range(len(heading.names)))
+        self.seen: dict[int, Content] = {}
+        self._content = content
+
+    def content(self, at: int) -> Content:
+        if at not in self.seen:
+            self.seen[at] = self._content(at)
+        return self.seen[at]
+
+    def take(self, positions: Iterable[int]) -> tuple[int, ...]:
+        taken = tuple(positions)
+        for at in taken:
+            self.free.pop(at, None)
+        return taken
+
+    def holding(self, *contents: Content) -> list[int]:
+        return [at for at in self.free if self.content(at) in contents]
+
+    def in_scope(self, at: int) -> bool:
+        return self.heading.names[at].startswith(self.heading.scope)
+
+    def called(self, usual: Sequence[str]) -> list[int]:
+        """Return the free columns with one of these names, best first."""
+        found = [at for at in self.free if self.plain[at] in usual]
+        return sorted(found, key=lambda at: (not self.in_scope(at), usual.index(self.plain[at])))
+
+    def best(self, usual: Sequence[str], flag: str) -> tuple[int, ...]:
+        found = self.called(usual)
+        twins = [at for at in found if self.plain[at] == self.plain[found[0]]]
+        if len(twins) > 1 and self.in_scope(twins[0]) == self.in_scope(twins[1]):
+            alike = listed([self.heading.names[at] for at in twins])
+            raise BadRecord(Reason.MALFORMED, f"{alike} are named alike; choose with {flag}")
+        return self.take(found[:1])
+
+    def given(
+        self, options: Sequence[str | None], flag: str, required: bool = True
+    ) -> tuple[int, ...]:
+        found: list[int] = []
+        for option in options:
+            if option is None or option in (NO_COLUMN, KAFKA_TIME):
+                continue
+            if (at := self._match(option)) is not None:
+                found.append(at)
+            elif required:
+                raise self.lacks(f"{flag} {quoted(option)} is not there")
+        return self.take(dict.fromkeys(found))
+
+    def lacks(self, problem: str) -> BadRecord:
+        count = len(self.heading.names)
+        among = f"among {listed(list(self.heading.names))}" if count else "in an empty record"
+        if not self.heading.named:
+            among = f"in {count} column{'s' * (count != 1)} without a header"
+        return BadRecord(Reason.MISSING_FIELD, f"{among}, {problem}")
+
+    def _match(self, option: str) -> int | None:
+        every, path = self.heading.names, as_path(option)
+        for wanted, among in ((option, every), (path, every), (path, self.inner)):
+            if wanted in among:
+                return among.index(wanted)
+        if self.heading.numbered and option.isdecimal() and 0 < int(option) <= len(every):
+            return int(option) - 1
+        alike = [at for at, name in enumerate(self.plain) if name and name == plain(path)]
+        return alike[0] if len(alike) == 1 else None
+
+
+def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
+    heading = search.heading
+    key = search.given(settings.key_column, "--key-column", required=not heading.keyed)
+    time = search.given([settings.time_column], "--time-column")
+    weight = search.given([settings.weight_column], "--weight-column", required=heading.numbered)
+    several = len(settings.value_column) > 1
+    values = search.given(settings.value_column, "--value-column", heading.numbered or not several)
+    fields: tuple[int, ...] = ()
+    if heading.scope == METRIC_FIELDS:
+        fields = search.take(filter(search.in_scope, list(search.free)))
+    if settings.time_column is None:
+        time = _time(search)
+    if not settings.value_column and not fields:
+        prophet = ("y",) if "ds" in search.plain else ()
+        values = search.best((*names.SAMPLE_VALUE, *prophet), "--value-column")
+    if not settings.key_column:
+        key = _key(search, spare=bool(values))
+    if values and settings.weight_column is None:
+        weight = search.take(at for at in search.called(["weight"]) if search.inner[at].isalpha())
+    if not values and not settings.value_column:
+        measured = [
+            at for at in search.free if search.in_scope(at) and is_measured(search.inner[at])
+        ]
+        values = tuple(at for at in fields or measured if search.content(at) in _NUMERIC)
+        several = heading.named or len(values) > 1
+        if not heading.named and several and not time:
+            raise search.lacks("several could hold values; give --value-column and --time-column")
+    if not values:
+        raise search.lacks("none holds values; give --value-column")
+    if len(values) > MAX_CHANNELS:
+        detail = f"{len(values):,} channels are more than the limit of {MAX_CHANNELS:,}"
+        raise BadRecord(Reason.TOO_LARGE, detail)
+    channels = tuple(_channel(search, at) for at in values) if several else ("",)
+    dated = len(time) == 1 and search.plain[time[0]] in names.DATED
+    return Columns(heading, key, time, values, channels, _only(weight), dated=dated)
+
+
+def _time(search: _Search) -> tuple[int, ...]:
+    found = search.called(names.TIME)
+    found = found or [at for at in search.free if search.plain[at].endswith(names.TIME_ENDINGS)]
+    if len(found) == 1 and search.plain[found[0]] not in names.DATED:
+        if len(search.free) > 2 and search.content(found[0]) is Content.CLOCK:
+            return search.take([*search.holding(Content.DATE)[:1], *found])
+        return search.take(found)
+    dates = [at for at in found if search.content(at) is Content.DATE]
+    dates = dates or [at for at in found if search.content(at) is not Content.CLOCK]
+    dates = dates or search.holding(Content.DATE)
+    clocks = search.holding(Content.CLOCK)
+    if dates and search.plain[dates[0]] not in ("timestamp", "datetime"):
+        return search.take([dates[0], *clocks[:1]])
+    if dates or clocks:
+        return search.take((dates or clocks)[:1])
+    if not search.heading.named:
+        return search.take(search.holding(Content.EPOCH)[:1] if len(search.free) > 1 else ())
+    calendar: list[int] = []
+    for part in names.CALENDAR:
+        if not (found := search.called([part])):
+            break
+        calendar.append(found[0])
+    # A capital T is as often a temperature, unless it leads a table.
+    loose = [
+        at
+        for at in search.called(names.LOOSE_TIME)
+        if search.inner[at][0] != "T" or (at == 0 and search.heading.numbered)
+    ]
+    return search.take(calendar or loose[:1] if len(search.free) > 1 else ())
+
+
+def _key(search: _Search, spare: bool) -> tuple[int, ...]:
+    """Find the key. Unless the values are found already, a `sensor` of numbers may be them."""
+    if not search.heading.named:
+        texts = search.holding(Content.TEXT)
+        return search.take(texts if len(texts) == 1 else ())
+    if found := search.best(names.KEY, "--key-column"):
+        return found
+    parts = search.called(names.KEY_PARTS)
+    others = spare or any(
+        at not in parts and is_measured(search.inner[at]) for at in search.holding(*_NUMERIC)
+    )
+    parts = [
+        at
+        for at in parts
+        if (others and search.plain[at] not in ("signal", "measurement", "field"))
+        or search.content(at) not in _NUMERIC
+    ]
+    if parts or search.heading.keyed:
+        return search.take(parts)
+    return search.take(at for at in search.called(["id"]) if search.content(at) is Content.TEXT)
+
+
+def _channel(search: _Search, at: int) -> str:
+    name = search.inner[at]
+    if not search.heading.named or not name:
+        return f"column {at + 1}"
+    if search.heading.numbered and search.inner.count(name) > 1:
+        return read_id(f"{name} (column {at + 1})")
+    return "" if name == "value" else read_id(name)
+
+
+def _of_entries(search: _Search, settings: FormatSettings) -> Columns:
+    heading = search.heading
+    op = search.take(search.called(names.OP)[:1])
+    required = heading.numbered or not op  # a deletion has only one id, and no value
+    row = search.given([settings.row_column], "--row-column", required and not heading.keyed)
+    col = search.given([settings.col_column], "--col-column", required)
+    model = search.given([settings.model_column], "--model-column", heading.numbered)
+    values = search.given(settings.value_column, "--value-column", required)
+    if len(settings.value_column) > MAX_PARTS:
+        raise BadRecord(
+            Reason.TOO_LARGE, f"an entry takes --value-column at most {MAX_PARTS} times"
+        )
+    if settings.row_column is None:
+        row = search.best(names.ROW, "--row-column") if heading.named else _next(search)
+    if settings.col_column is None:
+        col = search.best(names.COL, "--col-column") if heading.named else _next(search)
+    if settings.model_column is None:
+        model = search.best(names.MODEL, "--model-column")
+    if not settings.value_column:
+        values = _entry_values(search)
+    if not (row or heading.keyed or (op and col)):
+        raise search.lacks("none names the row, such as a user; give --row-column")
+    if not (col or op):
+        raise search.lacks("none names the column, such as an item; give --col-column")
+    return Columns(heading, model, values=values, row=_only(row), col=_only(col), op=_only(op))
+
+
+def _entry_values(search: _Search) -> tuple[int, ...]:
+    if not search.heading.named:
+        numbers = search.holding(Content.NUMBER)
+        if len(numbers) > 1:
+            raise search.lacks("several could hold the value; give --value-column for each part")
+        return search.take(numbers)
+    if found := search.best(names.ENTRY_VALUE, "--value-column"):
+        return found
+    for colours in names.COLOURS:
+        if len(parts := search.called(colours)) == len(colours):
+            return search.take(parts)
+    return ()
+
+
+def _next(search: _Search) -> tuple[int, ...]:
+    return search.take([at for at in search.free if search.content(at) is not Content.DATE][:1])
+
+
+def _only(positions: tuple[int, ...]) -> int | None:
+    return positions[0] if positions else None

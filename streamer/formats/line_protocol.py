@@ -1,0 +1,141 @@
+"""InfluxDB's line protocol, which Telegraf speaks: points in, results out."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import msgspec
+from msgspec.structs import asdict
+
+from streamer.errors import UserError
+from streamer.events import Reason, Stamp
+from streamer.formats.limits import BadRecord
+from streamer.formats.text import printable, quoted
+from streamer.formats.times import TimeForm, form_of, read_time
+from streamer.results import Results, SampleResult
+
+_NAME = r"(?:[^\\,= ]++|\\.)++"
+_VALUE = r'"(?:[^"\\]++|\\.)*+"|[^," ]++'
+_POINT = re.compile(
+    rf"((?:[^\\, ]++|\\.)++)((?:,{_NAME}=(?:[^\\, ]++|\\.)++)*+) ++"
+    rf"({_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)(?: ++(-?[0-9]{{1,19}}))?"
+)
+_TAG = re.compile(rf",({_NAME})=((?:[^\\,]++|\\.)++)")
+_FIELD = re.compile(rf"({_NAME})=({_VALUE})")
+_NUMBER = re.compile(r"([-+]?\d{1,20})[iu]|[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?", re.ASCII)
+_BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
+_ESCAPED = re.compile(r'\\([,= "\\])')
+_SPECIAL = re.compile(r"([,= ])")
+_BACKSLASHES = re.compile(r"\\+(?=[,= ]|$)")
+_LATEST_NANOSECOND = 2**63 - 2
+
+
+def is_point(line: str) -> bool:
+    return _POINT.fullmatch(line.strip()) is not None
+
+
+def read_point(line: str) -> dict[str, Any]:
+    """Return a line as the metric that Telegraf would write for it in JSON.
+
+    >>> read_point("air,room=lab temp=21.5,fans=2i 17")
+    {'name': 'air', 'tags': {'room': 'lab'}, 'fields': {'temp': 21.5, 'fans': 2}, 'timestamp': 17}
+    """
+    if (match := _POINT.fullmatch(line.strip())) is None:
+        detail = f"{quoted(line)} is neither a JSON record nor line protocol"
+        raise BadRecord(Reason.MALFORMED, detail)
+    return {
+        "name": _unescaped(match[1]),
+        "tags": {_unescaped(name): _unescaped(text) for name, text in _TAG.findall(match[2])},
+        "fields": {_unescaped(name): _field(text) for name, text in _FIELD.findall(match[3])},
+        "timestamp": int(match[4]) if match[4] else None,
+    }
+
+
+def series_key(measurement: str, tags: Mapping[str, str]) -> str:
+    """Name a series as InfluxDB does: the measurement, then its tags in order."""
+    pairs = (f",{_escaped(name)}={_escaped(tags[name])}" for name in sorted(tags))
+    return _escaped(measurement) + "".join(pairs)
+
+
+def _unescaped(text: str) -> str:
+    return _ESCAPED.sub(r"\1", text) if "\\" in text else text
+
+
+def _escaped(text: str) -> str:
+    return _SPECIAL.sub(r"\\\1", text) if _SPECIAL.search(text) else text
+
+
+def _field(text: str) -> object:
+    if text.startswith('"'):
+        return _unescaped(text[1:-1])
+    if number := _NUMBER.fullmatch(text):
+        return int(number[1]) if number[1] else float(text)
+    if text.lower() in _BOOLEANS:
+        return _BOOLEANS[text.lower()]
+    if text.lower() == "nan":
+        return None
+    raise BadRecord(Reason.BAD_VALUE, f"the field value {quoted(text)} is not a number")
+
+
+class LineProtocolEncoder:
+    """Ids are tags and the rest are fields. The protocol has no null, so those are left out."""
+
+    def __init__(self, date_order: str | None) -> None:
+        self._date_order = date_order
+
+    def header(self, results: Results) -> bytes:
+        return b""
+
+    def lines(self, results: Results) -> bytes:
+        return b"".join(line + b"\n" for line in self.messages(results))
+
+    def messages(self, results: Results) -> list[bytes]:
+        return [self._line(result).encode() for result in results]
+
+    def _line(self, result: msgspec.Struct) -> str:
+        fields, time = asdict(result), ""
+        if isinstance(result, SampleResult):
+            line, tags = "lowrank_denoise", ["key"]
+            time = self._nanoseconds(fields.pop("time"))
+            fields["filled"] = result.filled or None
+        else:
+            line, tags = "lowrank_complete", ["col", "model", "row"]
+        line += "".join(f",{tag}={_tag(text)}" for tag in tags if (text := fields.pop(tag)))
+        written = [pair for name, value in fields.items() for pair in _fields(name, value)]
+        return f"{line} {','.join(written or ['missing=true'])}{time}"
+
+    def _nanoseconds(self, stamp: Stamp) -> str:
+        if stamp is None:
+            return ""
+        form = TimeForm(self._date_order) if isinstance(stamp, str) else form_of([stamp], None)
+        try:
+            seconds = read_time(stamp, form)
+        except BadRecord as error:
+            raise UserError(f"line protocol needs each time in full, but {error}") from error
+        exact = isinstance(stamp, int) and abs(stamp) > 1e7 * abs(seconds)
+        nanoseconds = int(stamp) if exact else round(seconds * 1e6) * 1000
+        return f" {nanoseconds}" if abs(nanoseconds) <= _LATEST_NANOSECOND else ""
+
+
+def _tag(text: str) -> str:
+    # Parsers disagree on a backslash before a delimiter, but all agree on an even number of them.
+    return _escaped(_BACKSLASHES.sub(lambda run: run[0] * 2, printable(text)))
+
+
+def _fields(name: str, value: object) -> Iterator[str]:
+    if isinstance(value, bool):
+        yield f"{name}={str(value).lower()}"
+    elif isinstance(value, int | float):
+        if math.isfinite(value):
+            yield f"{name}={float(value)!r}"
+    elif isinstance(value, str):
+        text = printable(value).replace("\\", "\\\\").replace('"', '\\"')
+        yield f'{name}="{text}"'
+    elif isinstance(value, list):
+        for position, item in enumerate(value, 1):
+            yield from _fields(f"{name}_{position}", item)
+    elif isinstance(value, msgspec.Struct):
+        for part, item in asdict(value).items():
+            if part != "time":
+                yield from _fields(f"{name}_{part}", item)

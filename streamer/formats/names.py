@@ -1,0 +1,96 @@
+"""The usual names of columns, best first, in the form that `plain` gives them."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+def _with_ids(text: str) -> tuple[str, ...]:
+    return tuple(word + ending for word in text.split() for ending in ("id", "", "name"))
+
+
+TIME = _words(
+    "timestamp datetime time ts eventtime unixtime epoch timeutc utc timems tsms timens times "
+    "timesec timeseconds measuredat observedat recordedat date ds datum zeit zeitstempel fecha "
+    "createdat"
+)
+TIME_ENDINGS = ("timestamp", "datetime", "timestampms", "timestamputc")
+LOOSE_TIME = _words("t seconds elapsed period yearmonth yyyymm month quarter week day year")
+"""Names that mean the time only where nothing else does."""
+CALENDAR = _words("year month day hour minute second")
+DATED = _words("date ds datum fecha day month period yearmonth yyyymm")
+
+KEY = _words("key uniqueid seriesid series seriesname serieskey")
+"""Each of these names a series by itself."""
+KEY_PARTS = (
+    *_with_ids("site location station host machine asset node device meter sensor entity item"),
+    *_with_ids("metric channel signal tag variable parameter"),
+    *_words("instance symbol ticker topic measurement field name"),
+)
+"""All of these that a record has are joined to name its series."""
+SAMPLE_VALUE = _words("value val reading metricvalue sensorvalue obsvalue wert valor valeur")
+NOT_MEASURED = _words(
+    "id index idx unnamed0 no nr row rownumber seq sequence offset partition version "
+    "note notes comment comments remark remarks description unit units error message"
+)
+
+ROW = (
+    "row",
+    "rowid",
+    *_with_ids("user customer visitor reviewer member client account profile"),
+    *_words("uid sessionid session"),
+)
+COL = (
+    "col",
+    "colid",
+    *_with_ids("column item movie product book song track article video game anime business"),
+    *_with_ids("artist film content recipe"),
+    *_words("iid asin isbn sku"),
+)
+ENTRY_VALUE = _words("value rating bookrating userrating stars starrating score overall vote val")
+COLOURS = (_words("r g b"), _words("red green blue"))
+MODEL = _words("model")
+OP = _words("op")
+
+RECOGNISED = frozenset(
+    (*TIME, *LOOSE_TIME, *KEY, *KEY_PARTS, *SAMPLE_VALUE, *ROW, *COL, *ENTRY_VALUE)
+)
+
+_WRAPPERS = re.compile(
+    r"(?:(?:data|payload|body|event|message|record|meta|metadata|header|properties|attributes"
+    r"|context|reading|measurement|tags|labels|fields)\.)+",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]{0,40}[)\]]\s*$")
+_ID = re.compile(r"(?:[\W_][iI][dD]|[a-z]I[dD])$")
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """Return a name without its case, punctuation, unit, and the JSON objects that only wrap it.
+
+    >>> plain("User ID"), plain("Time (s)"), plain("payload.sensor_id")
+    ('userid', 'time', 'sensorid')
+    """
+    name = unicodedata.normalize("NFKC", name[:200])
+    if wrappers := _WRAPPERS.match(name):
+        name = name[wrappers.end() :]
+    return "".join(filter(str.isalnum, _UNIT.sub("", name).casefold()))
+
+
+def is_measured(name: str) -> bool:
+    """Tell whether numbers under this name could be measurements, and not ids or row numbers."""
+    return bool(name) and name != "#" and plain(name) not in NOT_MEASURED and not _ID.search(name)
+
+
+def as_path(option: str) -> str:
+    """Return a JSON path in the dotted form that flattened records use.
+
+    >>> as_path("$.readings[0].value"), as_path("readings[*].value")
+    ('readings.0.value', 'readings.value')
+    """
+    return re.sub(r"\[(\d+)\]", r".\1", re.sub(r"\[\*?\]", "", option.removeprefix("$.")))

@@ -1,0 +1,151 @@
+"""Cuts the lines of a table into cells."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from streamer.formats.limits import MAX_QUOTED_LINES, MAX_RECORD_BYTES
+from streamer.formats.lines import Block, is_remark
+
+PADDING = " \t\0\xa0\u3000\ufeff"
+
+_QUOTED = r'"((?:[^"]++|"")*+)'
+
+
+class OpenQuote(Exception):
+    """A cell begins with a quote that its line does not close."""
+
+
+class Separator:
+    def __init__(self, name: str, text: str | None = None, pattern: str | None = None) -> None:
+        """Separate at an exact `text`, or at a `pattern` of blanks."""
+        self.name, self.text = name, text
+        pattern = pattern or re.escape(text or "")
+        self._between = re.compile(pattern)
+        blanks = " *" if text and text != " " else ""
+        self._quoted = re.compile(rf'{blanks}{_QUOTED}(?:"{blanks}(?:({pattern})|\Z)|(\Z))')
+
+    def split(self, line: str) -> list[str]:
+        """Return the cells without their quotes and padding, or raise `OpenQuote`."""
+        if self.text is None:
+            line = line.strip(PADDING)
+        if '"' in line:
+            cells = self._split_quoted(line.lstrip("\ufeff"))
+        else:
+            cells = line.split(self.text) if self.text else self._between.split(line)
+        return [cell.strip(PADDING) for cell in cells]
+
+    def split_loosely(self, line: str) -> list[str]:
+        """Like `split`, but ignore the quotes of a line that leaves one open."""
+        try:
+            return self.split(line)
+        except OpenQuote:
+            return self.split(line.replace('"', ""))
+
+    def is_open(self, line: str) -> bool:
+        try:
+            self.split(line)
+        except OpenQuote:
+            return True
+        return False
+
+    def unquoted(self, lines: str) -> str | None:
+        """Return whole lines without their quotes, if that leaves every cell as it is."""
+        if '"' not in lines:
+            return lines
+        if self.text is None or len(self.text) > 1:
+            return None
+        parts = lines.split('"')
+        inside, pairs = "".join(parts[1::2]), len(parts) // 2
+        if len(parts) % 2 == 0 or self.text in inside or "\n" in inside or "\r" in inside:
+            return None
+        cells = self.text + lines.replace("\n", self.text)
+        whole = cells.count(self.text + '"') == pairs == cells.count('"' + self.text)
+        return "".join(parts) if whole else None
+
+    def _split_quoted(self, line: str) -> list[str]:
+        cells, at = [], 0
+        while True:
+            if quoted := self._quoted.match(line, at):
+                if quoted[3] is not None:
+                    raise OpenQuote
+                cells.append(quoted[1].replace('""', '"').replace("\r", "\n"))
+                if quoted[2] is None:
+                    return cells
+                at = quoted.end()
+            elif between := self._between.search(line, at):
+                cells.append(line[at : between.start()])
+                at = between.end()
+            else:
+                return [*cells, line[at:]]
+
+
+COMMAS = Separator("commas", ",")
+TABS = Separator("tabs", "\t")
+SEMICOLONS = Separator("semicolons", ";")
+SPACES = Separator("spaces", pattern=r"[ \t]++")
+ONE_COLUMN = Separator("", "\n")
+USUAL = (
+    COMMAS,
+    TABS,
+    SEMICOLONS,
+    Separator("'|'", "|"),
+    Separator("'::'", "::"),
+    ONE_COLUMN,
+    SPACES,
+    Separator("spaces", pattern=r"[ \t]{2,}+|\t"),  # a cell may hold single spaces
+    Separator("spaces", pattern=r"[ \t]{2,}+|[ \t](?!\d\d?:\d\d)"),  # or a date and a time
+)
+
+
+def separator_named(option: str) -> Separator:
+    known = {"tab": TABS, "\\t": TABS, "\t": TABS, "space": SPACES, " ": SPACES}
+    known |= {",": COMMAS, ";": SEMICOLONS}
+    return known.get(option) or Separator(repr(option), option)
+
+
+def whole_records(blocks: Iterable[Block], separator: Separator, width: int) -> Iterator[Block]:
+    """Join the lines of each record that has a line break within quotes.
+
+    Empty lines take the place of the joined ones, so that every origin stays a line number. A
+    stray quote is left on its own line, and costs only that line.
+    """
+    held = Block(0, "")
+    for block in blocks:
+        if block.oversized:
+            yield _joined(held, separator, width, ended=True)[0]
+            held = Block(0, "")
+        elif held.text or ('"' in block.text and separator.unquoted(block.text) is None):
+            both = Block(held.first, held.text + block.text) if held.text else block
+            block, held = _joined(both, separator, width, ended=False)
+        yield block
+    yield _joined(held, separator, width, ended=True)[0]
+
+
+def _joined(block: Block, separator: Separator, width: int, ended: bool) -> tuple[Block, Block]:
+    """Return the lines that are settled, and those that wait for more."""
+    lines = block.lines()
+    for at, line in enumerate(lines):
+        if '"' in line and not is_remark(line) and separator.is_open(line):
+            count = _span(lines[at : at + MAX_QUOTED_LINES], separator, width)
+            if count is None and not ended:
+                return Block.of(block.first, lines[:at]), Block.of(block.first + at, lines[at:])
+            if count:
+                lines[at : at + count] = ["\r".join(lines[at : at + count]), *[""] * (count - 1)]
+    return Block.of(block.first, lines), Block(0, "")
+
+
+def _span(lines: list[str], separator: Separator, width: int) -> int | None:
+    """Return how many lines the record takes, or None if more must be seen."""
+    if len(lines) > 1 and all(len(separator.split_loosely(line)) == width for line in lines[:2]):
+        # Both are whole rows, unless the second closes the quote.
+        if lines[1].count('"') % 2 == 0:
+            return 1
+    size = len(lines[0])
+    for count, line in enumerate(lines[1:], 2):
+        if (size := size + len(line)) > MAX_RECORD_BYTES:
+            return 1
+        if '"' in line and not separator.is_open(record := "\r".join(lines[:count])):
+            cells = separator.split(record)
+            is_whole = len(cells) == width and not any("\r" in cell for cell in cells)
+            return count if is_whole else 1
+    return 1 if len(lines) == MAX_QUOTED_LINES else None

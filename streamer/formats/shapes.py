@@ -1,0 +1,237 @@
+"""Takes the envelopes of known producers off a JSON value, and flattens the events inside."""
+
+import base64
+import json
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+from streamer.events import Reason
+from streamer.formats import names
+from streamer.formats.cells import complex_parts, read_id
+from streamer.formats.columns import METRIC_FIELDS
+from streamer.formats.limits import MAX_FIELDS, BadRecord
+from streamer.formats.line_protocol import series_key
+from streamer.formats.text import quoted
+
+_DECIMAL = "org.apache.kafka.connect.data.Decimal"
+_VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
+_DAYS = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
+_WHOLE_EVENT = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
+_LONGEST_PATH = 4096
+
+
+class Flat(NamedTuple):
+    """One event, with dotted paths for the names of nested fields."""
+
+    fields: dict[str, Any]
+    scope: str = ""
+    named: bool = True
+    from_database: bool = False
+    """The Kafka key of a changed row is its primary key, which names no series."""
+    replaces: "Flat | None" = None
+    """What a changed row held before."""
+
+
+def prometheus_name(metric: str, labels: Mapping[str, str]) -> str:
+    """Name a series as Prometheus does: `metric{label="value",...}`."""
+    pairs = ",".join(
+        f"{label}={json.dumps(text, ensure_ascii=False)}"
+        for label, text in sorted(labels.items())
+        if label != "__name__"
+    )
+    return f"{metric}{{{pairs}}}" if pairs else metric
+
+
+def events_in(value: Any, paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+    """Yield the events of a JSON value. `paths` are those that the options name."""
+    try:
+        if isinstance(value, dict):
+            yield from _in_object(value, paths)
+        elif not isinstance(value, list):
+            if value is not None:
+                yield Flat({"value": value})
+        elif any(isinstance(item, dict | list) for item in value):
+            for item in value:
+                if isinstance(item, dict | list):
+                    yield from events_in(item, paths)
+                else:
+                    yield BadRecord(Reason.MALFORMED, f"the item {quoted(item)} is not an object")
+        elif value:
+            yield Flat({str(at): cell for at, cell in enumerate(value, 1)}, named=False)
+    except BadRecord as problem:
+        yield problem
+
+
+def _in_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+    if "payload" in record and "schema" in record and len(record) == 2:
+        yield from events_in(connect_payload(record), paths)
+    elif "op" in record and ("after" in record or "before" in record):
+        yield from _in_change(record, paths)
+    elif isinstance(record.get("fields"), dict) and "name" in record:
+        key = series_key(read_id(record["name"]), _labels(record.get("tags")))
+        yield Flat({"key": key, **_flattened(record, paths)}, METRIC_FIELDS)
+    elif "value" in record and (key := _labelled(record)):
+        yield Flat({"key": key, **_flattened(record, paths)})
+    elif isinstance(record.get("metric"), dict) and ("values" in record or "value" in record):
+        yield from _in_query_result(record, paths)
+    elif record.get("status") == "success" and _has(record.get("data"), "resultType"):
+        yield from events_in(record["data"].get("result"), paths)
+    elif (table := _table(record)) is not None:
+        yield from events_in(table, paths)
+    else:
+        yield from _in_plain_object(record, paths)
+
+
+def _in_plain_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+    """Yield the record, or else each item of its one list of objects, with the rest as context."""
+    fields = _flattened(record, paths)
+    lists = [
+        name
+        for name, items in fields.items()
+        if isinstance(items, list) and items and isinstance(items[0], dict)
+    ]
+    chosen = [name for name in lists if any(path.startswith(name + ".") for path in paths)]
+    if lists and not chosen:
+        is_whole = any(names.plain(name) in _WHOLE_EVENT for name in fields if name not in lists)
+        chosen = [] if is_whole else lists
+    if len(chosen) != 1:
+        if not (len(fields) == 1 and [] in fields.values()):  # an empty batch
+            yield Flat(fields)
+        return
+    items, scope = fields.pop(chosen[0]), chosen[0] + "."
+    if len(fields) * len(items) > 100 * MAX_FIELDS:
+        raise BadRecord(Reason.TOO_LARGE, "the record has too many fields around its list")
+    for item in items:
+        if not isinstance(item, dict):
+            yield BadRecord(Reason.MALFORMED, f"the item {quoted(item)} is not an object")
+        elif item.keys() & {"fields", "labels", "tags", "payload", "after"}:
+            yield from events_in(item, paths)
+        else:
+            yield Flat(fields | _flattened(item, paths, scope), scope)
+
+
+def _in_change(change: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat]:
+    """Read a Debezium event. Other operations than these, such as a truncation, hold no row."""
+    op, before, after = change["op"], change.get("before"), change.get("after")
+    old = Flat(_flattened(before, paths) | {"op": "retract"}) if isinstance(before, dict) else None
+    if op == "d":
+        if old is None:
+            raise BadRecord(Reason.MISSING_FIELD, "the deletion does not say what was deleted")
+        yield old._replace(from_database=True)
+    elif op in ("c", "r", "u"):
+        if not isinstance(after, dict):
+            raise BadRecord(Reason.MISSING_FIELD, "the change has no row under 'after'")
+        yield Flat(_flattened(after, paths), from_database=True, replaces=old)
+    elif op not in ("t", "m"):
+        raise BadRecord(Reason.BAD_VALUE, f"{quoted(op)} is not one of Debezium's operations")
+
+
+def _in_query_result(series: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+    labels = _labels(series["metric"])
+    context = {"key": prometheus_name(labels.get("__name__", ""), labels) or None}
+    context |= {path: labels[path[7:]] for path in paths if path[7:] in labels}
+    points = series.get("values", [series.get("value")])
+    for point in points if isinstance(points, list) else [points]:
+        if isinstance(point, list) and len(point) == 2:
+            yield Flat({**context, "time": point[0], "value": point[1]})
+        else:
+            yield BadRecord(Reason.MALFORMED, "a point of a query result is not [time, value]")
+
+
+def _labelled(record: dict[str, Any]) -> str | None:
+    """Return the series of prometheus-kafka-adapter's and OpenTSDB's records."""
+    name, labels = (
+        record.get("name", record.get("metric")),
+        record.get("labels", record.get("tags")),
+    )
+    if isinstance(name, str) and isinstance(labels, dict):
+        return prometheus_name(name, _labels(labels))
+    return None
+
+
+def _labels(labels: object) -> dict[str, str]:
+    if not isinstance(labels, dict):
+        return {}
+    return {name: text if isinstance(text, str) else read_id(text) for name, text in labels.items()}
+
+
+def _has(record: object, name: str) -> bool:
+    return isinstance(record, dict) and name in record
+
+
+def _table(record: dict[str, Any]) -> list[Any] | None:
+    """Return the rows of a table that is stored by columns, as pandas and R write them."""
+    header, rows = record.get("columns"), record.get("data")
+    if isinstance(header, list) and isinstance(rows, list):
+        return [
+            dict(zip(map(str, header), row, strict=True))
+            if isinstance(row, list) and len(row) == len(header)
+            else None
+            for row in rows
+        ]
+    columns = list(record.values())
+    if len(columns) < 2 or not isinstance(first := columns[0], dict | list) or not first:
+        return None
+    if any(type(column) is not type(first) or len(column) != len(first) for column in columns):
+        return None
+    if isinstance(first, dict):
+        if not all(column.keys() == first.keys() for column in columns):
+            return None
+        if not all(map(str.isdigit, first)):
+            return None
+        columns = [[column[index] for index in first] for column in columns]
+    return [dict(zip(record, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _flattened(record: dict[str, Any], paths: frozenset[str], prefix: str = "") -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in record.items():
+        path = prefix + name
+        if isinstance(value, list) and any(
+            wanted.startswith(path + ".") and wanted[len(path) + 1 :][:1].isdigit()
+            for wanted in paths
+        ):
+            value = {str(at): item for at, item in enumerate(value)}
+        if isinstance(value, dict) and not complex_parts(value):
+            if len(path) > _LONGEST_PATH:
+                raise BadRecord(Reason.TOO_LARGE, f"the name {quoted(path)} is too long")
+            fields |= _flattened(value, paths, path + ".")
+        else:
+            fields[path] = value
+        if len(fields) > MAX_FIELDS:
+            detail = f"the record has more fields than the limit of {MAX_FIELDS:,}"
+            raise BadRecord(Reason.TOO_LARGE, detail)
+    return fields
+
+
+def connect_payload(envelope: dict[str, Any]) -> Any:
+    """Return the payload of a Kafka Connect record, with its decimals and dates spelt out."""
+    try:
+        return _by_schema(envelope["payload"], envelope["schema"])
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
+        raise BadRecord(Reason.MALFORMED, "the payload does not fit its Connect schema") from error
+
+
+def _by_schema(value: Any, schema: Any) -> Any:
+    if value is None or not isinstance(schema, dict):
+        return value
+    name = schema.get("name")
+    if name == _DECIMAL and isinstance(value, str):
+        return _decimal(value, schema["parameters"]["scale"])
+    if name == _VARIABLE_DECIMAL:
+        return _decimal(value["value"], value["scale"])
+    if name in _DAYS:
+        return (date(1970, 1, 1) + timedelta(days=value)).isoformat()
+    if schema.get("type") == "array":
+        return [_by_schema(item, schema["items"]) for item in value]
+    if schema.get("type") == "struct":
+        fields = {field["field"]: field for field in schema["fields"]}
+        return {field: _by_schema(item, fields.get(field)) for field, item in value.items()}
+    return value
+
+
+def _decimal(encoded: str, scale: str | int) -> int | float:
+    unscaled = int.from_bytes(base64.b64decode(encoded, validate=True), "big", signed=True)
+    digits = str(unscaled)
+    return float(f"{digits}e{-int(scale)}") if int(scale) else unscaled

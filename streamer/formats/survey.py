@@ -1,0 +1,149 @@
+"""Settles from the rows of a file what no single row can say, or refuses the file."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+
+from streamer.events import Stamp
+from streamer.formats.builder import time_cell
+from streamer.formats.cells import Content, content_of, readings
+from streamer.formats.columns import Columns, Row
+from streamer.formats.limits import BadRecord, Unreadable
+from streamer.formats.names import TIME, TIME_ENDINGS, is_measured, plain
+from streamer.formats.notation import Notation, ambiguous_number
+from streamer.formats.times import (
+    TimeForm,
+    ambiguous_date,
+    form_of,
+    looks_like_epoch,
+    possible_orders,
+    read_time,
+)
+
+Rows = list[tuple[int, Row]]
+LookAhead = Callable[[str], Iterable[tuple[int, Row]]]
+"""Yields the rows with their origins, from the start and as far as can be seen. Its argument is
+the option that would save the wait."""
+Place = Callable[[int], str]
+
+
+def decimal_mark(head: Rows, ahead: LookAhead, place: Place, doubt_points: bool) -> str | None:
+    """Return the mark that the numbers show. `doubt_points` also questions one like 1.234."""
+    votes: Counter[str] = Counter()
+    doubtful = None
+    for origin, text in _number_texts(head):
+        if len(found := readings(text)) == 1:
+            votes.update(found.keys())
+        elif len(set(found.values())) > 1 and ("," in text or doubt_points):
+            doubtful = doubtful or (origin, text)
+    if votes or doubtful is None:
+        return votes.most_common(1)[0][0] if votes else None
+    for _, text in _number_texts(ahead("--decimal")):
+        if len(found := readings(text)) == 1:
+            return next(iter(found))
+    if "," in doubtful[1]:
+        raise Unreadable(f"in {place(doubtful[0])}, {ambiguous_number(doubtful[1])}")
+    return None
+
+
+def has_doubtful_points(head: Rows) -> bool:
+    return any(len(set(readings(text).values())) > 1 for _, text in _number_texts(head))
+
+
+def _number_texts(rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, str]]:
+    for origin, (columns, cells) in rows:
+        for at in (*columns.values, *columns.time[:1]):
+            if isinstance(cell := cells[at], str) and ("," in cell or "." in cell):
+                yield origin, cell
+
+
+def time_form(head: Rows, ahead: LookAhead, place: Place, notation: Notation) -> TimeForm:
+    stamps: list[Stamp] = []
+    for _, row in head:
+        with suppress(BadRecord):
+            stamps.append(notation.stamp(time_cell(*row)))
+    order = notation.form.order
+    orders = [possible_orders(stamp.strip()) for stamp in stamps if isinstance(stamp, str)]
+    if order is None and 2 * sum(map(bool, orders)) > len(stamps):
+        votes = Counter(found[0] for found in orders if len(found) == 1)
+        order = votes.most_common(1)[0][0] if votes else _date_order(ahead("--date-order"), place)
+    return form_of(stamps, order)
+
+
+def _date_order(rows: Iterable[tuple[int, Row]], place: Place) -> str | None:
+    doubtful = None
+    for origin, row in rows:
+        with suppress(BadRecord):
+            if isinstance(text := time_cell(*row), str):
+                orders = possible_orders(text := text.strip())
+                times = {read_time(text, TimeForm(order)) for order in orders[: 1 + (not doubtful)]}
+                if len(orders) == 1:
+                    return orders[0]
+                if len(times) > 1:
+                    doubtful = origin, text
+    if doubtful:
+        raise Unreadable(f"in {place(doubtful[0])}, {ambiguous_date(doubtful[1])}")
+    return None
+
+
+def hidden_key(columns: Columns, head: Rows) -> str | None:
+    """Return the name of an `id` that tells series apart; refuse if another column does.
+
+    Without this, several series in one file would be taken for one very noisy series.
+    """
+    rows = [row.cells for _, row in head if row.columns.heading == columns.heading]
+    times = [tuple(str(cells[at]) for at in (*columns.time, *columns.key)) for cells in rows]
+    for at in columns.unused():
+        ids = [str(cells[at]) for cells in rows]
+        name, repeats = columns.heading.names[at], len(set(ids)) < len(ids)
+        if plain(name) == "id" and repeats and not columns.key:
+            return name
+        if not columns.time or not repeats or 4 * len(set(times)) > 3 * len(rows):
+            continue
+        is_label = not is_measured(name) or content_of(rows[0][at]) is Content.TEXT
+        if is_label and len(set(zip(times, ids, strict=True))) >= 0.95 * len(rows):
+            raise Unreadable(
+                f"rows share their times, and {columns.label(at)} tells them apart; give "
+                "--key-column for each column that names the series, or --key-column none"
+            )
+    return None
+
+
+def require_plain_clicks(columns: Columns, head: Rows) -> None:
+    """Refuse to take entries for clicks while a column of numbers is left over."""
+    rows = [row.cells for _, row in head if row.columns.heading == columns.heading][:50]
+    for at in columns.unused():
+        name = plain(columns.heading.names[at])
+        if (
+            name in TIME
+            or name.endswith(TIME_ENDINGS)
+            or not is_measured(columns.heading.names[at])
+        ):
+            continue
+        cells = [cells[at] for cells in rows]
+        numbers = sum(content_of(c) is Content.NUMBER and not looks_like_epoch(c) for c in cells)
+        if 2 * numbers > len(cells):
+            raise Unreadable(
+                f"no column is named as the value, but {columns.label(at)} holds numbers; give "
+                "--value-column, or --value-column none to read the entries as clicks"
+            )
+
+
+def describe(columns: Columns, is_series: bool) -> str:
+    """Say which columns were used."""
+
+    def labels(positions: Iterable[int | None], most: int = 6) -> str:
+        found = [columns.label(at) for at in positions if at is not None]
+        return ", ".join(found[:most]) + f" and {len(found) - most:,} more" * (len(found) > most)
+
+    parts = {
+        "key" if is_series else "model": labels(columns.key),
+        "time": labels(columns.time) or "none, so samples are consecutive" * is_series,
+        "row": labels([columns.row]),
+        "col": labels([columns.col]),
+        "value": labels(columns.values) or "none, so entries are clicks",
+        "weight": labels([columns.weight]),
+        "op": labels([columns.op]),
+        "not used": labels(columns.unused()),
+    }
+    return "; ".join(f"{part}: {text}" for part, text in parts.items() if text)

@@ -1,0 +1,150 @@
+"""Finds the rows of a table whose layout is known."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from streamer.events import Events, Reason, Samples
+from streamer.formats.bulk import bulk_events
+from streamer.formats.cells import Content, content_of, is_missing
+from streamer.formats.charsets import NOT_TEXT, is_undecoded
+from streamer.formats.columns import Heading, Row, find_columns
+from streamer.formats.layout import Layout
+from streamer.formats.limits import BadRecord, Unreadable
+from streamer.formats.lines import Block, is_remark
+from streamer.formats.notation import Notation
+from streamer.formats.separators import PADDING, SPACES, OpenQuote
+from streamer.formats.settings import FormatSettings
+from streamer.formats.times import looks_like_epoch
+
+_JUDGED_CELLS = 50
+_TOTALS = frozenset(
+    spelling(word) + ending
+    for word in ("total", "totals", "grand total", "sum")
+    for spelling in (str.title, str.upper)
+    for ending in ("", ":")
+)
+_ODD_BLANKS = re.compile(r"[^\S \t\n]")
+
+
+class Table:
+    def __init__(
+        self, kind: type[Events], layout: Layout, lines: list[str], settings: FormatSettings
+    ) -> None:
+        """Choose the columns, judging their content by some of the table's `lines`."""
+        self._kind, self._separator = kind, layout.separator
+        names = layout.names or tuple(str(number + 1) for number in range(layout.width))
+        self._header = list(layout.names or ())
+        self._width = layout.width
+        if any(map(is_undecoded, names)):
+            raise Unreadable(f"in line {layout.header_line}, {NOT_TEXT}")
+        numbered = any(name.isdecimal() for name in settings.named_columns())
+        if not (layout.names or layout.has_types or numbered or settings.header_line == 0):
+            if layout.width > 1 and kind is not Samples:
+                raise Unreadable(
+                    f"line {layout.first_line} could be a header or a row; give --header-line 0 if "
+                    "it is a row, or name its columns with --row-column and --col-column"
+                )
+        cut = (self._separator.split_loosely(line) for line in lines)
+        rows = [cells for cells in cut if len(cells) == self._width and cells != self._header]
+        contents = [
+            _content([cells[at] for cells in rows if at < self._width], bool(layout.names))
+            for at in range(len(names))
+        ]
+        # A separator at the end of each line makes a column that is none.
+        while len(names) > 1 and contents[-1] is Content.MISSING and not self._is_named(len(names)):
+            names, contents = names[:-1], contents[:-1]
+        heading = Heading(names, named=bool(layout.names), numbered=True)
+        try:
+            self.columns = find_columns(kind, heading, contents.__getitem__, settings)
+        except BadRecord as problem:
+            hint = "; if it has several columns, give --separator" * (self._width == 1)
+            raise Unreadable(problem.detail + hint) from problem
+        self._may_have_totals = 0 in self.columns.unused()
+
+    def rows(self, line: str) -> Iterable[Row]:
+        remark = is_remark(line) and not is_missing(line)
+        try:
+            cells = self._separator.split(line)
+        except OpenQuote:
+            if remark:
+                return ()
+            raise BadRecord(Reason.MALFORMED, "a quote is opened and never closed") from None
+        if remark and (len(cells) != self._width or self._width == 1 or line.startswith("# ")):
+            return ()
+        if cells == self._header or not (any(cells) or (self._width == 1 and '"' in line)):
+            return ()
+        needed = len(self.columns.heading.names)
+        if len(cells) < needed or any(cells[max(needed, self._width) :]):
+            count = f"{len(cells):,} cell{'s' * (len(cells) != 1)}"
+            raise BadRecord(Reason.MALFORMED, f"the row has {count}, and the table {needed:,}")
+        if self._may_have_totals and cells[0] in _TOTALS:
+            raise BadRecord(Reason.MALFORMED, "the row holds totals")
+        return (Row(self.columns, cells),)
+
+    def bulk(self, block: Block, notation: Notation) -> Any:
+        """Return the events of a block in which every line is a plain row, or else None."""
+        text, between, width = (
+            self._separator.unquoted(block.text),
+            self._separator.text,
+            self._width,
+        )
+        if text is None or width < len(self.columns.heading.names):
+            return None
+        count = text.count("\n")
+        # Each line end becomes a cell, so that a row of another width shows as a shift.
+        if between == "\n":
+            cells, stride = text.split("\n")[:-1], 1
+        elif between:
+            cells, stride = (
+                text.replace("\n", f"{between}\n{between}").split(between)[:-1],
+                width + 1,
+            )
+        elif self._separator is SPACES and "\0" not in text and not _ODD_BLANKS.search(text):
+            cells, stride = text.replace("\n", " \0 ").split(), width + 1
+        else:
+            return None
+        end = "\n" if between else "\0"
+        if len(cells) != count * stride or (
+            stride > 1 and cells[width::stride].count(end) != count
+        ):
+            return None
+        padded = not text.isascii() or any(mark in text and mark != between for mark in " \t\0")
+
+        def column(at: int) -> list[str]:
+            return (
+                [cell.strip(PADDING) for cell in cells[at::stride]] if padded else cells[at::stride]
+            )
+
+        first = column(0)
+        if any(mark in text for mark in "#/`") and any(map(is_remark, set(first))):
+            return None
+        if (
+            self._header
+            and self._header[0]
+            and self._header[0] in text
+            and self._header[0] in first
+        ):
+            return None
+        if not all(first) or (self._may_have_totals and not _TOTALS.isdisjoint(first)):
+            return None
+        origins = np.arange(block.first, block.first + count)
+        return bulk_events(self._kind, self.columns, column, origins, notation)
+
+    def _is_named(self, number: int) -> bool:
+        return bool(self._header and self._header[number - 1])
+
+
+def _content(cells: list[str], named: bool) -> Content:
+    """Return what most of a column's cells hold, not counting the missing ones."""
+    present = [cell for cell in cells if not is_missing(cell)][:_JUDGED_CELLS]
+    if not present:
+        return Content.MISSING
+    counts = Counter(map(content_of, present))
+    if 2 * counts[Content.NUMBER] < len(present):
+        return counts.most_common(1)[0][0]
+    is_time = not named and 2 * sum(map(looks_like_epoch, present)) > len(present)
+    return Content.EPOCH if is_time else Content.NUMBER
