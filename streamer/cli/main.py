@@ -1,7 +1,6 @@
 """The commands. Each imports its work when it runs, so that `--help` loads no kernel."""
 
 import logging
-import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -144,7 +143,3 @@ def main() -> None:
     except UserError as error:
         log.error("%s", error)
         sys.exit(1)
-    except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Keep Python from flushing to it at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)

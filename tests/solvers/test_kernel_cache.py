@@ -1,0 +1,61 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+INNER = "from solvers.compiled import inlined\n@inlined\ndef inner(x):\n    return x + {}\n"
+OUTER = """
+from inner import inner
+from solvers.compiled import kernel
+
+@kernel
+def outer(x):
+    return inner(x)
+
+print(outer(1), "loaded" if outer.stats.cache_hits else "compiled")
+"""
+# Root ignores permissions, so writes are refused in the process itself.
+READ_ONLY = """
+import os, sys
+
+def refuse(event, args):
+    writes = event == "os.mkdir" or (event == "open" and args[2] & (os.O_WRONLY | os.O_RDWR))
+    if writes and str(args[0]).startswith(sys.argv[1]):
+        raise PermissionError(args[0])
+
+sys.addaudithook(refuse)
+import outer
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    package = tmp_path / "package"
+    package.mkdir()
+    (package / "inner.py").write_text(INNER.format(1))
+    (package / "outer.py").write_text(OUTER)
+    env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
+
+    def output(read_only="/nothing"):
+        command = [sys.executable, "-B", "-c", READ_ONLY, read_only]
+        return subprocess.check_output(command, cwd=package, env=env, text=True).strip()
+
+    return output
+
+
+def test_a_read_only_install_uses_its_cache_and_works_without_one(run, tmp_path):
+    assert run(read_only=tmp_path) == "2 compiled"
+    assert run() == "2 compiled"
+    assert run(read_only=tmp_path) == "2 loaded"
+
+    shutil.rmtree(tmp_path / "package/__pycache__")
+    assert run(read_only=tmp_path / "package") == "2 compiled"
+    assert run(read_only=tmp_path / "package") == "2 loaded"
+
+
+def test_a_change_to_a_kernel_in_another_file_takes_effect(run, tmp_path):
+    assert run() == "2 compiled"
+    (tmp_path / "package/inner.py").write_text(INNER.format(2))
+    assert run() == "3 compiled"
