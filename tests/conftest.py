@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.kafka.topics import Broker
 from deploy.kafka.broker import BrokerError, classpath
 from streamer.cli.main import main
-from tests.brokers import Broker, own_broker
+from tests.brokers import own_broker
 from tests.commands import Ended, Process
 
 settings.register_profile(

@@ -7,7 +7,7 @@ from collections import defaultdict
 from contextlib import contextmanager
 from itertools import islice
 
-from tests.brokers import Topic
+from benchmarks.kafka.topics import Topic
 from tests.commands import RECORDS, model_key
 
 CLIENTS = ("kafka-python", "confluent-kafka")

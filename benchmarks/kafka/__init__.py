@@ -1,0 +1,1 @@
+"""Measurements against real Apache Kafka nodes, which each starts for itself."""

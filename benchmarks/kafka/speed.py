@@ -1,0 +1,189 @@
+"""Kafka to Kafka, exactly once: rate, latency and idle cost.
+
+Each worker has one core for all its threads. The broker and the measuring clients have the others.
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import threading
+import time
+import venv
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from itertools import count, islice
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.data import data_file
+from benchmarks.kafka.processes import LOWRANK, cluster, core_set_aside, cpu_seconds, running
+from benchmarks.kafka.topics import Topic
+from benchmarks.report import Figure, print_figures
+
+Command = Callable[[Topic, Topic], list[str]]
+
+_SLOW_RECORDS, _FAST_RECORDS = 200_000, 1_000_000
+_ROUNDS = 3
+_WARM_SECONDS, _LATENCY_SECONDS, _IDLE_SECONDS = 8, 25, 20
+
+
+def main() -> None:
+    quix = _peer(_quix_python(), "quix_job.py")
+    with core_set_aside() as core, cluster(1) as (broker, _, _):
+        ratings, samples = broker.topic(), broker.topic()
+        ratings.write(islice(_ratings(), _FAST_RECORDS), compression_type="lz4")
+        samples.write(islice(_samples(), _FAST_RECORDS), compression_type="lz4")
+        print_figures("Kafka to Kafka, exactly once", _figures(ratings, samples, quix, core))
+
+
+def _figures(ratings: Topic, samples: Topic, quix: Command, core: int) -> Iterator[Figure]:
+    def rates(topic: Topic, *runs: tuple[Command, int]) -> list[float]:
+        rounds = [[rate(command, topic, n, core) for command, n in runs] for _ in range(_ROUNDS)]
+        return [statistics.median(each) for each in zip(*rounds, strict=True)]
+
+    copy = _peer(sys.executable, "copy_loop.py")
+    direct, rekeyed = ours("complete", "kafka-python", "--direct"), ours("complete", "kafka-python")
+    bare, *found = rates(ratings, *((each, _SLOW_RECORDS) for each in (copy, direct, rekeyed)))
+    found += rates(samples, (ours("denoise", "kafka-python", "--direct"), _SLOW_RECORDS))
+    names = ("Ratings, `--direct`", "Ratings, re-keyed", "Samples of 100 series, `--direct`")
+    for name, ours_rate, target in zip(names, found, (0.8, None, None), strict=True):
+        yield _ratio(f"{name}, kafka-python", ours_rate, "copy loop", bare, target)
+
+    slowest = p99_latency(copy, ratings, bare / 2, core)
+    for name, command, most in (("`--direct`", direct, 2), ("re-keyed", rekeyed, None)):
+        p99 = p99_latency(command, ratings, bare / 2, core)
+        yield Figure(
+            f"p99 latency at {bare / 2:,.0f} ratings/s, {name}",
+            f"{p99 / slowest:.2f}x ({1000 * p99:.0f} ms)",
+            f"copy loop, {1000 * slowest:.0f} ms",
+            f"at most {most}x" if most else "",
+            p99 <= most * slowest if most else None,
+        )
+
+    fast = "confluent-kafka"
+    peer, *found = rates(
+        ratings,
+        (quix, _SLOW_RECORDS),
+        (ours("complete", fast, "--direct"), _FAST_RECORDS),
+        (ours("complete", fast), _FAST_RECORDS),
+    )
+    found += rates(samples, (ours("denoise", fast, "--direct"), _SLOW_RECORDS))
+    for name, ours_rate, target in zip(names, found, (5, None, None), strict=True):
+        yield _ratio(f"{name}, `fast` extra", ours_rate, "Quix and River", peer, target)
+
+    for client in ("kafka-python", fast):
+        share = idle_share(ours("complete", client), ratings, core)
+        yield Figure(f"Idle worker, {client}", f"{share:.1%} of a core", "", "2%", share < 0.02)
+
+
+def _ratio(name: str, ours: float, peer_name: str, peer: float, target: float | None) -> Figure:
+    return Figure(
+        name,
+        f"{ours / peer:.2f}x ({ours:,.0f}/s)",
+        f"{peer_name} on ratings, {peer:,.0f}/s",
+        f"{target}x" if target else "",
+        ours >= target * peer if target else None,
+    )
+
+
+def ours(kind: str, client: str, *options: str) -> Command:
+    return lambda source, target: [
+        *(*LOWRANK, kind, source.url, "-o", target.url, "--kafka-client", client, *options)
+    ]
+
+
+def _peer(python: str, script: str) -> Command:
+    path = str(Path(__file__).with_name(script))
+    return lambda source, target: [python, path, source.broker.address, source.name, target.name]
+
+
+def rate(command: Command, source: Topic, records: int, core: int) -> float:
+    """Return the results a second over the first `records`, less the first fifth.
+
+    The times are those at which the broker stored them, so starting up does not count.
+    """
+    target = source.broker.topic(message_timestamp_type="LogAppendTime")
+    stored: list[int] = []
+    with running(command(source, target), core) as process, closing(target.consumer()) as consumer:
+        while len(stored) < records and process.poll() is None:
+            stored += [r.timestamp()[1] for r in consumer.consume(50_000, 0.5) if not r.error()]
+    # Records are stored in batches, so count from the end of one batch to the end of another.
+    times = np.array(stored)
+    first, last = np.searchsorted(times, times[[records // 5, records - 1]], "right") - 1
+    return float(1000 * (last - first) / (times[last] - times[first]))
+
+
+def p99_latency(command: Command, like: Topic, per_second: float, core: int) -> float:
+    """From when a record is due to be sent until a `read_committed` reader has its result."""
+    source, target = like.broker.topic(), like.broker.topic()
+    values = list(islice(_ratings(), int(per_second * (_WARM_SECONDS + _LATENCY_SECONDS))))
+    received: list[float] = []
+    with running(command(source, target), core) as process, closing(target.consumer()) as consumer:
+        source.write(values[:1])
+        while consumer.poll(1) is None and process.poll() is None:
+            pass
+        start = time.monotonic()
+        sender = threading.Thread(target=_send_evenly, args=(source, values, per_second, start))
+        sender.start()
+        while len(received) < len(values) and process.poll() is None:
+            arrived = sum(not record.error() for record in consumer.consume(10_000, 0.002))
+            received += [time.monotonic()] * arrived
+        sender.join()
+    delays = np.array(received) - (start + np.arange(len(values)) / per_second)
+    return float(np.quantile(delays[int(per_second * _WARM_SECONDS) :], 0.99))
+
+
+def _send_evenly(topic: Topic, values: Sequence[bytes], per_second: float, start: float) -> None:
+    def when_due() -> Iterator[bytes]:
+        for n, value in enumerate(values):
+            if start + n / per_second > time.monotonic():
+                time.sleep(0.002)
+            yield value
+
+    topic.write(when_due())
+
+
+def idle_share(command: Command, like: Topic, core: int) -> float:
+    source, target = like.broker.topic(3), like.broker.topic()
+    source.write(islice(_ratings(), 1000))
+    with running([*command(source, target), "--listen", "127.0.0.1:0"], core) as process:
+        while len(target.read()) < 1000 and process.poll() is None:
+            time.sleep(1)
+        before = cpu_seconds(process)
+        time.sleep(_IDLE_SECONDS)
+        return (cpu_seconds(process) - before) / _IDLE_SECONDS
+
+
+def _ratings() -> Iterator[bytes]:
+    """Yield ml-latest-small in time order, again and again with new users."""
+    lines = data_file("ratings/ml-latest-small/ratings.csv").read_text().splitlines()[1:]
+    rows = sorted((line.split(",") for line in lines), key=lambda row: int(row[3]))
+    for copy in count():
+        for user, movie, rating, _ in rows:
+            yield f'{{"row":"{copy}-{user}","col":"{movie}","value":{rating}}}'.encode()
+
+
+def _samples() -> Iterator[bytes]:
+    """Yield the NAB machine temperatures as 100 series, each from another point of the record."""
+    path = data_file("nab/realKnownCause/machine_temperature_system_failure.csv")
+    values = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1).tolist()
+    for step in count():
+        for key in range(100):
+            value = values[(step + 100 * key) % len(values)]
+            yield json.dumps({"key": f"machine-{key}", "time": step, "value": value}).encode()
+
+
+def _quix_python() -> str:
+    """Quix Streams pins an older confluent-kafka than ours, so it has its own environment."""
+    folder = Path(sys.prefix, "quix")
+    python = str(folder / "bin/python")
+    if not folder.exists():
+        venv.create(folder, with_pip=True)
+    subprocess.run([python, "-m", "pip", "-qq", "install", "quixstreams", "river"], check=True)
+    return python
+
+
+if __name__ == "__main__":
+    main()
