@@ -15,7 +15,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
-from itertools import count, islice
+from itertools import count, islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -187,7 +187,7 @@ def _compare(stream: Stream, folder: Path) -> Counter[str]:
         order = [place[result["value"]] for result in received[key]]
         found["Lost"] += len(place) - len(set(order))
         found["Duplicated"] += len(order) - len(set(order))
-        found["Out of order"] += sum(a > b for a, b in zip(order, order[1:], strict=False))
+        found["Out of order"] += sum(a > b for a, b in pairwise(order))
         pairs = zip(order, received[key], strict=True)
         found["With other numbers"] += sum(result != expected[key][n] for n, result in pairs)
     return found

@@ -30,6 +30,7 @@ class Cluster:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        library_log.cause = None
         try:
             self._admin = connection.admin()
         except Trouble as error:
@@ -126,10 +127,13 @@ class Cluster:
 
 def _why_unreachable(connection: Connection, cause: Exception | None) -> str:
     servers, settings = connection.servers, connection.settings
-    if isinstance(cause, errors.SaslAuthenticationFailedError):
+    # A broker hangs up as it refuses a login, and over TLS kafka-python may see only that.
+    hung_up = settings.sasl_username and "socket disconnected" in str(cause)
+    if hung_up or isinstance(cause, errors.SaslAuthenticationFailedError):
         return (
             f"Kafka at {servers} refused the login of {settings.sasl_username!r} by "
-            f"{settings.sasl_mechanism}; check the user name, the password and --sasl-mechanism"
+            f"{settings.sasl_mechanism}; check the user name and the password, then "
+            "--sasl-mechanism and --tls"
         )
     if "CERTIFICATE_VERIFY_FAILED" in str(cause):
         return f"cannot trust Kafka at {servers} ({cause}); name its authority with --tls-ca"
