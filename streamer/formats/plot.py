@@ -1,0 +1,172 @@
+"""Draws the results of `lowrank denoise`: values, estimate, band, outliers and forecast."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.errors import UserError
+from streamer.events import Stamp
+from streamer.formats.limits import BadRecord
+from streamer.formats.text import printable
+from streamer.formats.times import (
+    MONTH_FIRST,
+    SMALLEST_EPOCH,
+    form_of,
+    is_time_text,
+    possible_orders,
+    read_time,
+)
+from streamer.results import Complex, Forecast, Number, Results, SampleResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_SERIES = 9
+MOST_POINTS = 50_000
+"""Of each series; the latest are kept."""
+
+_CLOSE_UP = 150
+"""A series several times longer than this gets a second panel for its end."""
+_BLUE, _GREY, _RED, _ORANGE = "#1f5fa8", "#777777", "#d62728", "#e8820c"
+
+
+@dataclass
+class _Series:
+    stamps: deque[Stamp] = field(default_factory=lambda: deque(maxlen=MOST_POINTS))
+    rows: deque[tuple[Number, ...]] = field(default_factory=lambda: deque(maxlen=MOST_POINTS))
+    forecast: list[Forecast] = field(default_factory=list)
+    count: int = 0
+
+
+class Plot:
+    """Collects the results of the first few series, in bounded memory, and draws them."""
+
+    def __init__(self) -> None:
+        if find_spec("matplotlib") is None:
+            raise UserError("--plot needs Matplotlib: pip install 'lowrank-streamer[plot]'")
+        self._series: dict[str, _Series] = {}
+        self._left_out = False
+
+    def add(self, results: Results) -> None:
+        for result in results:
+            assert isinstance(result, SampleResult)
+            if (series := self._series.get(result.key)) is None:
+                if len(self._series) == MOST_SERIES:
+                    self._left_out = True
+                    continue
+                series = self._series[result.key] = _Series()
+            series.stamps.append(result.time)
+            series.rows.append(
+                (result.value, result.estimate, result.lower, result.upper, result.outlier)
+            )
+            series.forecast = result.forecast or series.forecast
+            series.count += 1
+
+    def save(self, path: Path) -> None:
+        """Write a PNG, or an SVG or PDF where the name ends so."""
+        kind = path.suffix[1:].lower()
+        try:
+            self.figure().savefig(path, format=kind if kind in ("svg", "pdf") else "png", dpi=110)
+        except OSError as error:
+            raise UserError(f"cannot write the plot to {path}: {error.strerror}") from error
+
+    def figure(self) -> "Figure":
+        from matplotlib.figure import Figure
+
+        height = max(len(self._series), 1)
+        figure = Figure((12, 1.3 + 2.3 * height), layout="constrained")
+        grid = figure.add_gridspec(height, 2, width_ratios=(2, 1))
+        for row, (key, series) in enumerate(self._series.items()):
+            past, future = _tables(series)
+            close_up = max(_CLOSE_UP, 3 * len(series.forecast))
+            is_long = len(series.rows) > 4 * close_up
+            axes = figure.add_subplot(grid[row, 0] if is_long else grid[row, :])
+            axes.set_title(_title(key, series), loc="left", fontsize=10, parse_math=False)
+            _draw(axes, past, future)
+            if is_long:
+                axes = figure.add_subplot(grid[row, 1])
+                axes.set_title(f"the last {close_up:,}", loc="left", fontsize=10)
+                _draw(axes, [column[-close_up:] for column in past], future)
+        if self._series:
+            handles, labels = figure.axes[0].get_legend_handles_labels()
+            figure.legend(handles, labels, loc="outside lower center", ncols=6, frameon=False)
+        if self._left_out or not self._series:
+            figure.suptitle(f"The first {MOST_SERIES} series" if self._series else "No results")
+        return figure
+
+
+def _title(key: str, series: _Series) -> str:
+    title = printable(key)[:90]
+    if any(isinstance(row[1], Complex) for row in series.rows):
+        title += ", real part"
+    if series.count > len(series.rows):
+        title += f", the last {len(series.rows):,} of {series.count:,} results"
+    return title
+
+
+def _tables(series: _Series) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
+    """Return the columns of the results, in order of time, and of the forecast. Time is first."""
+    count = len(series.rows)
+    times = _times([*series.stamps, *(point.time for point in series.forecast)], count)
+    if times is None:
+        times = series.count - count + np.arange(count + len(series.forecast))
+    order = np.argsort(times[:count], kind="stable")
+    # One stray stamp would squeeze all the other points into a corner.
+    early, late = times[order[[count // 20, -1 - count // 20]]]
+    reach = 20 * (late - early)
+    order = order[(early - reach <= times[order]) & (times[order] <= late + reach)]
+    past = np.array([list(map(_real, row)) for row in series.rows])
+    future = np.array([list(map(_real, (p.value, p.lower, p.upper))) for p in series.forecast])
+    return [times[order], *past[order].T], [times[count:], *future.T]
+
+
+def _times(stamps: list[Stamp], count: int) -> NDArray[Any] | None:
+    """Return the stamps as dates or as numbers; None if the first `count` do not tell the time."""
+    texts = [stamp for stamp in stamps if isinstance(stamp, str)]
+    orders = (possible_orders(text) for text in texts if not text[:4].isdigit())
+    form = form_of(stamps[:100], next((each[0] for each in orders if len(each) == 1), MONTH_FIRST))
+    try:
+        seconds = np.array([read_time(stamp, form) for stamp in stamps])
+    except BadRecord:
+        return None
+    if not np.ptp(seconds[:count]):
+        return None
+    are_dates = form.digits_are_dates or (texts and is_time_text(texts[0]))
+    if not are_dates and np.median(seconds) < SMALLEST_EPOCH:
+        return seconds
+    return (np.clip(seconds, -6e10, 2.5e11) * 1e6).astype("datetime64[us]")  # years 68 to 9892
+
+
+def _real(number: Number) -> float:
+    return math.nan if number is None else number.re if isinstance(number, Complex) else number
+
+
+def _draw(axes: "Axes", past: list[NDArray[Any]], future: list[NDArray[Any]]) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    times, values, estimates, lower, upper, outliers = past
+    size = 3.5 if len(times) <= 4 * _CLOSE_UP else 1.2
+    axes.plot(times, values, ".", color=_GREY, markersize=size, label="value")
+    axes.plot(times, estimates, color=_BLUE, linewidth=1, label="estimate")
+    flagged = outliers > 0
+    axes.plot(times[flagged], values[flagged], "o", color=_RED, fillstyle="none", label="outlier")
+    if len(future[0]):
+        axes.plot(future[0], future[1], color=_ORANGE, linewidth=1.4, label="forecast")
+        axes.fill_between(future[0], future[2], future[3], color=_ORANGE, alpha=0.25, linewidth=0)
+    # The band is wide for a moment after a jolt, which should not set the scale.
+    low, high = axes.get_ylim()
+    axes.fill_between(times, lower, upper, color=_BLUE, alpha=0.2, linewidth=0, label="95% band")
+    axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    if times.dtype.kind == "M":
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.margins(x=0.01)
+    axes.spines[["top", "right"]].set_visible(False)
