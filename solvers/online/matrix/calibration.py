@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from solvers.online.matrix.axis import MOOD, PER_PART
 from solvers.online.matrix.factors import Quaternion
 from solvers.online.matrix.native import piece
-from solvers.online.matrix.prediction import biases, gap_of
+from solvers.online.matrix.prediction import biases, consensus, gap_of
 from solvers.online.matrix.state import State
 
 MAX_ERROR = 4.0
@@ -15,9 +15,13 @@ MAX_ERROR = 4.0
 _MAX_DEVIATION = 8.0
 _SMALLEST_SCALE = 1e-290
 _SCALE_BAND = 1.2
+_PARTING_RATIO = 5.0
+_JOINING_RATIO = 3.0
+_LEAN_KEPT = 1 - 1 / 4096
 _MOOD_RATE = 0.15
 _NOISE_RATE = 1 / 128
 _LEAST_CAUTION = 0.15
+_MOST_CAUTION = 1.4
 _LEAST_CAUTION_RATE = 0.001
 _REPEAT_PENALTY = 4.0
 
@@ -34,6 +38,7 @@ def calibrate(
 ) -> None:
     """Take in `values[at]` before any step on it, while its error is still an honest one."""
     totals, gap = state.totals[0], gap_of(state, row)
+    mean = consensus(state, row, col, learnt)
     for part in range(state.rules.parts):
         value, level = values[at, part], state.levels[part]
         if np.isnan(value):
@@ -43,13 +48,14 @@ def calibrate(
         level.count += 1
         # A run of one value says nothing about the unit, and rare ones must not shrink it to zero.
         if value != level.last:
-            _follow_scale(state, abs(value - level.offset))
+            _follow_deviation(state, part, abs(value - level.offset))
         level.last = value
         if not (repeated or state.rules.hermitian):
             _follow_range(state, part, value)
-        if totals.scale == 0:
+        if level.scale == 0:
             continue
-        error = (value - level.offset) / totals.scale - biases(state, row, col, part) - learnt[part]
+        standard = biases(state, row, col, part) + learnt[part]
+        error = (value - level.offset) * level.per_scale - standard
         error = min(max(error, -MAX_ERROR), MAX_ERROR)
         # The model has been fitted to a repeated entry, so that error flatters it.
         surprise = error * error * (_REPEAT_PENALTY if repeated else 1.0)
@@ -57,11 +63,14 @@ def calibrate(
         if not (repeated or state.rules.ordered):
             _follow_caution(state, error * np.sign(learnt[part]))
         if not state.rules.hermitian:
-            level.offset += _rate(level.count, max(state.rules.decay, 2e-5)) * totals.scale * error
+            level.offset += _rate(level.count, max(state.rules.decay, 2e-5)) * level.scale * error
             mood = state.rows.terms[row, MOOD + PER_PART * part]
             state.moods[gap, 0] += mood * error
             state.moods[gap, 1] += mood * mood
             state.rows.terms[row, MOOD + PER_PART * part] += _MOOD_RATE * (error - mood)
+            if state.rules.parts > 1:
+                level.lean_error = _LEAN_KEPT * level.lean_error + (mean - standard) * error
+                level.lean_square = _LEAN_KEPT * level.lean_square + (mean - standard) ** 2
 
 
 @piece
@@ -71,17 +80,42 @@ def _rate(count: float, floor: float) -> float:
 
 
 @piece
-def _follow_scale(state: State, distance: float) -> None:
-    totals = state.totals[0]
+def _follow_deviation(state: State, part: int, distance: float) -> None:
+    level = state.levels[part]
     # The mean distance times sqrt(pi / 2) is the standard deviation of a normal distribution.
     sample = 1.25 * distance
-    if totals.scale > 0:
-        sample = min(sample, _MAX_DEVIATION * totals.scale)
-    totals.deviations += 1
-    totals.deviation += _rate(totals.deviations, 2e-4) * (sample - totals.deviation)
-    # A scale that moved with every entry would keep an exact fit from ever settling.
-    if not totals.scale / _SCALE_BAND <= totals.deviation <= totals.scale * _SCALE_BAND:
-        totals.scale = max(totals.deviation, _SMALLEST_SCALE)
+    if level.deviations > 0:
+        sample = min(sample, _MAX_DEVIATION * level.scale)
+    level.deviations += 1
+    level.deviation += _rate(level.deviations, 2e-4) * (sample - level.deviation)
+    _set_scales(state)
+
+
+@piece
+def _set_scales(state: State) -> None:
+    """Give the parts one scale, which keeps a quaternion matrix's rank, unless their units differ.
+
+    A part that varies far less than the widest would be lost under that scale, and gets its own.
+    """
+    totals, widest = state.totals[0], 0.0
+    for part in range(state.rules.parts):
+        widest = max(widest, state.levels[part].deviation)
+    before, totals.scale = totals.scale, _settled(totals.scale, widest)
+    for part in range(state.rules.parts):
+        level = state.levels[part]
+        ratio = _PARTING_RATIO if level.scale == before else _JOINING_RATIO
+        apart = ratio * level.deviation < widest and not state.rules.hermitian
+        scale = _settled(level.scale, level.deviation) if apart else totals.scale
+        if scale != level.scale:
+            level.scale, level.per_scale = scale, 1 / scale if scale else 0.0
+
+
+@piece
+def _settled(scale: float, deviation: float) -> float:
+    """Move in jumps: a scale that moved with every entry would keep an exact fit from settling."""
+    if deviation <= scale * _SCALE_BAND and scale <= deviation * _SCALE_BAND:
+        return scale
+    return max(deviation, _SMALLEST_SCALE)
 
 
 @piece
@@ -90,7 +124,7 @@ def _follow_caution(state: State, agreement: float) -> None:
     totals = state.totals[0]
     rate = max(20 / (totals.clock + 500), _LEAST_CAUTION_RATE)
     caution = totals.caution * (1 - rate * agreement)
-    totals.caution = min(max(caution, _LEAST_CAUTION), 1.0)
+    totals.caution = min(max(caution, _LEAST_CAUTION), _MOST_CAUTION)
 
 
 @piece

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from solvers.online.matrix.config import DEFAULTS, Config
 from solvers.online.matrix.engine import Engine, Values
 from solvers.online.matrix.ids import Id, Ids
-from solvers.online.matrix.values import as_parts, is_quaternion
+from solvers.online.matrix.values import as_array, as_parts, is_quaternion
 from solvers.snapshot import pack, unpack
 
 _KIND = "MatrixCompleter"
@@ -79,7 +79,7 @@ class MatrixCompleter:
         rows, cols = _column(rows), _column(cols)
         if not len(rows) and not len(cols) and (values is None or not np.size(values)):
             return self.predict(rows, cols)
-        array = None if values is None else np.asarray(values)
+        array = None if values is None else as_array(values)
         first = not self._engine.learnt
         predicted, _ = self._engine.learn(rows, cols, as_parts(array, len(rows)), estimate=False)
         if first and self._engine.learnt:
@@ -134,12 +134,16 @@ class MatrixCompleter:
         model._as_quaternions = fields["as_quaternions"]
         return model
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Copying the arrays one by one would part those that share their memory.
+        return self.restore, (self.snapshot(),)
+
 
 def _column(ids: Any) -> Ids:
     """Accept any collection of ids, and one id as a collection of one."""
     if isinstance(ids, list | tuple):
         return ids
-    if isinstance(ids, str | int | float):
+    if isinstance(ids, str | bytes | int | float):
         return [ids]  # type: ignore[list-item]
     if not hasattr(ids, "__array__"):
         return list(ids)

@@ -113,7 +113,7 @@ class Engine:
 
     def delete(self, rows: Ids = (), cols: Ids = ()) -> None:
         for side, ids in ((self.state.rows, rows), (self.state.cols, cols)):
-            removal.erase_all(self.state, side, _known(side, ids), True)
+            self._erase(side, _known(side, ids), unlearn=True)
 
     def fields(self) -> dict[str, Any]:
         """Return the settings and the learnt state, for a snapshot."""
@@ -184,11 +184,18 @@ class Engine:
             if config.method == "balanced":
                 refit.rebalance(state)
 
+    def _erase(self, side: Axis, slots: NDArray[np.int64], unlearn: bool) -> None:
+        if len(slots):
+            removal.erase_all(self.state, side, slots, unlearn)
+        if side is self.state.cols:
+            for slot in slots.tolist():
+                self._texts.pop(slot, None)
+
     def _with_room(self, side: Axis, cap: int, incident: str) -> Axis:
         if len(side.records) < cap:
             return axis.grown(side, self.config.rank, cap)
         idlest = axis.idlest(side)
-        removal.erase_all(self.state, side, idlest, False)
+        self._erase(side, idlest, unlearn=False)
         self.evictions[incident] += len(idlest)
         return side
 

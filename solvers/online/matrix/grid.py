@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
 
 from solvers.online.matrix.axis import KEY, Axis
 from solvers.online.matrix.memory import memory_fields
@@ -12,6 +13,9 @@ from solvers.online.matrix.table import ABSENT
 Grid = NDArray[np.float32]
 
 _LARGEST = 1e30
+_REACHES = (4.0, 2.0, 1.4, 1.0, 0.8, 0.8)
+_THIN = 0.02
+"""Where a smaller share of the surroundings is known, the prediction mostly stands."""
 
 
 def completed(state: State, height: int, width: int) -> Grid:
@@ -31,12 +35,24 @@ def completed(state: State, height: int, width: int) -> Grid:
     entries = memory_fields(state.memory)
     live = entries["pairs"] != ABSENT
     pairs, values = entries["pairs"][live], entries["values"][live]
-    places = (
-        np.searchsorted(rows, state.rows.records[pairs >> 32, KEY]),
-        np.searchsorted(cols, state.cols.records[pairs & 0xFFFFFFFF, KEY]),
-    )
-    grid[places] = np.where(np.isnan(values), grid[places], values.clip(-_LARGEST, _LARGEST))
-    return _stretch(_stretch(grid, rows, height).swapaxes(0, 1), cols, width).swapaxes(0, 1)
+    places = state.rows.records[pairs >> 32, KEY], state.cols.records[pairs & 0xFFFFFFFF, KEY]
+    known = np.full((height, width, state.rules.parts), np.nan, np.float32)
+    known[places] = values.clip(-_LARGEST, _LARGEST)
+    grid = _stretch(_stretch(grid, rows, height).swapaxes(0, 1), cols, width).swapaxes(0, 1)
+    return np.stack([_mended(grid[..., p], known[..., p]) for p in range(state.rules.parts)], -1)
+
+
+def _mended(predicted: Grid, known: Grid) -> Grid:
+    """Spread the errors at the known places over their surroundings, from coarse to fine.
+
+    A low rank misses slanted and curved edges, and neighbouring pixels miss them alike.
+    """
+    seen = ~np.isnan(known)
+    for reach in _REACHES:
+        errors = gaussian_filter(np.where(seen, known - predicted, 0), reach)
+        density = gaussian_filter(seen.astype(np.float32), reach)
+        predicted = predicted + errors / (density + _THIN)
+    return np.where(seen, known, predicted)
 
 
 def _positions(axis: Axis, length: int) -> NDArray[np.int64]:

@@ -5,7 +5,9 @@ its own key, so that `7` and `"7"` agree and integer arrays need no work. Any ot
 negative 62-bit fingerprint: among five million, two share one with a chance of 3 in a million.
 """
 
+import struct
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,9 +30,13 @@ def text_of(name: object) -> str:
     >>> text_of(7), text_of(7.0), text_of("007")
     ('7', '7', '007')
     """
-    if isinstance(name, float | np.floating) and float(name).is_integer():
+    if isinstance(name, str):
+        return name
+    if isinstance(name, int) or (isinstance(name, float | np.floating) and name.is_integer()):
         return str(int(name))
-    return str(name)
+    if name is None or (isinstance(name, float | np.floating) and np.isnan(name)):
+        raise ValueError(f"an id is {name}; leave out the entries that lack a row or a column")
+    return name.decode() if isinstance(name, bytes) else str(name)
 
 
 def keys_of(ids: Ids) -> Keys:
@@ -40,19 +46,20 @@ def keys_of(ids: Ids) -> Keys:
     ([7, 7], True)
     """
     if isinstance(ids, np.ndarray):
-        if ids.dtype.kind in "iu" and ids.size and ids.min() >= 0 and ids.max() < 10**_DIGITS:
-            return ids.astype(np.int64)
+        if ids.dtype.kind in "iu" and _are_keys(keys := np.require(ids, np.int64, ["C", "W"])):
+            return keys
         ids = ids.tolist()
     keys = np.empty(len(ids), np.int64)
-    try:
-        joined = "\0".join(ids).encode()  # type: ignore[arg-type]
-    except (TypeError, UnicodeEncodeError):
-        if set(map(type, ids)) == {int} and min(ids) >= 0 and max(ids) < 10**_DIGITS:  # type: ignore[operator]
-            return np.array(ids, np.int64)
-    else:
-        if _read_keys(np.frombuffer(joined, np.uint8), keys):
-            return keys
-    _read_keys(np.frombuffer(join_texts(map(text_of, ids)), np.uint8), keys)
+    # Plain text and plain integers each have a quick way; whatever they refuse takes the slow one.
+    with suppress(TypeError, UnicodeEncodeError, struct.error):
+        if len(ids) and isinstance(ids[0], str):
+            if _read_keys("\0".join(ids).encode(), keys):  # type: ignore[arg-type]
+                return keys
+        else:
+            struct.Struct(f"{len(ids)}q").pack_into(keys.data, 0, *ids)
+            if _are_keys(keys):
+                return keys
+    _read_keys(join_texts(map(text_of, ids)), keys)
     return keys
 
 
@@ -68,7 +75,15 @@ def split_texts(joined: bytes) -> list[str]:
 
 
 @routine
-def _read_keys(joined: NDArray[np.uint8], keys: Keys) -> bool:
+def _are_keys(numbers: Keys) -> bool:
+    beyond = 0
+    for at in range(len(numbers)):
+        beyond |= np.uint64(numbers[at]) >= np.uint64(10**_DIGITS)
+    return not beyond
+
+
+@routine
+def _read_keys(joined: bytes, keys: Keys) -> bool:
     """Fill `keys`, and return whether `joined` held just that many ids."""
     end = -1
     for position in range(len(keys)):
@@ -88,7 +103,7 @@ def _read_keys(joined: NDArray[np.uint8], keys: Keys) -> bool:
 
 
 @piece
-def _fingerprint(joined: NDArray[np.uint8], start: int, end: int) -> int:
+def _fingerprint(joined: bytes, start: int, end: int) -> int:
     state = scramble(end - start)
     for first in range(start, end, 8):
         word = 0

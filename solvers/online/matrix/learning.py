@@ -49,8 +49,9 @@ class Batch(NamedTuple):
 def learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     """Learn entries from `start` on, and return where it stopped and why.
 
-    The memory must have room for them, or be at its cap. It stops before an id that needs room, or once the clock reads `until`. The caller sees to
-    that and calls again, so such work happens at the same entry however a stream is cut.
+    The memory must have room for them, or be at its cap. It stops before an id that needs room,
+    or once the clock reads `until`. The caller sees to that and calls again, so such work happens
+    at the same entry however a stream is cut.
     """
     return _learn(state, batch, start, stop, until)
 

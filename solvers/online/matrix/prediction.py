@@ -10,7 +10,7 @@ from solvers.online.matrix.native import bit_length, piece, routine
 from solvers.online.matrix.state import State
 from solvers.online.matrix.table import ABSENT
 
-_MOOD_PRIOR = 5.0
+_PRIOR = 5.0
 _ENDS_A_SCALE = 5
 """An extreme that this many entries have met is taken for the end of a rating scale."""
 
@@ -44,9 +44,31 @@ def gap_of(state: State, row: int) -> int:
 
 @piece
 def mood_weight(state: State, row: int) -> float:
-    """Regress errors on moods, and fade the result out as the errors vanish."""
+    """Regress errors on moods, which are running means of a row's errors."""
     gap = gap_of(state, row)
-    slope = state.moods[gap, 0] / (state.moods[gap, 1] + _MOOD_PRIOR)
+    slope = state.moods[gap, 0] / (state.moods[gap, 1] + _PRIOR)
+    return _weight(state, slope)
+
+
+@piece
+def consensus(state: State, row: int, col: int, learnt: Quaternion) -> float:
+    """Return the mean of the parts. A part's lean is how far this lies above it."""
+    total = 0.0
+    for part in range(state.rules.parts):
+        total += biases(state, row, col, part) + learnt[part]
+    return total / state.rules.parts
+
+
+@piece
+def _lean_weight(state: State, part: int) -> float:
+    """Regress errors on leans, so that criteria which go together borrow from each other."""
+    level = state.levels[part]
+    return _weight(state, level.lean_error / (level.lean_square + _PRIOR))
+
+
+@piece
+def _weight(state: State, slope: float) -> float:
+    """Fade a correction out as the errors vanish, or it would spoil an exact fit."""
     return float(min(max(slope, 0.0), 1.0) * min(10 * state.totals[0].noise, 1.0))
 
 
@@ -54,7 +76,7 @@ def mood_weight(state: State, row: int) -> float:
 def in_units(state: State, part: int, standard: float) -> float:
     """Convert from the model's units to the user's."""
     level = state.levels[part]
-    value: float = level.offset + state.totals[0].scale * standard
+    value: float = level.offset + level.scale * standard
     if level.lows >= _ENDS_A_SCALE:
         value = max(value, level.low)
     if level.highs >= _ENDS_A_SCALE:
@@ -76,8 +98,11 @@ def predict_into(
         out[at, 0] = logistic(biases(state, ABSENT, col, 0) + learnt[0])
         return
     weight = 0.0 if row == ABSENT else mood_weight(state, row)
+    mean = consensus(state, row, col, learnt)
     for part in range(state.rules.parts):
         standard = biases(state, row, col, part) + learnt[part]
+        if state.rules.parts > 1:
+            standard += _lean_weight(state, part) * (mean - standard)
         if row != ABSENT:
             standard += weight * state.rows.terms[row, MOOD + PER_PART * part]
         out[at, part] = in_units(state, part, standard)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.online.matrix import memory
-from solvers.online.matrix.axis import BIAS, COUNT, MOOD, USED, Axis, slot_of
-from solvers.online.matrix.factors import real_product
+from solvers.online.matrix.axis import BIAS, COUNT, MOOD, USED, Axis, expect_slot, slot_of
+from solvers.online.matrix.factors import Factors, real_product
 from solvers.online.matrix.ids import Keys
 from solvers.online.matrix.native import piece, routine
 from solvers.online.matrix.prediction import biases, logistic, mood_weight
@@ -17,6 +17,9 @@ Scores = NDArray[np.float64]
 
 _DOUBT = 3.0
 """A column is ranked as if it also had this many entries, each one scale below the usual."""
+_ROUNDING = np.float32(1e-5)
+_USUAL_WIDTH = 32
+_AHEAD = 32
 
 
 @routine
@@ -31,15 +34,18 @@ def best_columns(state: State, key: int, among: Slots | None, slots: Slots, scor
     row = slot_of(state.rows, key)
     left, right, terms = state.rows.factors, state.cols.factors, state.cols.terms
     found, bar = 0, -np.inf
-    for at in range(state.cols.sizes[USED] if among is None else len(among)):
+    at, stop = -1, state.cols.sizes[USED] if among is None else len(among)
+    while True:
+        at += 1
+        # Doubt draws a score towards -1. So above that, a merit below the bar rules a column out.
+        if among is None and row != ABSENT and bar > -1:
+            at = _skip(left, row, state.cols, at, np.float32(bar) - _ROUNDING)
+        if at >= stop:
+            break
         col = at if among is None else among[at]
-        merit = terms[np.uint64(col), BIAS]
+        merit, count = terms[col, BIAS], terms[col, COUNT]
         if row != ABSENT:
             merit += real_product(left, row, right, col)
-        # Doubt draws a score towards -1, so this dismisses nearly every column without a division.
-        if max(merit, np.float32(-1)) < bar:
-            continue
-        count = terms[col, COUNT]
         score = (count * merit - _DOUBT) / (count + _DOUBT) if state.rules.parts else merit
         if count > 0 and score > bar and not _has_seen(state, row, col):
             found = _offer(slots, scores, found, col, score)
@@ -67,6 +73,25 @@ def nearest_columns(cols: Axis, col: int, slots: Slots, scores: Scores) -> int:
 
 
 @piece
+def _skip(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int:
+    """Return the first column from `col` on whose merit reaches `bar`, or the end."""
+    # The branches are alike, but in the first the compiler knows the width and unrolls.
+    if left.shape[1] == _USUAL_WIDTH and cols.factors.shape[1] == _USUAL_WIDTH:
+        return _scan(left, row, cols, col, bar)
+    return _scan(left, row, cols, col, bar)
+
+
+@piece
+def _scan(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int:
+    while col < cols.sizes[USED]:
+        expect_slot(cols, col + _AHEAD)
+        if cols.terms[np.uint64(col), BIAS] + real_product(left, row, cols.factors, col) >= bar:
+            break
+        col += 1
+    return col
+
+
+@piece
 def _has_seen(state: State, row: int, col: int) -> bool:
     if row == ABSENT:
         return False
@@ -84,7 +109,7 @@ def _published(state: State, row: int, score: float) -> float:
         score += (
             biases(state, row, ABSENT, 0) + mood_weight(state, row) * state.rows.terms[row, MOOD]
         )
-    return float(state.levels[0].offset + state.totals[0].scale * score)
+    return float(state.levels[0].offset + state.levels[0].scale * score)
 
 
 @piece

@@ -29,8 +29,6 @@ _BIAS_PRIOR = Single(4)
 
 
 class Pace(NamedTuple):
-    per_unit: float
-    """1 / scale"""
     rate: Single
     bias_rate: Single
     bias_shrinkage: Single
@@ -43,21 +41,20 @@ class Pace(NamedTuple):
 @piece
 def pace_at(state: State, squared_error: float, caution: float) -> Pace:
     """Noisy data gets small steps and shrinkage; as errors vanish, so does the shrinkage."""
-    totals, rules = state.totals[0], state.rules
+    rules = state.rules
     noise = np.sqrt(min(max(squared_error, 1e-20), 1.0))
     shrinkage = noise * caution
     rate = 0.14 / (shrinkage + 0.14)
     if rules.ordered:
         # The neighbours hold a factor in place, where otherwise only shrinkage would.
-        rate, shrinkage = max(rate, 0.6), 0.003 * noise
+        rate, shrinkage = max(rate, 0.45), 0.003 * noise
     return Pace(
-        1 / totals.scale if totals.scale else 0.0,
         Single(rate),
         Single(0.0 if rules.hermitian else rate),
         Single(5 * noise),
         Single(0.024 * shrinkage),
         Single(6.5 * shrinkage),
-        Single(15 * noise),
+        Single(25 * noise),
     )
 
 
@@ -65,7 +62,6 @@ def pace_at(state: State, squared_error: float, caution: float) -> Pace:
 def arrival_pace(pace: Pace, new: bool) -> Pace:
     """Take a longer first step. For a new entry it keeps each bias an exact running mean."""
     return Pace(
-        pace.per_unit,
         max(pace.rate, Single(0.25)),
         Single(pace.bias_rate > 0),
         Single(0) if new else pace.bias_shrinkage,
@@ -79,7 +75,7 @@ def arrival_pace(pace: Pace, new: bool) -> Pace:
 def retraction_pace(pace: Pace) -> Pace:
     """Step backwards, which undoes an entry's share of the biases and some of the factors'."""
     zero = Single(0)
-    return Pace(pace.per_unit, Single(-0.25), -Single(pace.bias_rate > 0), zero, zero, zero, zero)
+    return Pace(Single(-0.25), -Single(pace.bias_rate > 0), zero, zero, zero, zero)
 
 
 @piece
@@ -123,7 +119,8 @@ def _fit_biases(state: State, position: int, part: int, learnt: Single, pace: Pa
     row, col = slots_at(state.memory, position)
     rows, cols, bias = state.rows.terms, state.cols.terms, np.uint64(BIAS + PER_PART * part)
     value = state.memory.values[np.uint64(position), np.uint64(1 + part)]
-    target = Single((value - state.levels[np.uint64(part)].offset) * pace.per_unit)
+    level = state.levels[np.uint64(part)]
+    target = Single((value - level.offset) * level.per_scale)
     error = target - rows[row, bias] - cols[col, bias] - learnt
     error = min(max(error, Single(-MAX_ERROR)), Single(MAX_ERROR))
     rows[row, bias] += _bias_change(rows[row, bias], rows[row, COUNT], error, pace)

@@ -19,17 +19,17 @@ _KEPT = 0.05
 
 def start_from_svd(state: State) -> None:
     """Set the factors by the spectral start, from what the biases leave of the entries so far."""
-    rules, scale = state.rules, state.totals["scale"][0]
+    rules, levels = state.rules, state.levels
     entries = memory_fields(state.memory)
     live = entries["pairs"] != ABSENT
-    if not scale or not live.any():
+    if not levels["scale"].any() or not live.any():
         return
     rows, cols = np.divmod(entries["pairs"][live], 1 << 32)
     biases = state.rows.terms[rows, BIAS::PER_PART] + state.cols.terms[cols, BIAS::PER_PART]
-    reach = MAX_ERROR * scale
+    reach = MAX_ERROR * levels["scale"]
     parts = np.zeros((len(rows), 4))
-    parts[:, : rules.parts] = (entries["values"][live] - state.levels["offset"]).clip(-reach, reach)
-    parts[:, : rules.parts] = parts[:, : rules.parts] / scale - biases
+    parts[:, : rules.parts] = (entries["values"][live] - levels["offset"]).clip(-reach, reach)
+    parts[:, : rules.parts] = parts[:, : rules.parts] * levels["per_scale"] - biases
     values = quaternion.as_quat_array(np.nan_to_num(parts))
 
     left, right = _read(state.rows, rules.rank), _read(state.cols, rules.rank)

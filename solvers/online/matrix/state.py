@@ -20,15 +20,27 @@ _GAPS = 40
 _TOTALS = np.dtype(
     [
         ("clock", np.int64),  # entries learnt
-        ("scale", np.float64),  # the unit of factors and biases; 0 until two values differ
-        ("deviation", np.float64),  # what `scale` follows, in jumps
-        ("deviations", np.float64),  # how many values have gone into it
-        ("noise", np.float64),  # mean squared prediction error, in units of `scale`
-        ("caution", np.float64),  # scales the shrinkage of the factors
+        ("scale", np.float64),  # the scale that parts of a like spread share
+        ("noise", np.float64),  # mean squared prediction error, in scales
+        ("caution", np.float64),  # multiplies the shrinkage of the factors
     ]
 )
-_PART = np.dtype(
-    [(name, np.float64) for name in ("offset", "count", "last", "low", "lows", "high", "highs")]
+_LEVEL = np.dtype(
+    [
+        ("count", np.float64),  # values learnt
+        ("last", np.float64),  # the latest of them
+        ("offset", np.float64),
+        ("scale", np.float64),  # the unit of factors and biases; 0 until two values differ
+        ("per_scale", np.float64),  # its inverse, or 0
+        ("deviation", np.float64),  # what `scale` follows, in jumps
+        ("deviations", np.float64),  # how many values have gone into that
+        ("low", np.float64),
+        ("lows", np.float64),  # how many values were `low`
+        ("high", np.float64),
+        ("highs", np.float64),
+        ("lean_error", np.float64),  # the sum of lean * error
+        ("lean_square", np.float64),  # the sum of lean²
+    ]
 )
 
 
@@ -55,7 +67,7 @@ class State(NamedTuple):
     memory: Memory
     totals: NDArray[Any]
     levels: NDArray[Any]
-    """For each part: its offset, and the extremes with how often each was met."""
+    """A record for each part."""
     moods: NDArray[np.float64]
     """By the bit length of a row's idle time: the sums of mood * error and of mood²."""
     draws: NDArray[np.int64]
@@ -71,7 +83,7 @@ def empty_state(config: Config, parts: int) -> State:
         "cols": ids,
         "memory": memory.empty_memory(parts),
         "totals": _columns(totals),
-        "levels": _columns(np.zeros(max(parts, 1), _PART)),
+        "levels": _columns(np.zeros(max(parts, 1), _LEVEL)),
         "moods": np.zeros((_GAPS, 2)),
     }
     return build_state(config, fields)
@@ -109,7 +121,7 @@ def build_state(config: Config, fields: dict[str, Any]) -> State:
         cols,
         memory.build_memory(fields["memory"], config.max_entries, rows, cols),
         _records(fields["totals"], _TOTALS),
-        _records(fields["levels"], _PART),
+        _records(fields["levels"], _LEVEL),
         fields["moods"],
         np.zeros(DRAWS, np.int64),
     )

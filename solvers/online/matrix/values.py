@@ -1,5 +1,9 @@
 """Checks the values that callers pass, and brings them into one form."""
 
+import struct
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -12,7 +16,19 @@ def is_quaternion(values: object) -> bool:
     return isinstance(values, np.ndarray) and values.dtype.type.__name__ == "quaternion"
 
 
-def as_parts(values: ArrayLike | None, count: int) -> NDArray[np.float64]:
+def as_array(values: ArrayLike) -> NDArray[Any]:
+    """Return an array in which NaN alone is missing."""
+    if isinstance(values, list):
+        # For a long list of plain numbers this is several times as quick as NumPy's conversion.
+        with suppress(struct.error):
+            if values and type(values[0]) in (float, int):
+                return np.frombuffer(bytearray(struct.Struct(f"{len(values)}d").pack(*values)))
+    elif isinstance(values, np.ndarray) and hasattr(values, "mask"):
+        return np.asarray(np.ma.filled(values.astype(float), np.nan))
+    return np.asarray(values)
+
+
+def as_parts(values: NDArray[Any] | None, count: int) -> NDArray[np.float64]:
     """Return a row of parts for each of `count` entries. Clicks, which are None, have no parts."""
     if values is None:
         return np.empty((count, 0))

@@ -18,7 +18,6 @@ from streamer.events import Entries, Op, Rejection
 from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
 from streamer.jobs.complete.configuration import new_config, resumed_config
 from streamer.jobs.complete.matrix import Applied, Matrix, listed
-from streamer.jobs.complete.picture import picture
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.results import Ranked
@@ -125,6 +124,8 @@ class CompleteJob:
 
     def image(self, model: str) -> NDArray[np.uint8]:
         """Return the completed picture of an ordered model, as (height, width, parts)."""
+        from streamer.jobs.complete.picture import picture  # it loads SciPy
+
         return picture(model, self._matrices[model])
 
     def _engine(self, model: str) -> Engine:
