@@ -1,8 +1,9 @@
 """The peer that does no work: an exactly-once copy from one topic to another, on kafka-python.
 
-It has the worker's batch sizes, compression and commit interval.
+It has the worker's batch sizes, compression, commit interval and garbage collector settings.
 """
 
+import gc
 import sys
 import time
 
@@ -33,6 +34,8 @@ def copy(servers: str, source: str, target: str) -> None:
         metrics_enabled=False,
     )
     producer.init_transactions()
+    gc.freeze()
+    gc.set_threshold(100_000)
     while True:
         producer.begin_transaction()
         offsets, due = {}, time.monotonic() + _COMMIT_SECONDS

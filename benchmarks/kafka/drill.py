@@ -74,8 +74,11 @@ class Stream:
 class Drill:
     def __init__(self, nodes: list[Node], streams: list[Stream], config: Path, stack: ExitStack):
         self._nodes, self._streams = nodes, streams
-        self._new_worker = lambda: stack.enter_context(running([*LOWRANK, "run", str(config)]))
+        self._config, self._stack = config, stack
         self._workers = [self._new_worker() for _ in range(3)]
+
+    def _new_worker(self) -> subprocess.Popen[bytes]:
+        return self._stack.enter_context(running([*LOWRANK, "run", str(self._config)]))
 
     def strike(self, fault: str, victim: int) -> float:
         """Return the seconds until results flowed again for all keys; then mend the damage."""

@@ -38,7 +38,10 @@ def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
             log.info("listening on %s", url)
             for job in jobs:
                 job.on_listening(url)
-        gc.freeze()  # the collector need not walk the libraries again for every batch
+        # Batches are many small objects without cycles. Left alone, the collector would walk
+        # them, and the libraries, again and again.
+        gc.freeze()
+        gc.set_threshold(100_000)
         start = time.monotonic()
         shows_results = sys.stdout.isatty() and any(spec.run.output == "-" for spec in specs)
         with _progress_bars([] if shows_results else jobs) as redraw:

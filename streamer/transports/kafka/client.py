@@ -20,10 +20,12 @@ class Partition(NamedTuple):
         return f"{self.topic}[{self.partition}]"
 
 
-class Record(NamedTuple):
+class Records(NamedTuple):
+    """One or more records for a topic. Without a partition, each goes where its key says."""
+
     topic: str
-    key: bytes | None
-    value: bytes | None
+    keys: Sequence[bytes | None]
+    values: Sequence[bytes | None]
     partition: int | None = None
     headers: list[tuple[str, bytes]] | None = None
 
@@ -46,7 +48,10 @@ class Trouble(Exception):
 
 
 class Consumer(Protocol):
-    """Reads committed records. Calls raise `Trouble`, or `UserError` for what will not mend."""
+    """Reads the committed records of one topic at a time.
+
+    Calls raise `Trouble`, or `UserError` for what will not mend.
+    """
 
     def subscribe(self, topic: str) -> None:
         """Join the group."""
@@ -86,7 +91,7 @@ class Producer(Protocol):
 
     def send(
         self,
-        records: Sequence[Record],
+        records: Sequence[Records],
         offsets: Mapping[Partition, Committed] | None = None,
         membership: object = None,
     ) -> None:

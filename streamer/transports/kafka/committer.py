@@ -9,7 +9,7 @@ from streamer.transports.kafka.client import (
     Consumer,
     Partition,
     Producer,
-    Record,
+    Records,
     Trouble,
 )
 from streamer.transports.kafka.connection import Connection
@@ -87,7 +87,7 @@ class Committer:
 
     def _send(
         self,
-        records: Sequence[Record],
+        records: Sequence[Records],
         offsets: dict[Partition, Committed] | None = None,
         membership: object = None,
     ) -> None:

@@ -3,9 +3,12 @@
 import logging
 import struct
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import filterfalse, groupby, islice, repeat
+from operator import itemgetter
 from typing import Any
 
 import confluent_kafka as confluent
@@ -19,12 +22,13 @@ from streamer.transports.kafka.client import (
     Change,
     Committed,
     Partition,
-    Record,
+    Records,
     Trouble,
 )
 
 log = logging.getLogger(__name__)
 
+_Record = confluent.Message
 _CALL_SECONDS = 5
 _POLL_RECORDS = 10_000
 _HOPELESS = {
@@ -67,6 +71,7 @@ class ConfluentConsumer:
     def __init__(self, config: Mapping[str, str], fetch_wait_ms: int) -> None:
         self._changes: list[Change] = []
         self._is_member = False
+        self._topic = ""
         defaults = {
             "enable.auto.commit": False,
             "auto.offset.reset": "error",
@@ -79,7 +84,7 @@ class ConfluentConsumer:
             self._consumer = confluent.Consumer({**_COMMON, **defaults, **config})
 
     def subscribe(self, topic: str) -> None:
-        self._is_member = True
+        self._is_member, self._topic = True, topic
         self._consumer.subscribe([topic], on_assign=self._assigned, on_revoke=self._revoked)
 
     def _assigned(self, _consumer: object, partitions: list[Any]) -> None:
@@ -104,25 +109,29 @@ class ConfluentConsumer:
         return None if known and struct.unpack_from("=i", metadata, 7)[0] < 0 else metadata
 
     def assign(self, partition: Partition, offset: int) -> None:
+        self._topic = partition.topic
         with _translated():
             self._consumer.incremental_unassign(self._consumer.assignment())
             self._consumer.incremental_assign([TopicPartition(*partition, offset)])
 
     def poll(self, seconds: float) -> dict[Partition, list[Message]]:
-        fetched: dict[tuple[str, int], list[Message]] = defaultdict(list)
-        new = tuple.__new__  # a named tuple's own constructor costs a Python call
         with _translated():
             # `consume` with a wait would hold the first record until the batch is full.
             records = self._consumer.consume(_POLL_RECORDS, 0)
             if not records and (first := self._consumer.poll(seconds)) is not None:
-                records = [first]
-            for r in records:
-                if r.error() is None:
-                    message = new(Message, (r.offset(), r.key(), r.value(), r.timestamp()[1]))
-                    fetched[r.topic(), r.partition()].append(message)
-                else:
-                    self._handle(r)
-        return {Partition(*partition): messages for partition, messages in fetched.items()}
+                records = [first, *self._consumer.consume(_POLL_RECORDS, 0)]
+            if any(map(_Record.error, records)):
+                for record in filter(_Record.error, records):
+                    self._handle(record)
+                records = list(filterfalse(_Record.error, records))
+        # No step here runs Python code for each record, which would double the cost of reading.
+        stamps = map(itemgetter(1), map(_Record.timestamp, records))
+        fields = (map(field, records) for field in (_Record.offset, _Record.key, _Record.value))
+        messages = map(tuple.__new__, repeat(Message), zip(*fields, stamps, strict=True))
+        fetched: dict[Partition, list[Any]] = defaultdict(list)
+        for number, run in groupby(map(_Record.partition, records)):
+            fetched[Partition(self._topic, number)] += islice(messages, len(list(run)))
+        return fetched
 
     def _handle(self, record: Any) -> None:
         error = record.error()
@@ -203,7 +212,7 @@ class ConfluentProducer:
 
     def send(
         self,
-        records: Sequence[Record],
+        records: Sequence[Records],
         offsets: Mapping[Partition, Committed] | None = None,
         membership: object = None,
     ) -> None:
@@ -211,14 +220,12 @@ class ConfluentProducer:
         with _translated():
             if self._transactional:
                 producer.begin_transaction()
-            produce = producer.produce
-            for topic, key, value, partition, headers in records:
-                if partition is None and headers is None:
-                    produce(topic, value, key)
-                else:
-                    produce(
-                        topic, value, key, -1 if partition is None else partition, headers=headers
-                    )
+            for topic, keys, values, partition, headers in records:
+                produce: Any = producer.produce
+                if partition is not None or headers:
+                    chosen = -1 if partition is None else partition
+                    produce = partial(produce, partition=chosen, headers=headers)
+                deque(map(produce, repeat(topic), values, keys), maxlen=0)  # a loop in C
             unsent = producer.flush(max(0.1, deadline - time.monotonic()))
             if self._failures:
                 raise KafkaException(self._failures[0])

@@ -23,7 +23,7 @@ from streamer.transports.kafka.client import (
     Change,
     Committed,
     Partition,
-    Record,
+    Records,
     Trouble,
 )
 
@@ -129,9 +129,9 @@ def _typed(name: str, text: str, default: object) -> object:
     return text
 
 
-def _within(seconds: float, call: Callable[[], None]) -> None:
+def _within(seconds: float, call: Callable[[], object]) -> None:
     """Give up on a call that has no time limit of its own and blocks while brokers are away."""
-    done: Future[None] = Future()
+    done: Future[object] = Future()
 
     def run() -> None:
         try:
@@ -204,7 +204,7 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
         metadata = self._consumer.group_metadata()
         # The broker checks the generation alone, not who owns what, and lets -1 through. So wait
         # until this generation's assignment has arrived and all of it shows in `changes`.
-        settled = self._assignor.latest == (metadata.generation_id, self._owned)
+        settled = self._assignor.latest == (metadata.generation_id, frozenset(self._owned))
         return metadata if settled and metadata.generation_id > 0 else None
 
     def assign(self, partition: Partition, offset: int) -> None:
@@ -285,7 +285,7 @@ class PythonProducer:
 
     def send(
         self,
-        records: Sequence[Record],
+        records: Sequence[Records],
         offsets: Mapping[Partition, Committed] | None = None,
         membership: object = None,
     ) -> None:
@@ -294,7 +294,7 @@ class PythonProducer:
 
     def _send(
         self,
-        records: Sequence[Record],
+        records: Sequence[Records],
         offsets: Mapping[Partition, Committed] | None,
         membership: object,
     ) -> None:
@@ -305,10 +305,11 @@ class PythonProducer:
         if self._transactional:
             producer.begin_transaction()
         sent = []
-        for topic, key, value, partition, headers in records:
-            if partition is None and key is not None:
-                partition = key_hash(key) % counts[topic]
-            sent.append(producer.send(topic, value, key, headers, partition))
+        for topic, keys, values, given, headers in records:
+            for key, value in zip(keys, values, strict=True):
+                by_key = given is None and key is not None
+                partition = key_hash(key) % counts[topic] if by_key else given
+                sent.append(producer.send(topic, value, key, headers, partition))
         producer.flush()
         for future in sent:
             if not future.succeeded():

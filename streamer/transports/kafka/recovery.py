@@ -97,6 +97,11 @@ def _recover_models(
     committed: int | None,
     abandoned: threading.Event,
 ) -> tuple[Task, int]:
+    if partition.partition >= layout.log.size:
+        raise UserError(
+            f"{partition.topic} has gained partitions, so keys would part from their models; move "
+            "the models to a new --group with `lowrank state export` and `lowrank state import`"
+        )
     stored_in = Partition(plan.topics.snapshots, partition.partition)
     try:
         snapshots = reader.snapshots(stored_in)
@@ -220,6 +225,7 @@ class Recovery:
         self._queue.put(None)
 
     def _work(self) -> None:
+        quiet_until = -math.inf
         while request := self._queue.get():
             partition, abandoned, future = request
             if not abandoned.is_set():
@@ -228,7 +234,9 @@ class Recovery:
                         recover(self._plan, self._layout, self._reader, partition, abandoned)
                     )
                 except (Trouble, RegistryUnavailable) as error:
-                    log.debug("recovery of %s will be tried again: %s", partition, error)
+                    if not abandoned.is_set() and time.monotonic() > quiet_until:
+                        quiet_until = time.monotonic() + _STALL_SECONDS
+                        log.warning("restoring %s will be tried again: %s", partition, error)
                     self._reader.close()
                     abandoned.wait(0.2)
                     self._queue.put(request)

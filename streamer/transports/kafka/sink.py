@@ -1,19 +1,25 @@
-"""Results of a file or a pipe, sent to a topic."""
+"""Results sent to a topic."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from operator import methodcaller
 
 from streamer.errors import UserError
 from streamer.formats.encoders import Encoder
 from streamer.results import Results
 from streamer.state.folder import Mark
 from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Record, Trouble
+from streamer.transports.kafka.client import Records, Trouble
 from streamer.transports.kafka.connection import Connection
 from streamer.transports.kafka.settings import Address, ConnectionSettings
 from streamer.transports.kafka.topics import ensure
 
 _RECORDS_PER_SEND = 10_000
+
+
+def result_records(topic: str, results: Results, encoder: Encoder) -> Records:
+    keys = list(map(str.encode, map(methodcaller("message_key"), results)))
+    return Records(topic, keys, encoder.messages(results))
 
 
 class TopicSink:
@@ -31,13 +37,10 @@ class TopicSink:
         return False
 
     def write(self, results: Results) -> None:
-        records = [
-            Record(self._topic, result.message_key().encode(), value)
-            for result, value in zip(results, self._encoder.messages(results), strict=True)
-        ]
         with self._explained():
-            for start in range(0, len(records), _RECORDS_PER_SEND):
-                self._producer.send(records[start : start + _RECORDS_PER_SEND])
+            for start in range(0, len(results), _RECORDS_PER_SEND):
+                part = results[start : start + _RECORDS_PER_SEND]
+                self._producer.send([result_records(self._topic, part, self._encoder)])
 
     def sync(self) -> dict[str, Mark]:
         return {}

@@ -15,7 +15,7 @@ import msgspec
 
 from solvers import snapshot
 from streamer.events import Message
-from streamer.transports.kafka.client import Partition, Record
+from streamer.transports.kafka.client import Partition, Records
 
 PIECE_BYTES = 512 << 10
 
@@ -46,9 +46,9 @@ class Manifest(msgspec.Struct, frozen=True):
 class Written(NamedTuple):
     """The records of one snapshot, in the order in which they must be stored."""
 
-    pieces: list[Record]
-    manifest: Record
-    tombstones: list[Record]
+    pieces: list[Records]
+    manifest: Records
+    tombstones: list[Records]
 
 
 @dataclass
@@ -126,5 +126,5 @@ class SnapshotLog:
         tombstones = [self._record(key, None) for key in stale if key]
         return Written(pieces, self._record(_MANIFEST, packed), tombstones)
 
-    def _record(self, key: bytes, value: bytes | None) -> Record:
-        return Record(self.partition.topic, key, value, self.partition.partition)
+    def _record(self, key: bytes, value: bytes | None) -> Records:
+        return Records(self.partition.topic, [key], [value], self.partition.partition)

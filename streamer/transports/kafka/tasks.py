@@ -18,8 +18,9 @@ from streamer.events import Events, Message, Reason, Rejection
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor
 from streamer.state.packed import pack_events, unpack_events
-from streamer.transports.kafka.client import RECORD_BYTES, Partition, Record
+from streamer.transports.kafka.client import RECORD_BYTES, Partition, Records
 from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.sink import result_records
 from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, Written
 from streamer.transports.kafka.topics import Layout, task_of
 
@@ -35,7 +36,7 @@ class Report(NamedTuple):
 
 @dataclass
 class Outbox:
-    records: list[Record] = field(default_factory=list)
+    records: list[Records] = field(default_factory=list)
     reports: list[Report] = field(default_factory=list)
     records_in: int = 0
     oldest_ms: int | None = None
@@ -96,7 +97,7 @@ class Task:
                 for name, text in headers.items()
             ]
             self.outbox.records.append(
-                Record(self._plan.topics.rejected, key, value or b"", None, encoded)
+                Records(self._plan.topics.rejected, [key], [value or b""], None, encoded)
             )
 
 
@@ -116,7 +117,7 @@ class RekeyTask(Task):
                 else events.take(np.flatnonzero(task_by_event == number))
             )
             for packed in self._packs(own, messages[0].timestamp_ms, rejections):
-                self.outbox.records.append(Record(self._layout.log.name, None, packed, number))
+                self.outbox.records.append(Records(self._layout.log.name, [None], [packed], number))
         if rejections:
             self._reject(rejections, self.partition, messages)
             self.outbox.reports.append(
@@ -234,11 +235,7 @@ class ModelTask(Task):
     ) -> None:
         outbox, topic = self.outbox, self._plan.topics.output
         if topic and outcome.results:
-            new, values = tuple.__new__, self._plan.encoder.messages(outcome.results)
-            outbox.records += [
-                new(Record, (topic, result.message_key().encode(), value, None, None))
-                for result, value in zip(outcome.results, values, strict=True)
-            ]
+            outbox.records.append(result_records(topic, outcome.results, self._plan.encoder))
         self._reject(outcome.rejections, source, messages)
         outbox.reports.append(Report(outcome, _placer(source)))
         if written_ms is not None and written_ms > 0:

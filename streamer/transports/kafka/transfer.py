@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 def export_group(cluster: Cluster, group: str) -> Export | None:
     """Return the models as of each task's last snapshot; None if there is none."""
     topic = cluster.topic(internal_name(group, "snapshots"))
-    recipe, models = None, {}
+    recipe = None
+    models: dict[str, bytes] = {}
     with closing(LogReader(cluster, group)) as reader:
         for partition in topic.partitions if topic else ():
             stored, found = _read(reader, partition)
