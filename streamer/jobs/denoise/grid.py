@@ -12,6 +12,8 @@ _INTERVALS = 15
 """How many recent intervals the step is inferred from."""
 _ON_TIME = 0.1
 """The share of a step by which a sample may miss its slot without counting as jittered."""
+_NEXT = 0.7
+"""On an inferred grid, a sample within this share of a step from the next slot takes it."""
 _STRAYS = 3
 """This many samples in a row that contradict the clock set it back."""
 _LONGEST_AVERAGE = 64
@@ -96,6 +98,8 @@ class Grid(msgspec.Struct, array_like=True, gc=False):
         if self.step:
             steps = (time - self.newest) / self.step
             ahead = math.floor(min(max(steps, -1e15), 1e15) + 0.5)
+            if not self.given and time > self.latest:
+                ahead = 1 if abs(steps - 1) < _NEXT else max(ahead, 0)
         else:
             steps = ahead = 0 if time == self.newest else -1
         if ahead > window:
@@ -169,9 +173,17 @@ class Grid(msgspec.Struct, array_like=True, gc=False):
         matching = bisect_right(ordered, 1.4 * self.step) - shorter
         if matching >= max(2, len(ordered) // 5) and 3 * shorter < 2 * len(ordered):
             return
+        # Where many samples are lost, the intervals are multiples of the step.
+        if _is_common_step(self.step, ordered):
+            return
         median = ordered[len(ordered) // 2]
-        # Where many samples are lost, the intervals are multiples of a step below their median.
         short = ordered[1]
-        whole = sum(abs(each / short - round(each / short, 0)) < 0.1 for each in ordered)
-        self.step = short if median < 4.5 * short and whole >= 0.8 * len(ordered) else median
+        self.step = short if median < 4.5 * short and _is_common_step(short, ordered) else median
         self.newest, self.averaged = self.latest, 0
+
+
+def _is_common_step(step: float, intervals: list[float]) -> bool:
+    """Say whether most intervals are whole numbers of `step`, and not of a longer one."""
+    ratios = [each / step for each in intervals if 0.5 * step < each < 10 * step]
+    whole = [round(ratio) for ratio in ratios if abs(ratio - round(ratio)) < _ON_TIME]
+    return len(whole) >= 0.8 * len(intervals) and math.gcd(*whole) == 1

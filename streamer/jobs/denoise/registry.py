@@ -99,8 +99,11 @@ class Registry:
             limit = max(idle, spare_window * max(grid.step for grid in grids))
             if not now - max(key.seen, self.clock.start) > limit:
                 return
-            if any(abs(now - grid.latest) <= limit for grid in grids):
-                # The key was among the first to report after a pause, ahead of the clock.
+            # The clock trails the samples, most of all just after a pause in the whole stream.
+            recent = [grid.latest for grid in grids if abs(now - grid.latest) <= limit]
+            if recent and max(recent) - key.seen <= limit:
+                return
+            if recent:
                 self.touch(name, key, now)
                 continue
             del self.keys[name]

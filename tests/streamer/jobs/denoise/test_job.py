@@ -36,8 +36,13 @@ def messy(seed, count=700):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"joint": True, "horizon": 2}, {"delay": 5, "expire": "100", "max_series": 14}]
-    + [{"joint": True, "delay": 3, "step": "1", "expire": "100"}, {"threads": 3}],
+    [
+        {},
+        {"joint": True, "horizon": 2},
+        {"delay": 5, "expire": "100", "max_series": 14},
+        {"joint": True, "delay": 3, "step": "1", "expire": "100"},
+        {"threads": 3},
+    ],
     ids=str,
 )
 def test_batches_and_restarts_change_nothing(settings):
