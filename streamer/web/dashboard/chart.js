@@ -28,7 +28,8 @@ function verticalRange(points) {
   const [lowest, highest] = extent("value", "estimate", "forecast", "lower", "upper");
   const room = (most - least) / 3;
   const [low, high] = [Math.max(lowest, least - room), Math.min(highest, most + room)];
-  const margin = Math.max((high - low) * 0.05, Math.abs(high) * 1e-9) || 1;
+  const isFlat = high - low <= Math.abs(high) * 1e-12;
+  const margin = isFlat ? Math.abs(high) / 10 || 1 : (high - low) / 20;
   return [low - margin, high + margin];
 }
 

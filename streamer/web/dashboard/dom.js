@@ -19,7 +19,7 @@ export const count = (number) => Math.round(number).toLocaleString("en");
 
 /** Writes a number, or the parts of a value, with about `digits` significant digits. */
 export function figure(value, digits = 4) {
-  if (Array.isArray(value)) return value.map((part) => figure(part, 2)).join(" ");
+  if (Array.isArray(value)) return value.map((part) => figure(part, 2)).join(" / ");
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
   if (size >= 1e9 || (size > 0 && size < 1e-4)) return value.toExponential(digits - 1);

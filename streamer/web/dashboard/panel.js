@@ -5,6 +5,7 @@ import { count, html } from "./dom.js";
 
 const LISTED = 200;
 const RELIST_MS = 5000;
+const BUSY = "The job is busy. On a first run, it is compiling its kernels.";
 
 export class Panel {
   #choice = html("select", { change: () => this.refresh() });
@@ -44,7 +45,7 @@ export class Panel {
       this.show(data);
     } catch (error) {
       if (turn !== this.#turn) return;
-      this.#problem.textContent = error.message;
+      this.#problem.textContent = error.name === "TimeoutError" ? BUSY : error.message;
       this.body.hidden = true;
     }
   }

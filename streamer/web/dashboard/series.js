@@ -55,6 +55,7 @@ function facts(view) {
   const span = (samples) => (view.step ? length(samples * view.step) : `${figure(samples)} samples`);
   const waves = view.components
     .filter(({ period }) => period !== null && Math.abs(period) <= view.values.length)
+    .filter(({ amplitude }, _, [strongest]) => amplitude >= strongest.amplitude / 10)
     .slice(0, 3)
     .map(({ period, amplitude }) => `${span(period)} (±${figure(amplitude, 2)})`);
   return [

@@ -12,6 +12,7 @@ import pytest
 
 from streamer.errors import UserError
 from streamer.events import Reason, Samples
+from streamer.formats.limits import MAX_ID_LENGTH
 from streamer.transports import prometheus as module
 from streamer.transports.prometheus import PrometheusSource
 from streamer.transports.prometheus_settings import PrometheusSettings
@@ -76,7 +77,7 @@ def test_nan_is_missing_and_infinity_is_rejected(real):
 
 
 def test_a_series_with_overlong_labels_is_rejected(real):
-    (page,) = source(real, f'label_replace(wave, "x", "{"x" * 1100}", "", "")', "0")
+    (page,) = source(real, f'label_replace(wave, "x", "{"x" * MAX_ID_LENGTH}", "", "")', "0")
     assert [rejection.reason for rejection in page.rejections] == [Reason.TOO_LARGE]
 
 

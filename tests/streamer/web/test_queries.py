@@ -7,6 +7,7 @@ from openapi_schema_validator import OAS31Validator
 from openapi_spec_validator import validate
 from PIL import Image
 
+from streamer.formats.limits import MAX_ID_LENGTH
 from tests.streamer.web.records import PERIOD, START, STEP, pixels, ratings, samples, wave
 from tests.streamer.web.service import serving
 
@@ -95,7 +96,7 @@ def test_an_unknown_id_gets_a_fallback_and_changes_nothing(service, route):
         ("similar?col=a&n=1001", 422, "1000"),
         ("series?key=pump&horizon=1001", 422, "1000"),
         pytest.param("recommend?row=a" + "&candidate=b" * 1001, 422, "1000", id="candidates"),
-        pytest.param("recommend?row=" + "a" * 1025, 422, "1024", id="long id"),
+        pytest.param("recommend?row=" + "a" * (MAX_ID_LENGTH + 1), 422, "at most", id="long id"),
     ],
 )
 def test_a_bad_question_is_explained(service, request_line, status, words):
