@@ -152,7 +152,8 @@ def _times(cells: list[Any], dated: bool, notation: Notation) -> tuple[list[Any]
         numbers = None if notation.decimal == COMMA else _parsed(joined, len(cells), _numbers)
         stamps = numbers or list(map(notation.stamp, cells))
     form = notation.form
-    if dated or form.digits_are_dates or not set(map(type, stamps)) <= {int, float}:
+    are_dates = dated or form.digits_are_dates or form.serial_days
+    if are_dates or not set(map(type, stamps)) <= {int, float}:
         return stamps, np.array([notation.seconds(stamp, dated) for stamp in stamps])
     times = np.array(stamps, np.float64)
     sizes = np.abs(times)

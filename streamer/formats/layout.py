@@ -49,7 +49,8 @@ class _Line(NamedTuple):
 
 def find_layout(lines: list[str], settings: FormatSettings) -> Layout | None:
     """Return the most orderly reading of the lines; None if they hold no row at all."""
-    separators: tuple[Separator, ...] = USUAL
+    text = "\n".join(lines) + "\n"
+    separators = tuple(separator for separator in USUAL if separator.occurs_in(text))
     if lines and (hint := _HINT.fullmatch(lines[0].strip(" "))):
         lines, separators = ["", *lines[1:]], (separator_named(hint[1]),)
     if settings.separator:
@@ -57,14 +58,8 @@ def find_layout(lines: list[str], settings: FormatSettings) -> Layout | None:
     if (settings.header_line or 0) > len(lines):
         return None
     readings = [_Reading(lines, separator, settings) for separator in separators]
-    fitting = [
-        reading
-        for reading in readings
-        if reading.width > 1
-        or (reading.width and reading.separator in (ONE_COLUMN, *separators[:1]))
-    ]
-    if len(separators) > 1:
-        fitting = [r for r in fitting if r.width > 1 or r.separator is ONE_COLUMN]
+    may_be_single = (ONE_COLUMN,) if len(separators) > 1 else separators
+    fitting = [r for r in readings if r.width > 1 or (r.width and r.separator in may_be_single)]
     if not fitting:
         return None
     best = max(fitting, key=_Reading.order)
@@ -85,8 +80,12 @@ class _Reading:
         with_types = [line for line in self._lines if any(line.typed)] or self._lines
         widths = Counter(len(line.cells) for line in reversed(with_types))
         self.width = widths.most_common(1)[0][0] if widths else 0
+        # R leaves the column of row names without a name.
+        self._may_name_rows = separator.text is None or "".join(lines[:1]).startswith('"')
+        if separator.text:
+            self._follow_evident_header()
         # The later lines are the least likely to be a title.
-        full = [line for line in with_types if len(line.cells) == self.width]
+        full = [line for line in self._lines if len(line.cells) == self.width and any(line.typed)]
         late = full[len(full) // 2 :]
         self._typed_columns = [
             at
@@ -101,7 +100,7 @@ class _Reading:
         """Say how much this looks like a table: even rows of numbers under known names."""
         rows = [line for line in self._rows if len(line.cells) == self.width]
         even = len(rows) / len(self._rows) if self._rows else 1.0
-        cells = [cell for line in rows for cell in line.cells[:_JUDGED_COLUMNS] if cell]
+        cells = [cell for line in self._rows for cell in line.cells[:_JUDGED_COLUMNS] if cell]
         # A cell that holds another separator was probably not cut where it should be.
         clean = sum(self._is_typed(cell) or not re.search(r"[,;|\t]|::", cell) for cell in cells)
         score = 3 * even + 2 * clean / max(len(cells), 1) + bool(self._typed_columns)
@@ -118,8 +117,8 @@ class _Reading:
         names = None
         if header:
             cells = header.cells
-            if len(cells) == self.width - 1 and any(row.cells[-1] for row in rows):
-                cells = ["", *cells]  # R leaves the column of row names without a name
+            if self._lacks_first_name(header):
+                cells = ["", *cells]
             names = tuple([*cells, *[""] * self.width][: max(self.width, len(cells))])
         sure = len(rows) >= _ENOUGH_ROWS
         if rows and self._is_row(rows[-1]):
@@ -128,13 +127,31 @@ class _Reading:
                 sure |= self._recognised(header.cells) >= (1 if self._typed_columns else 2)
                 sure |= only_types and len(header.cells) == self.width
             else:
-                sure |= only_types or (rows[0].number == 1 and rows[0].typed[0] and self.width > 2)
+                sure |= rows[0] is self._lines[0] and rows[0].typed[0]
                 sure |= any(name.isdecimal() for name in self._settings.named_columns())
         first = rows[0].number if rows else self._lines[-1].number + 1
         number = header.number if header else 0
         return Layout(
             self.separator, self.width, names, number, first, sure, bool(self._typed_columns)
         )
+
+    def _follow_evident_header(self) -> None:
+        """Let known names right above the first numbers outvote rows of another width."""
+        at = next((at for at, line in enumerate(self._lines) if any(line.typed)), 0)
+        header = self._lines[at - 1] if at else None
+        if header is None or self._lacks_first_name(header) or not self._recognised(header.cells):
+            return
+        if sum(map(bool, header.cells)) > 1 and header.paragraph == self._lines[at].paragraph:
+            later = (line for line in self._lines[at:] if not any(line.typed))
+            if any(len(line.cells) == self.width != len(header.cells) for line in later):
+                return
+            if not (self.width == len(header.cells) + 1 and self._is_last_column_empty):
+                self.width = min(max(self.width, _filled(header)), len(header.cells))
+            for line in self._lines[at:]:
+                if 1 < len(line.cells) < self.width:
+                    missing = self.width - len(line.cells)
+                    line.cells.extend([""] * missing)
+                    line.typed.extend([False] * missing)
 
     def _cut(self, texts: list[str]) -> list[_Line]:
         lines: list[_Line] = []
@@ -173,24 +190,28 @@ class _Reading:
             line.typed[at] or is_missing(line.cells[at]) for at in self._typed_columns
         )
 
-    def _is_titled_row(self, line: _Line) -> bool:
+    def _is_data(self, line: _Line) -> bool:
         """Tell a row from a line of a title block, or from a header."""
         return self._is_row(line) and (
             any(line.typed) or not self._typed_columns or self.width == 1
         )
 
     def _could_name(self, line: _Line) -> bool:
-        filled = max((at + 1 for at, cell in enumerate(line.cells) if cell), default=0)
-        fits = filled <= self.width <= len(line.cells) + (self.width > 2 or not self._short(line))
+        spare = self._lacks_first_name(line) or self._is_last_column_empty
+        fits = _filled(line) <= self.width <= len(line.cells) + spare
         if self._recognised(line.cells):
-            return fits and not (self._typed_columns and self._is_titled_row(line))
+            return fits and not (self._typed_columns and self._is_data(line))
         is_title = self.width > 1 and sum(map(bool, line.cells)) < 2 and bool(line.cells[0])
-        stands_out = bool(self._typed_columns) and not self._is_titled_row(line)
+        stands_out = bool(self._typed_columns) and not self._is_data(line)
         return fits and stands_out and not is_title and not any(line.typed)
 
-    def _short(self, line: _Line) -> bool:
-        """Tell whether a line has fewer cells than the rows, not counting their empty last one."""
-        return len(line.cells) < self.width and any(row.cells[-1] for row in self._lines[1:])
+    def _lacks_first_name(self, header: _Line) -> bool:
+        is_short = 1 < len(header.cells) == self.width - 1
+        return self._may_name_rows and is_short and not self._is_last_column_empty
+
+    @property
+    def _is_last_column_empty(self) -> bool:
+        return not any(line.cells[-1] for line in self._lines if len(line.cells) == self.width)
 
     def _find_header(self, texts: list[str]) -> _Line | None:
         if (number := self._settings.header_line) is not None:
@@ -199,7 +220,7 @@ class _Reading:
         for line in self._lines:
             if self._could_name(line) and (not rows_above or self._outranks(line, rows_above)):
                 candidates.append(line)
-            rows_above += self._is_titled_row(line)
+            rows_above += self._is_data(line)
         if not candidates and self._lines:
             # NumPy and gnuplot write the header as a comment.
             above = [line for line in self._remarks if line.number < self._lines[0].number]
@@ -225,18 +246,22 @@ class _Reading:
     def _find_rows(self) -> list[_Line]:
         if self._header:
             rows = [line for line in self._lines if line.number > self._header.number]
-            while rows and self._typed_columns and _is_units(rows[0]):
-                if self._is_row(rows[0]) and "---" not in rows[0].cells:
+            while rows and _is_units(rows[0]):
+                is_rule = self.width > 1 and not any(map(str.isalnum, "".join(rows[0].cells)))
+                if self._is_row(rows[0]) and not is_rule:
                     break
                 del rows[0]
             return rows
         for at, line in enumerate(self._lines):
-            is_title = len(line.cells) != self.width or sum(map(bool, line.cells)) < min(
-                2, self.width
-            )
+            is_title = len(line.cells) != self.width or _filled(line) < min(2, self.width)
             if not is_title or all(line.typed) or self._settings.header_line == 0:
                 return self._lines[at:]
         return self._lines
+
+
+def _filled(line: _Line) -> int:
+    """Return the width of a line without its empty cells at the end."""
+    return max((at + 1 for at, cell in enumerate(line.cells) if cell), default=0)
 
 
 def _is_units(line: _Line) -> bool:

@@ -22,7 +22,8 @@ TIME_ENDINGS = ("timestamp", "datetime", "timestampms", "timestamputc")
 LOOSE_TIME = _words("t seconds elapsed period yearmonth yyyymm month quarter week day year")
 """Names that mean the time only where nothing else does."""
 CALENDAR = _words("year month day hour minute second")
-DATED = _words("date ds datum fecha day month period yearmonth yyyymm")
+DATED = _words("date ds datum fecha day month yearmonth yyyymm")
+"""Under these names, a number like 19580329, 197301 or 45304 is a date."""
 
 KEY = _words("key uniqueid seriesid series seriesname serieskey")
 """Each of these names a series by itself."""
@@ -65,7 +66,7 @@ _WRAPPERS = re.compile(
     r"|context|reading|measurement|tags|labels|fields)\.)+",
     re.IGNORECASE,
 )
-_UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]{0,40}[)\]]\s*$")
+_UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]{0,40}[)\]]\s*$|:(?:token|float)$")
 _ID = re.compile(r"(?:[\W_][iI][dD]|[a-z]I[dD])$")
 
 

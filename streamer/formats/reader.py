@@ -19,13 +19,12 @@ from streamer.formats import survey
 from streamer.formats.builder import Builder
 from streamer.formats.cells import COMMA
 from streamer.formats.columns import Columns, Row
-from streamer.formats.sources import Source, open_source
 from streamer.formats.limits import BadRecord, Unreadable
-from streamer.formats.names import plain
 from streamer.formats.notation import Notation
 from streamer.formats.records import Records
 from streamer.formats.separators import SEMICOLONS
 from streamer.formats.settings import KAFKA_TIME, FormatSettings
+from streamer.formats.sources import Source, open_source
 from streamer.formats.tables import Table
 from streamer.formats.tape import OutOfSight
 from streamer.formats.text import printable
@@ -76,6 +75,10 @@ class Reader(Generic[Batch]):
             how.append("decimal commas")
         if order := self._notation.form.order:
             how.append(f"{order} dates")
+        if self._notation.form.serial_days:
+            how.append("dates as spreadsheet serial numbers")
+        elif self._notation.form.per_second:
+            how.append("times as seconds from some start")
         notes = [f"read as {', '.join(how)}"]
         if self._columns:
             notes.append(survey.describe(self._columns, self._kind is Samples))
@@ -106,8 +109,8 @@ class Reader(Generic[Batch]):
         if self._columns and self._kind is Samples and not settings.key_column:
             if key := survey.hidden_key(self._columns, head):
                 rows, head = self._choose_columns(source, replace(settings, key_column=(key,)))
-            elif source.is_pipe and not self._columns.key:
-                self._warn_of_id(self._columns)
+            elif label := survey.possible_key(self._columns, head):
+                self._warn(f"if {label} tells series apart, give it as --key-column")
         elif self._columns and not (self._columns.values or settings.value_column):
             survey.require_plain_clicks(self._columns, head)
 
@@ -142,11 +145,6 @@ class Reader(Generic[Batch]):
             usual = Counter(row.columns.heading for _, row in head).most_common(1)[0][0]
             self._columns = next(row.columns for _, row in head if row.columns.heading == usual)
         return rows, head
-
-    def _warn_of_id(self, columns: Columns) -> None:
-        for at in columns.unused():
-            if plain(columns.heading.names[at]) == "id":
-                self._warn(f"if {columns.label(at)} names the series, give it as --key-column")
 
 
 def _rows(

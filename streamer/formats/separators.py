@@ -24,6 +24,9 @@ class Separator:
         blanks = " *" if text and text != " " else ""
         self._quoted = re.compile(rf'{blanks}{_QUOTED}(?:"{blanks}(?:({pattern})|\Z)|(\Z))')
 
+    def occurs_in(self, text: str) -> bool:
+        return self._between.search(text) is not None
+
     def split(self, line: str) -> list[str]:
         """Return the cells without their quotes and padding, or raise `OpenQuote`."""
         if self.text is None:
@@ -136,10 +139,9 @@ def _joined(block: Block, separator: Separator, width: int, ended: bool) -> tupl
 
 def _span(lines: list[str], separator: Separator, width: int) -> int | None:
     """Return how many lines the record takes, or None if more must be seen."""
-    if len(lines) > 1 and all(len(separator.split_loosely(line)) == width for line in lines[:2]):
-        # Both are whole rows, unless the second closes the quote.
-        if lines[1].count('"') % 2 == 0:
-            return 1
+    look_whole = [len(separator.split_loosely(line)) == width for line in lines[:2]]
+    if look_whole == [True, True] and lines[1].count('"') % 2 == 0:
+        return 1  # two rows, and the second does not close the quote
     size = len(lines[0])
     for count, line in enumerate(lines[1:], 2):
         if (size := size + len(line)) > MAX_RECORD_BYTES:

@@ -71,8 +71,8 @@ def _in_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat |
     elif isinstance(record.get("fields"), dict) and "name" in record:
         key = series_key(read_id(record["name"]), _labels(record.get("tags")))
         yield Flat({"key": key, **_flattened(record, paths)}, METRIC_FIELDS)
-    elif "value" in record and (key := _labelled(record)):
-        yield Flat({"key": key, **_flattened(record, paths)})
+    elif "value" in record and (series := _labelled(record)):
+        yield Flat({"key": series, **_flattened(record, paths)})
     elif isinstance(record.get("metric"), dict) and ("values" in record or "value" in record):
         yield from _in_query_result(record, paths)
     elif record.get("status") == "success" and _has(record.get("data"), "resultType"):

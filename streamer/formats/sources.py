@@ -43,6 +43,7 @@ _FOREIGN = {
 }
 _ARRAY = re.compile(r"\s*\[\s*(?:[\[\]{]|$)")
 _RECORD = re.compile(r'\s*(?:\{\s*(?:["\'}]|$)|\[\s*(?:-?\d|"))')
+_RUN_TOGETHER = re.compile(r'\s*\{(?:"(?:[^"\\]++|\\.)*+"|[^"}]++|\}(?!\s*\{))*+\}\s*\{')
 _NAMES = {"jsonl": "JSON Lines", "json": "JSON", "line-protocol": "line protocol"}
 
 
@@ -112,20 +113,19 @@ class _Text:
         self._warned = False
 
     def lines(self, last: bool) -> Iterator[Block]:
-        return map(self._mended, line_blocks(self._texts(last)))
+        return (self._mended(block, last) for block in line_blocks(self._texts(last)))
 
     def items(self, last: bool) -> Iterator[Block]:
-        return map(self._mended, item_blocks(self._texts(last)))
+        return (self._mended(block, last) for block in item_blocks(self._texts(last)))
 
     def _texts(self, last: bool) -> Iterator[str]:
-        self._is_last = last
         return decoded(self._tape.chunks(last), self.encoding or "utf-8")
 
-    def _mended(self, block: Block) -> Block:
+    def _mended(self, block: Block, last: bool) -> Block:
         if self.encoding or not is_undecoded(block.text):
             return block
         text = "\n".join(map(as_western, block.text.split("\n")))
-        if text != block.text and self._is_last and not self._warned:
+        if text != block.text and last and not self._warned:
             self._warn(
                 "bytes that are not UTF-8 are read as cp1252; if that is wrong, give --encoding"
             )
@@ -173,9 +173,8 @@ def _head(blocks: Iterator[Block], settings: FormatSettings, hurry: bool) -> lis
     size = tries = counted = 0
     try:
         for block in blocks:
-            if block.oversized and not size and not _ARRAY.match(block.text):
-                if not _RECORD.match(block.text):
-                    raise Unreadable(f"in line {block.first}, {OVERSIZED}")
+            if block.oversized and not size and not block.text.lstrip().startswith(("[", "{")):
+                raise Unreadable(f"in line {block.first}, {OVERSIZED}")
             for line in block.lines():
                 lines.append(line)
                 if len(lines) < (settings.header_line or 0) or not line.strip():
@@ -208,7 +207,7 @@ def _format(head: list[str]) -> str:
     lines = [line for line in head if line.strip() and not is_remark(line)]
     if not lines:
         return "csv"
-    if _ARRAY.match(lines[0]):
+    if _ARRAY.match(lines[0]) or _RUN_TOGETHER.match(lines[0]):
         return "json"
     if _RECORD.match(lines[0]) and not lines[0].rstrip(", \t").endswith(("}", "]")):
         # One value over several lines, unless this is a line that was cut short.

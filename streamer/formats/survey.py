@@ -9,7 +9,7 @@ from streamer.formats.builder import time_cell
 from streamer.formats.cells import Content, content_of, readings
 from streamer.formats.columns import Columns, Row
 from streamer.formats.limits import BadRecord, Unreadable
-from streamer.formats.names import TIME, TIME_ENDINGS, is_measured, plain
+from streamer.formats.names import DATED, TIME, TIME_ENDINGS, is_measured, plain
 from streamer.formats.notation import Notation, ambiguous_number
 from streamer.formats.times import (
     TimeForm,
@@ -67,7 +67,8 @@ def time_form(head: Rows, ahead: LookAhead, place: Place, notation: Notation) ->
     if order is None and 2 * sum(map(bool, orders)) > len(stamps):
         votes = Counter(found[0] for found in orders if len(found) == 1)
         order = votes.most_common(1)[0][0] if votes else _date_order(ahead("--date-order"), place)
-    return form_of(stamps, order)
+    names = [plain(row.columns.heading.names[at]) for _, row in head[:1] for at in row.columns.time]
+    return form_of(stamps, order, dated=len(names) == 1 and names[0] in (*DATED, "datetime"))
 
 
 def _date_order(rows: Iterable[tuple[int, Row]], place: Place) -> str | None:
@@ -106,6 +107,18 @@ def hidden_key(columns: Columns, head: Rows) -> str | None:
                 f"rows share their times, and {columns.label(at)} tells them apart; give "
                 "--key-column for each column that names the series, or --key-column none"
             )
+    return None
+
+
+def possible_key(columns: Columns, head: Rows) -> str | None:
+    """Return a column left over that could name series, though the first rows cannot prove it."""
+    rows = [row.cells for _, row in head if row.columns.heading == columns.heading]
+    for at in columns.unused() if rows and not columns.key else ():
+        name = columns.heading.names[at]
+        is_label = is_measured(name) and content_of(rows[0][at]) is Content.TEXT
+        distinct = len({str(cells[at]) for cells in rows})
+        if (is_label or plain(name) == "id") and (len(rows) == 1 or 1 < distinct <= len(rows) / 2):
+            return columns.label(at)
     return None
 
 

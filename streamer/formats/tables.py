@@ -42,16 +42,17 @@ class Table:
         if any(map(is_undecoded, names)):
             raise Unreadable(f"in line {layout.header_line}, {NOT_TEXT}")
         numbered = any(name.isdecimal() for name in settings.named_columns())
-        if not (layout.names or layout.has_types or numbered or settings.header_line == 0):
-            if layout.width > 1 and kind is not Samples:
-                raise Unreadable(
-                    f"line {layout.first_line} could be a header or a row; give --header-line 0 if "
-                    "it is a row, or name its columns with --row-column and --col-column"
-                )
-        cut = (self._separator.split_loosely(line) for line in lines)
-        rows = [cells for cells in cut if len(cells) == self._width and cells != self._header]
+        is_clear = layout.names or layout.has_types or numbered or settings.header_line == 0
+        if not is_clear and layout.width > 1 and kind is not Samples:
+            raise Unreadable(
+                f"line {layout.first_line} could be a header or a row; give --header-line 0 if "
+                "it is a row, or name its columns with --row-column and --col-column"
+            )
+        cut = (self._separator.split_loosely(line) for line in lines if not line.startswith("# "))
+        rows = [cells for cells in cut if len(cells) <= self._width and cells != self._header]
+        rows = [cells for cells in rows if len(cells) == self._width] or rows
         contents = [
-            _content([cells[at] for cells in rows if at < self._width], bool(layout.names))
+            _content([cells[at] for cells in rows if at < len(cells)], bool(layout.names))
             for at in range(len(names))
         ]
         # A separator at the end of each line makes a column that is none.
@@ -63,7 +64,11 @@ class Table:
         except BadRecord as problem:
             hint = "; if it has several columns, give --separator" * (self._width == 1)
             raise Unreadable(problem.detail + hint) from problem
-        self._may_have_totals = 0 in self.columns.unused()
+        unused = set(self.columns.unused())
+        self._may_have_totals = 0 in unused
+        # A row may leave out remarks at its end. Any other short row may have its cells shifted.
+        remarks = {at for at in unused if contents[at] in (Content.TEXT, Content.MISSING)}
+        self._least_width = max(set(range(len(names))) - remarks, default=0) + 1
 
     def rows(self, line: str) -> Iterable[Row]:
         remark = is_remark(line) and not is_missing(line)
@@ -78,20 +83,17 @@ class Table:
         if cells == self._header or not (any(cells) or (self._width == 1 and '"' in line)):
             return ()
         needed = len(self.columns.heading.names)
-        if len(cells) < needed or any(cells[max(needed, self._width) :]):
+        if len(cells) < self._least_width or any(cells[max(needed, self._width) :]):
             count = f"{len(cells):,} cell{'s' * (len(cells) != 1)}"
             raise BadRecord(Reason.MALFORMED, f"the row has {count}, and the table {needed:,}")
         if self._may_have_totals and cells[0] in _TOTALS:
             raise BadRecord(Reason.MALFORMED, "the row holds totals")
-        return (Row(self.columns, cells),)
+        return (Row(self.columns, cells + [""] * (needed - len(cells))),)
 
     def bulk(self, block: Block, notation: Notation) -> Any:
         """Return the events of a block in which every line is a plain row, or else None."""
-        text, between, width = (
-            self._separator.unquoted(block.text),
-            self._separator.text,
-            self._width,
-        )
+        text = self._separator.unquoted(block.text)
+        between, width = self._separator.text, self._width
         if text is None or width < len(self.columns.heading.names):
             return None
         count = text.count("\n")

@@ -21,6 +21,10 @@ SMALLEST_EPOCH = 1e8
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LONGEST_STAMP = 64
+_DAY = 86_400
+_SERIAL_OF_EPOCH = 25_569
+_LIKELY_SERIALS = 15_000, 60_000
+"""From 1941 to 2064."""
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -74,6 +78,8 @@ class TimeForm:
     """How many of a number make a second; None leaves it to the number's size."""
     digits_are_dates: bool = False
     """Whether a number like 19580329 is a date."""
+    serial_days: bool = False
+    """Whether a number like 45304.5 counts days as spreadsheets do."""
 
 
 def read_time(stamp: object, form: TimeForm) -> float:
@@ -92,13 +98,16 @@ def read_time(stamp: object, form: TimeForm) -> float:
     raise BadRecord(Reason.BAD_TIME, f"{quoted(stamp)} is not a time")
 
 
-def form_of(stamps: list[Stamp], order: str | None) -> TimeForm:
-    """Return the form of a file's times, given the first of them."""
+def form_of(stamps: list[Stamp], order: str | None, dated: bool = False) -> TimeForm:
+    """Return the form of a file's times, given the first, and whether they are named as dates."""
     numbers = [stamp for stamp in stamps if isinstance(stamp, int | float)]
     if not numbers:
         return TimeForm(order)
-    if sum(map(is_digit_date, numbers)) > 0.9 * len(numbers) - (len(numbers) > 2):
+    dates = sum(is_digit_date(number, months=dated) for number in numbers)
+    if dates > 0.9 * len(numbers) - (len(numbers) > 2):
         return TimeForm(order, digits_are_dates=True)
+    if dated and _is_serial(numbers[0]):
+        return TimeForm(order, serial_days=True)
     if numbers[0] < SMALLEST_EPOCH:
         return TimeForm(order, _per_second(numbers[0]))
     return TimeForm(order)
@@ -147,6 +156,10 @@ def stamp_like(example: Stamp, seconds: float) -> Stamp:
         return None  # Beyond the year 9999.
 
 
+def _is_serial(number: float) -> bool:
+    return _LIKELY_SERIALS[0] <= number < _LIKELY_SERIALS[1]
+
+
 def _per_second(number: float) -> float:
     for size, per_second in EPOCH_UNITS:
         if abs(number) >= size:
@@ -176,6 +189,8 @@ def is_digit_date(stamp: str | float, months: bool = False) -> bool:
 def _read_number(number: float, form: TimeForm) -> float:
     if not abs(number) < LARGEST_NUMBER:
         raise ValueError(number)
+    if form.serial_days:
+        return round((number - _SERIAL_OF_EPOCH) * float(_DAY), 3)
     if not form.digits_are_dates:
         return float(number) / (form.per_second or _per_second(number))
     if number != int(number) or not is_digit_date(int(number), months=True):
@@ -259,6 +274,9 @@ def _number_like(example: float, seconds: float) -> Stamp:
         if abs(as_date - seconds) < abs(example / _per_second(example) - seconds):
             text = _text_like(str(example), seconds)
             return int(text) if text.isdigit() else text
+    days = round(seconds / _DAY + _SERIAL_OF_EPOCH, 10)
+    if 0 < example < 1e5 and abs(days - example) * _DAY < abs(seconds - example) / 10:
+        return int(days) if isinstance(example, int) and days.is_integer() else days
     per_second = 1.0
     if abs(example) >= SMALLEST_EPOCH:
         per_second = min((1.0, 1e3, 1e6, 1e9), key=lambda unit: abs(example / unit - seconds))
