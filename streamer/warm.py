@@ -1,6 +1,7 @@
 """`python -m streamer.warm` compiles the kernels ahead of their first use, as an image build does.
 
-It runs each kind of input through its job, so that what is cached is what real runs call.
+It runs each kind of input through its job and asks each kind of question, so that
+what is cached is what real runs call.
 """
 
 import json
@@ -13,6 +14,10 @@ from typing import Any
 
 from streamer.cli.service import run_jobs
 from streamer.cli.settings import JobSpec
+from streamer.events import DEFAULT_KEY, Op
+from streamer.jobs.complete.job import CompleteJob
+from streamer.jobs.denoise.job import DenoiseJob
+from streamer.state.folder import StateFolder
 from streamer.web.settings import WebSettings
 
 _RECORDS = 700
@@ -23,8 +28,23 @@ def main() -> None:
         for number, (kind, name, lines, options) in enumerate(_runs()):
             path = Path(folder, name)
             path.write_text("\n".join(lines))
-            given = {"output": os.devnull, "state": f"{folder}/{number}", **options}
+            state = Path(folder, str(number))
+            given = {"output": os.devnull, "state": state, **options}
             run_jobs([JobSpec.build(kind, str(path), given)], WebSettings())
+            with StateFolder(state, write=False) as saved:
+                _ask(saved.latest()[1], is_picture="ordered" in options)
+
+
+def _ask(job: object, is_picture: bool) -> None:
+    if isinstance(job, DenoiseJob):
+        job.view(next(job.names()), 2)
+    elif isinstance(job, CompleteJob):
+        job.predict(DEFAULT_KEY, "1", "1")
+        job.recommend(DEFAULT_KEY, "1", 2)
+        job.recommend(DEFAULT_KEY, "1", 2, ["1", "2"])
+        job.similar(DEFAULT_KEY, "1", 2)
+        if is_picture:
+            job.image(DEFAULT_KEY)
 
 
 def _runs() -> Iterator[tuple[str, str, list[str], dict[str, Any]]]:
@@ -39,6 +59,7 @@ def _runs() -> Iterator[tuple[str, str, list[str], dict[str, Any]]]:
     yield "complete", "ratings.csv", ratings, {"top": 2}
     yield "complete", "clicks.csv", [line.rpartition(",")[0] for line in ratings], {"top": 2}
     pixels = [json.dumps({"row": n % 31, "col": n % 23, "value": [a, b, 0]}) for n, a, b in waves]
+    pixels += [json.dumps({"row": 9, "col": 9, "op": op.name.lower()}) for op in Op if op]
     yield "complete", "pixels.jsonl", pixels, {"ordered": True}
 
 
