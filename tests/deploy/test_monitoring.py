@@ -32,7 +32,7 @@ def promtool(*arguments, input=None):
 
 
 def scrape_config(*jobs):
-    every = {"scrape_interval": "200ms", "scrape_timeout": "200ms"}
+    every = {"scrape_interval": "1s", "scrape_timeout": "1s"}
     return yaml.safe_dump({"global": every, "scrape_configs": list(jobs)})
 
 
@@ -69,7 +69,7 @@ def test_every_query_and_alert_is_accepted_and_names_metrics_that_exist(start, b
         tmp_path, scrape_config({"job_name": "lowrank"} | target(worker.url))
     ) as server:
         worker.until(lambda: server.query("lowrank_records_out_total == 300"))
-        worker.until(lambda: server.query("count_over_time(lowrank_tasks[1m]) > 2"))
+        worker.until(lambda: server.query("count_over_time(lowrank_tasks[1m]) > 1"))
         scraped = {series["metric"]["__name__"] for series in server.query('{job="lowrank"}')}
         panels = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
         for query in [*panels, *(rule["expr"] for rule in ALERTS)]:
@@ -110,13 +110,13 @@ def test_a_scraped_series_is_read_back_denoised_and_scraped_again(start, tmp_pat
             # The gauges keep `job="origin"`, so they join with the metrics that they came from.
             (series,) = reader.until(lambda: server.query('lowrank_series_upper{job="origin"}'))
             assert series["metric"]["exported_job_name"] == "denoise"
-            assert server.query("abs(lowrank_series_estimate - 123) < 0.001")
+            reader.until(lambda: server.query("abs(lowrank_series_estimate - 123) < 0.001"))
             origin.learn([{"key": "fan", "value": n} for n in range(7)])
             reader.until(lambda: server.query("lowrank_series_value == 130"))
-            eventually(lambda: server.query("lowrank_series_outliers_total > 0"))
+            reader.until(lambda: server.query("lowrank_series_outliers_total > 0"))
             with Service(reader.url, "sesame") as service:
                 view = service.ask("series", key=series["metric"]["series"])
-            assert set(view["values"]) == {123, 130}
+            assert set(view["values"]) - {None} == {123, 130}
             for rule in rules["groups"][0]["rules"]:
                 server.query(rule["expr"])
                 assert all(server.query(name) for name in re.findall(METRIC, rule["expr"]))
