@@ -13,7 +13,7 @@ from streamer.formats.settings import FormatSettings
 from streamer.results import Complex, EntryResult, Results, SampleResult
 
 _BY_ENDING = {".csv": "csv", ".lp": "line-protocol"}
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_FORMULA = re.compile(r"[ \n]*[=+\-@\t\r]")
 _PLAIN_NUMBER = re.compile(r"-\d+\.?\d*", re.ASCII)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _to_json = msgspec.json.Encoder()

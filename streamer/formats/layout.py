@@ -18,6 +18,7 @@ _JUDGED_COLUMNS = 40
 _ENOUGH_ROWS = 20
 _TYPED = (Content.NUMBER, Content.DATE, Content.CLOCK)
 _HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+_EVIDENT_UNIT = re.compile(r"\[\D*\]|\(\D*\)|[-=:+ ]*")
 _UNIT = re.compile(
     r"|\[.*\]|\(.*\)|[-=:+ ]+|.{0,6}[°%/µ²³].{0,6}|units?|utc|deg ?[cf]?|[cf]|rpm|ppm|ppb|psi|db"
     r"|[kmunhc]?(?:s|m|g|v|a|w|wh|hz|pa|bar|l|n|j|k)|sec|min|h|usd|eur|yyyy.*|hh:mm.*",
@@ -127,7 +128,9 @@ class _Reading:
                 sure |= self._recognised(header.cells) >= (1 if self._typed_columns else 2)
                 sure |= only_types and len(header.cells) == self.width
             else:
-                sure |= rows[0] is self._lines[0] and rows[0].typed[0]
+                # A detail of an export, such as `Rows,100`, has two cells and begins with text.
+                is_wide = self.width > 2 and self.separator.text is not None and any(rows[0].typed)
+                sure |= rows[0] is self._lines[0] and (rows[0].typed[0] or is_wide)
                 sure |= any(name.isdecimal() for name in self._settings.named_columns())
         first = rows[0].number if rows else self._lines[-1].number + 1
         number = header.number if header else 0
@@ -247,8 +250,8 @@ class _Reading:
         if self._header:
             rows = [line for line in self._lines if line.number > self._header.number]
             while rows and _is_units(rows[0]):
-                is_rule = self.width > 1 and not any(map(str.isalnum, "".join(rows[0].cells)))
-                if self._is_row(rows[0]) and not is_rule:
+                is_evident = self.width > 1 and all(map(_EVIDENT_UNIT.fullmatch, rows[0].cells))
+                if self._is_row(rows[0]) and not is_evident:
                     break
                 del rows[0]
             return rows

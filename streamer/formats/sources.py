@@ -85,6 +85,8 @@ def open_source(
         if start.startswith(magic):
             raise Unreadable(f"it is {what}")
     text = _Text(tape, marked_encoding(start) or settings.encoding, warn)
+    if tape.is_pipe and start.startswith(b"[{"):  # its first line may never end
+        return Source(text.items, True, [], 1, None, "item", ["JSON"])
     head = _head(text.lines(False), settings, tape.is_pipe)
     if text.encoding is None and (guess := guess_code_page(head)):
         warn(f"it is not UTF-8, and is read as {guess}; if that is wrong, give --encoding")

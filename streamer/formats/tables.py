@@ -146,7 +146,7 @@ def _content(cells: list[str], named: bool) -> Content:
     if not present:
         return Content.MISSING
     counts = Counter(map(content_of, present))
-    if 2 * counts[Content.NUMBER] < len(present):
+    if 2 * counts.pop(Content.NUMBER, 0) < len(present) + (not named):
         return counts.most_common(1)[0][0]
     is_time = not named and 2 * sum(map(looks_like_epoch, present)) > len(present)
     return Content.EPOCH if is_time else Content.NUMBER

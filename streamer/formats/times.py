@@ -275,7 +275,7 @@ def _number_like(example: float, seconds: float) -> Stamp:
             text = _text_like(str(example), seconds)
             return int(text) if text.isdigit() else text
     days = round(seconds / _DAY + _SERIAL_OF_EPOCH, 10)
-    if 0 < example < 1e5 and abs(days - example) * _DAY < abs(seconds - example) / 10:
+    if 0 < example < 1e5 and abs(days - example) * _DAY < abs(seconds - example):
         return int(days) if isinstance(example, int) and days.is_integer() else days
     per_second = 1.0
     if abs(example) >= SMALLEST_EPOCH:

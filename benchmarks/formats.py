@@ -1,0 +1,185 @@
+"""Time and memory on input ten times as long, and the cost of each format beside a plain parser.
+
+Each length runs in a process of its own, which reports its own CPU time and peak memory.
+"""
+
+import csv
+import gzip
+import io
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from msgspec.structs import asdict, astuple
+
+from benchmarks.report import Figure, print_figures
+from streamer.events import Entries, Message
+from streamer.formats.encoders import encoder_for
+from streamer.formats.messages import MessageDecoder
+from streamer.formats.reader import Reader
+from streamer.formats.settings import FormatSettings
+from streamer.results import EntryResult
+
+RATINGS = 200_000
+SAMPLES = 20_000
+SERIES = 10
+BATCH = 1_000
+TIME_RATIO, MEMORY_RATIO = 12.0, 1.1
+
+Record = dict[str, Any]
+
+
+def ratings(count: int) -> Iterator[Record]:
+    random = np.random.default_rng(0)
+    for first in range(0, count, BATCH):
+        drawn = random.integers(1, (2_000, 5_000, 11), (BATCH, 3)).tolist()
+        for at, (user, item, half_stars) in enumerate(drawn, 10**9 + first):
+            yield {"userId": user, "movieId": item, "rating": half_stars / 2, "timestamp": at}
+
+
+def samples(count: int) -> Iterator[Record]:
+    random = np.random.default_rng(0)
+    for step in range(count // SERIES):
+        values = np.sin(step / (5 + np.arange(SERIES))) + 0.1 * random.standard_normal(SERIES)
+        for series, value in enumerate(values.round(4).tolist()):
+            yield {"sensor_id": f"pump-{series}", "timestamp": 10**9 + step, "value": value}
+
+
+def as_csv(records: Iterator[Record]) -> Iterator[str]:
+    for number, record in enumerate(records):
+        if not number:
+            yield ",".join(record) + "\n"
+        yield ",".join(map(str, record.values())) + "\n"
+
+
+def as_json_lines(records: Iterator[Record]) -> Iterator[str]:
+    return (json.dumps(record) + "\n" for record in records)
+
+
+def as_json_array(records: Iterator[Record]) -> Iterator[str]:
+    for number, record in enumerate(records):
+        yield ("," if number else "[") + json.dumps(record)
+    yield "]"
+
+
+def run(arguments: list[str]) -> tuple[float, float]:
+    """Return the CPU seconds and the peak megabytes of one run of the command."""
+    quiet = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
+    command = [sys.executable, "-m", "streamer", *arguments]
+    _, status, usage = os.wait4(
+        os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0
+    )
+    if status:
+        raise SystemExit(f"lowrank {' '.join(arguments)} failed")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return usage.ru_utime + usage.ru_stime, megabytes
+
+
+def lengths(folder: Path) -> Iterator[Figure]:
+    # With room for fewer entries than the short file has, the model is full in both runs.
+    complete = ["complete", "--max-entries", str(RATINGS // 2)]
+    for command, name, records, write, count in (
+        (complete, "ratings.csv", ratings, as_csv, RATINGS),
+        (complete, "ratings.json", ratings, as_json_array, RATINGS),
+        (["denoise"], "samples.jsonl.gz", samples, as_json_lines, SAMPLES),
+    ):
+        path, runs = folder / name, []
+        opener: Any = partial(gzip.open, compresslevel=1) if path.suffix == ".gz" else open
+        for length in (BATCH, BATCH, count, 10 * count):  # the first run fills the kernel cache
+            with opener(path, "wt") as file:
+                file.writelines(write(records(length)))
+            runs.append(run([*command, str(path)]))
+        _, (start, _), (short, small), (long, large) = runs
+        what = f"{command[0]} {name}, {10 * count:,} records against {count:,}"
+        slower, larger = (long - start) / (short - start), large / small
+        yield Figure(
+            f"{what}: CPU time after start-up",
+            f"{slower:.1f} times",
+            f"{long - start:.1f} s and {short - start:.1f} s",
+            f"at most {TIME_RATIO:g}",
+            slower <= TIME_RATIO,
+        )
+        yield Figure(
+            f"{what}: peak memory",
+            f"{larger:.2f} times",
+            f"{large:.0f} MB and {small:.0f} MB",
+            f"at most {MEMORY_RATIO:g}",
+            larger <= MEMORY_RATIO,
+        )
+
+
+def microseconds(work: Callable[[], object], count: int) -> float:
+    def once() -> float:
+        start = time.process_time()
+        work()
+        return time.process_time() - start
+
+    return min(once() for _ in range(5)) / count * 1e6
+
+
+def costs() -> Iterator[Figure]:
+    count, settings = 2 * RATINGS, FormatSettings()
+    table, lines = ("".join(write(ratings(count))) for write in (as_csv, as_json_lines))
+    texts = lines.encode().splitlines()[:BATCH]
+    messages = [Message(offset, b"key", text, 1) for offset, text in enumerate(texts)]
+    decoder = MessageDecoder(Entries, settings)
+    fitted = np.random.default_rng(0).uniform(1, 5, (BATCH, 2)).tolist()
+    results = [
+        EntryResult("default", str(r["userId"]), str(r["movieId"]), r["rating"], *pair)
+        for r, pair in zip(ratings(BATCH), fitted, strict=True)
+    ]
+    to_json, to_csv = (encoder_for(name, Entries, settings) for name in ("", "out.csv"))
+
+    def read(text: str) -> int:
+        reader = Reader(io.BytesIO(text.encode()), "ratings", Entries, settings)
+        return sum(len(batch.events) for batch in reader)
+
+    def with_csv_reader() -> float:
+        rows = csv.reader(io.StringIO(table))
+        next(rows)
+        return sum(float(row[2]) for row in rows)
+
+    def with_json_loads() -> object:
+        return list(map(json.loads, texts))
+
+    def with_json_dumps() -> object:
+        return [json.dumps(asdict(result)) for result in results]
+
+    def with_csv_writer() -> None:
+        csv.writer(io.StringIO()).writerows(map(astuple, results))
+
+    peers = {
+        "csv.reader": microseconds(with_csv_reader, count),
+        "json.loads": microseconds(with_json_loads, BATCH),
+        "json.dumps": microseconds(with_json_dumps, BATCH),
+        "csv.writer": microseconds(with_csv_writer, BATCH),
+    }
+    for measure, work, records, peer in (
+        ("Read CSV", partial(read, table), count, "csv.reader"),
+        ("Read JSON Lines", partial(read, lines), count, "json.loads"),
+        ("Decode JSON messages", partial(decoder.decode, messages), BATCH, "json.loads"),
+        ("Write JSON Lines", partial(to_json.lines, results), BATCH, "json.dumps"),
+        ("Encode JSON messages", partial(to_json.messages, results), BATCH, "json.dumps"),
+        ("Write CSV", partial(to_csv.lines, results), BATCH, "csv.writer"),
+    ):
+        ours = microseconds(work, records)
+        yield Figure(
+            measure, f"{ours:.2f} µs", f"{peers[peer] / ours:.1f} times the speed of {peer}"
+        )
+
+
+def main() -> None:
+    with TemporaryDirectory() as folder:
+        print_figures("Input ten times as long, over the same keys", lengths(Path(folder)))
+    print_figures("CPU time for each rating, beside Python's own parsers", costs())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,109 @@
+import csv
+import io
+import json
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamer.errors import UserError
+from streamer.events import Entries, Samples
+from streamer.formats.encoders import encoder_for
+from streamer.formats.line_protocol import read_point
+from streamer.formats.settings import FormatSettings
+from streamer.results import Complex, EntryResult, Forecast, Ranked, SampleResult
+
+
+def sample(key="p", time=1766275200.5, value=1.5, **more):
+    return SampleResult(key, time, value, 2.0, math.nan, None, None, 0.25, False, **more)
+
+
+def written(output, results, **options):
+    kind = Samples if isinstance(results[0], SampleResult) else Entries
+    encoder = encoder_for(output, kind, FormatSettings(**options))
+    assert encoder.lines(results) == b"".join(line + b"\n" for line in encoder.messages(results))
+    assert encoder.lines([]) == b""
+    return (encoder.header(results) + encoder.lines(results)).decode()
+
+
+def table(results):
+    return list(csv.DictReader(io.StringIO(written("out.CSV", results), newline="")))
+
+
+def test_json_has_null_for_nan_and_no_unused_field():
+    assert json.loads(written("-", [sample(value=Complex(1, 2))])) == {
+        **{"key": "p", "time": 1766275200.5, "value": {"re": 1, "im": 2}, "estimate": 2},
+        **{"predicted": None, "lower": None, "upper": None, "score": 0.25, "outlier": False},
+    }
+
+
+def test_csv_has_the_same_columns_whatever_the_results():
+    assert written("-", [sample()], output_format="csv") == (
+        "key,time,value,estimate,predicted,lower,upper,score,outlier,filled,forecast\n"
+        "p,1766275200.5,1.5,2.0,,,,0.25,false,false,\n"
+    )
+    [row] = table([sample(value=Complex(1.0, -2.0), forecast=[Forecast("1973-02", 1.0, 0.0, 2.0)])])
+    assert complex(row["value"]) == 1 - 2j
+    assert json.loads(row["forecast"]) == [{"time": "1973-02", "value": 1, "lower": 0, "upper": 2}]
+    [row] = table([EntryResult("m", "a", None, [1.0, math.nan], None, None, op="delete_row")])
+    assert list(row.values()) == ["m", "a", "", "[1.0,null]", "", "", "", "delete_row"]
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "\t=1", " =1"])
+def test_a_formula_stays_text_in_csv(text):
+    assert table([sample(text)])[0]["key"] == "'" + text
+
+
+ids = st.text(st.sampled_from('anul1 ,;"\\\n\r[]{}=-é\u2028'), min_size=1) | st.just("null")
+
+
+@given(st.lists(st.tuples(ids, ids), min_size=1, max_size=3))
+def test_any_id_survives_csv(pairs):
+    rows = table([EntryResult("m", row, col, -1.0, None, 2.0) for row, col in pairs])
+    assert [(r["row"].removeprefix("'"), r["col"].removeprefix("'")) for r in rows] == pairs
+    assert {(r["value"], r["predicted"]) for r in rows} == {("-1.0", "")}
+
+
+def test_line_protocol_has_tags_for_ids_and_fields_for_numbers():
+    assert written(
+        "out.lp", [sample("air,room=my lab", forecast=[Forecast(1, 3.0, None, None)])]
+    ) == (
+        r"lowrank_denoise,key=air\,room\=my\ lab "
+        "value=1.5,estimate=2.0,score=0.25,outlier=false,forecast_1_value=3.0 1766275200500000000\n"
+    )
+    entry = EntryResult("m", "a", "b", [1.0, math.nan], None, None, [Ranked('c"', 0.5)])
+    assert written("out.lp", [entry]) == (
+        'lowrank_complete,col=b,model=m,row=a value_1=1.0,top_1_col="c\\"",top_1_score=0.5\n'
+    )
+
+
+@pytest.mark.parametrize(
+    ("stamp", "nanoseconds"),
+    [
+        (None, None),
+        ("1970-01-01T01:00:01+01:00", 10**9),
+        (19700102, 86400 * 10**9),
+        (1766275200123, 1766275200123 * 10**6),
+        (1766275200123456789, 1766275200123456789),
+        (1, 10**9),
+    ],
+)
+def test_line_protocol_counts_nanoseconds(stamp, nanoseconds):
+    assert read_point(written("out.lp", [sample(time=stamp)]))["timestamp"] == nanoseconds
+
+
+def test_line_protocol_never_guesses_a_date():
+    with pytest.raises(UserError, match="--date-order"):
+        written("out.lp", [sample(time="02/01/1970")])
+    line = written("out.lp", [sample(time="02/01/1970")], date_order="day-first")
+    assert line.endswith(f" {86400 * 10**9}\n")
+
+
+@given(ids)
+def test_no_id_breaks_out_of_its_tag(key):
+    [line] = written("out.lp", [sample(key)]).splitlines()
+    point = read_point(line)
+    assert list(point["tags"]) == ["key"]
+    assert point["fields"] == {"value": 1.5, "estimate": 2, "score": 0.25, "outlier": False}
+    assert point["tags"]["key"] == key or not key.isprintable() or "\\\\" in key
