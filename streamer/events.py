@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum, StrEnum
+from itertools import chain
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import msgspec
@@ -68,7 +69,7 @@ class Events:
         array = np.asarray(positions, dtype=np.intp)
         listed = array.tolist()
         columns: list[Any] = [
-            [column[i] for i in listed] if isinstance(column, list) else column[array]
+            list(map(column.__getitem__, listed)) if isinstance(column, list) else column[array]
             for column in self.columns().values()
         ]
         return type(self)(*columns)
@@ -79,7 +80,7 @@ class Events:
         if len(batches) == 1:
             return batches[0]
         columns: list[Any] = [
-            [item for part in parts for item in part]
+            list(chain.from_iterable(parts))
             if isinstance(parts[0], list)
             else np.concatenate(parts)
             for parts in zip(*(batch.columns().values() for batch in batches), strict=True)

@@ -94,7 +94,7 @@ def run_together(runners: Sequence[Runner], tick: Callable[[], None] = lambda: N
             thread.start()
         for thread in threads:
             while thread.is_alive():
-                thread.join(0.2)
+                thread.join(0.5)
                 tick()
     finally:
         for number, handler in before.items():

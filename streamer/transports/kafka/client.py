@@ -68,7 +68,7 @@ class Consumer(Protocol):
     def assign(self, partition: Partition, offset: int) -> None:
         """Read this partition alone, outside the group."""
 
-    def poll(self, seconds: float) -> dict[Partition, list[Message]]: ...
+    def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]: ...
 
     def position(self, partition: Partition) -> int | None:
         """Return the next offset, which is past any transaction markers read."""

@@ -30,7 +30,6 @@ log = logging.getLogger(__name__)
 
 _Record = confluent.Message
 _CALL_SECONDS = 5
-_POLL_RECORDS = 10_000
 _HOPELESS = {
     KafkaError._AUTHENTICATION,
     KafkaError._INVALID_ARG,
@@ -114,12 +113,12 @@ class ConfluentConsumer:
             self._consumer.incremental_unassign(self._consumer.assignment())
             self._consumer.incremental_assign([TopicPartition(*partition, offset)])
 
-    def poll(self, seconds: float) -> dict[Partition, list[Message]]:
+    def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
         with _translated():
             # `consume` with a wait would hold the first record until the batch is full.
-            records = self._consumer.consume(_POLL_RECORDS, 0)
+            records = self._consumer.consume(limit, 0)
             if not records and (first := self._consumer.poll(seconds)) is not None:
-                records = [first, *self._consumer.consume(_POLL_RECORDS, 0)]
+                records = [first, *self._consumer.consume(limit - 1, 0)]
             if any(map(_Record.error, records)):
                 for record in filter(_Record.error, records):
                     self._handle(record)

@@ -46,19 +46,20 @@ class Connection:
                 raise UserError(f"kafka-python has no setting {name!r}; did you mean {nearest}?")
             self._config[name] = value
 
-    def consumer(self, group: str, client_id: str = "lowrank", *, member: bool) -> Consumer:
-        """Return a consumer that will join `group`, or one that reads on its behalf."""
+    def consumer(self, group: str, member_id: str | None, wait_ms: int) -> Consumer:
+        """Return a consumer that will join `group` or, without an id, one that reads on its behalf.
+
+        A fetch waits up to `wait_ms` for records, and a seek waits for the fetch under way.
+        """
         config = {
             "session.timeout.ms": "10000",
-            "heartbeat.interval.ms": "500",
-            "client.id": client_id,
+            "heartbeat.interval.ms": "1000",
+            "client.id": member_id or "lowrank",
             **self._config,
             "group.id": group,
         }
-        if not member:
+        if member_id is None:
             config.pop("group.instance.id", None)
-        # A reader moves between partitions, and each move waits for the fetch under way.
-        wait_ms = 300 if member else 10
         if self.library == "kafka-python":
             return python_client.PythonConsumer(config, wait_ms)
         from streamer.transports.kafka.confluent_client import ConfluentConsumer

@@ -48,6 +48,7 @@ _COMMON = {
     "allow_auto_create_topics": False,
 }
 _CALL_MS = 5000
+_POLL_RECORDS = 1000  # parsing them takes some 10 ms
 _HOPELESS = (
     errors.AuthorizationError,
     errors.SaslAuthenticationFailedError,
@@ -170,7 +171,6 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
             isolation_level="read_committed",
             partition_assignment_strategy=[self._assignor],
             fetch_max_wait_ms=fetch_wait_ms,
-            max_poll_records=1000,
             retry_backoff_ms=50,
         )
 
@@ -212,10 +212,10 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.assign([TopicPartition(*partition)])
             self._consumer.seek(TopicPartition(*partition), offset)
 
-    def poll(self, seconds: float) -> dict[Partition, list[Message]]:
+    def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
         with translated():
             try:
-                fetched = self._consumer.poll(seconds * 1000)
+                fetched = self._consumer.poll(seconds * 1000, min(limit, _POLL_RECORDS))
             except errors.NoOffsetForPartitionError:  # assigned an instant ago, and not yet paused
                 return {}
             except errors.OffsetOutOfRangeError as error:

@@ -16,8 +16,9 @@ from streamer.formats.messages import RegistryUnavailable
 from streamer.transports.kafka.admin import Cluster
 from streamer.transports.kafka.client import Consumer, Partition, Trouble
 from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.rekeying import RekeyTask
 from streamer.transports.kafka.snapshots import SnapshotLog
-from streamer.transports.kafka.tasks import ModelTask, RekeyTask, Task
+from streamer.transports.kafka.tasks import ModelTask, Task
 from streamer.transports.kafka.topics import Layout
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class LogReader:
     @property
     def consumer(self) -> Consumer:
         if self._consumer is None:
-            self._consumer = self.cluster.connection.consumer(self._group, member=False)
+            self._consumer = self.cluster.connection.consumer(self._group, None, wait_ms=10)
         return self._consumer
 
     def close(self) -> None:
@@ -56,7 +57,7 @@ class LogReader:
         self.consumer.assign(partition, start)
         position, moved = start, time.monotonic()
         while position < end:
-            messages = self.consumer.poll(0.02).get(partition, [])
+            messages = self.consumer.poll(0.02, 1000).get(partition, [])
             if wanted := [message for message in messages if position <= message.origin < end]:
                 yield wanted
             reached = messages[-1].origin + 1 if messages else self.consumer.position(partition)

@@ -6,6 +6,7 @@ import threading
 import time
 from collections import Counter
 
+from streamer.events import Message
 from streamer.formats.messages import RegistryUnavailable
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.monitor import Monitor
@@ -16,14 +17,16 @@ from streamer.transports.kafka.recovery import Recovery
 from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
 from streamer.transports.kafka.watcher import Watcher
 from streamer.transports.outputs import Sink
-from streamer.transports.pacing import Pacer
+from streamer.transports.pacing import BatchSize, Pacer
 
 log = logging.getLogger(__name__)
 
-_IDLE_SECONDS = 0.5
+_IDLE_SECONDS = 1.0  # waking more often than this is most of what an idle worker would cost
 _BUSY_SECONDS = 0.02
 _STOP_SECONDS = 15
-_MAX_PENDING = 50_000  # records in the outboxes, which bounds memory and a transaction's length
+_POLL_RECORDS = 10_000
+_POLL_PACKS = 4  # each may hold thousands of events
+_MAX_PENDING = 20_000  # records in the outboxes, which bounds memory and a transaction's length
 
 
 class Session:
@@ -53,6 +56,7 @@ class Session:
         self._committer = Committer(plan, cluster.connection)
         self._recovery = Recovery(plan, layout, cluster, self.group)
         self._pacer = Pacer(0)
+        self._batch = BatchSize(_POLL_PACKS if topic == plan.topics.events else _POLL_RECORDS)
         self._tasks: dict[Partition, Task] = {}
         self._paused = False
         self._in_group = False
@@ -103,7 +107,7 @@ class Session:
         consumer = self._consumer or self._join()
         ending = stopping or (self._watcher.reached_end and self._in_group and not self._recovery)
         self._pause(consumer, ending or self._trouble is not None or self._pending() > _MAX_PENDING)
-        self._poll(consumer, ending)
+        self._poll(consumer)
         if self._trouble and not self._mend(consumer):
             return False
         if ending and not stopping:
@@ -113,9 +117,7 @@ class Session:
         self._take_snapshots(ending)
         news = [task for task in self._tasks.values() if task.has_news]
         if news:
-            self._commit_due = min(
-                self._commit_due, time.monotonic() + self._plan.settings.commit_interval
-            )
+            self._plan_commit()
             if ending or time.monotonic() >= self._commit_due or self._pending() > _MAX_PENDING:
                 self._commit(consumer)
         else:
@@ -129,7 +131,8 @@ class Session:
 
     def _join(self) -> Consumer:
         self._committer.connect()
-        self._consumer = self._connection.consumer(self.group, self._client_id, member=True)
+        wait_ms = 100 if self._plan.until_end else round(1000 * _IDLE_SECONDS)
+        self._consumer = self._connection.consumer(self.group, self._client_id, wait_ms)
         self._consumer.subscribe(self._topic)
         return self._consumer
 
@@ -139,6 +142,10 @@ class Session:
         if self._consumer:
             self._consumer.close()
         self._consumer, self._in_group = None, False
+
+    def _plan_commit(self) -> None:
+        due = time.monotonic() + self._plan.settings.commit_interval
+        self._commit_due = min(self._commit_due, due)
 
     def _pending(self) -> int:
         return sum(task.outbox.size for task in self._tasks.values())
@@ -153,13 +160,23 @@ class Session:
                 else:
                     consumer.seek(partition, task.offset)
 
-    def _poll(self, consumer: Consumer, ending: bool) -> None:
+    def _poll(self, consumer: Consumer) -> None:
         wait = min(_IDLE_SECONDS, max(0.001, self._commit_due - time.monotonic()))
         if self._recovery or self._paused or self._plan.until_end or not self._in_group:
             wait = min(wait, _BUSY_SECONDS) if not self._trouble else 0.2
-        fetched = consumer.poll(wait)
+        fetched = consumer.poll(wait, self._batch.limit)
         self._in_group = self._in_group or consumer.membership() is not None
         self._follow_assignment(consumer)
+        with self._batch.working(sum(map(len, fetched.values()))):
+            self._hand_out(consumer, fetched)
+        for task, lost in self._recovery.finished():
+            self._tasks[task.partition] = task
+            if lost:
+                self._monitor.published(Outcome(incidents=Counter(lost_offset=lost)), str)
+            if not self._paused:
+                consumer.seek(task.partition, task.offset)
+
+    def _hand_out(self, consumer: Consumer, fetched: dict[Partition, list[Message]]) -> None:
         for partition, task in self._tasks.items():
             if self._paused:
                 break
@@ -167,9 +184,7 @@ class Session:
             if messages and messages[0].origin < task.offset:
                 messages = [message for message in messages if message.origin >= task.offset]
             if messages:
-                self._commit_due = min(
-                    self._commit_due, time.monotonic() + self._plan.settings.commit_interval
-                )
+                self._plan_commit()
                 try:
                     task.process(messages, self._monitor)
                 except RegistryUnavailable as error:
@@ -178,12 +193,6 @@ class Session:
             elif not fetched and task.offset < self._watcher.ends.get(partition, 0):
                 # What is left may be transaction markers, which no poll returns.
                 task.offset = max(task.offset, consumer.position(partition) or 0)
-        for task, lost in self._recovery.finished():
-            self._tasks[task.partition] = task
-            if lost:
-                self._monitor.published(Outcome(incidents=Counter(lost_offset=lost)), str)
-            if not self._paused:
-                consumer.seek(task.partition, task.offset)
 
     def _follow_assignment(self, consumer: Consumer) -> None:
         for partition, assigned in consumer.changes():
@@ -217,6 +226,8 @@ class Session:
             tasks = [task for task in self._tasks.values() if task.has_news]
             if membership is None or not tasks:
                 return
+            for task in tasks:
+                task.seal()
             self._write_to_sink(tasks)
             self._committer.commit(tasks, consumer, membership)
         except Trouble as error:

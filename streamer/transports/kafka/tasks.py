@@ -5,7 +5,7 @@ So a task that is taken away leaves no trace, and a commit that fails can be tri
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,17 +14,15 @@ import numpy as np
 
 from solvers.snapshot import SnapshotError
 from streamer.errors import UserError
-from streamer.events import Events, Message, Reason, Rejection
+from streamer.events import Events, Message, Rejection
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor
-from streamer.state.packed import pack_events, unpack_events
-from streamer.transports.kafka.client import RECORD_BYTES, Partition, Records
+from streamer.state.packed import unpack_events
+from streamer.transports.kafka.client import Partition, Records
 from streamer.transports.kafka.plan import Plan
 from streamer.transports.kafka.sink import result_records
 from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, Written
-from streamer.transports.kafka.topics import Layout, task_of
-
-_PACK_BYTES = 512 << 10
+from streamer.transports.kafka.topics import Layout
 
 
 class Report(NamedTuple):
@@ -39,6 +37,7 @@ class Outbox:
     records: list[Records] = field(default_factory=list)
     reports: list[Report] = field(default_factory=list)
     records_in: int = 0
+    results: int = 0
     oldest_ms: int | None = None
     """When the oldest input record behind these results was written."""
     snapshot: Written | None = None
@@ -49,8 +48,7 @@ class Outbox:
     @property
     def size(self) -> int:
         """Roughly how many records wait here."""
-        results = sum(len(report.outcome.results) for report in self.reports)
-        return max(results, len(self.records), self.records_in)
+        return max(self.results, len(self.records), self.records_in)
 
 
 class Task:
@@ -71,6 +69,9 @@ class Task:
     def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
         """Work through `messages`; without a monitor, only to catch up with what is committed."""
         raise NotImplementedError
+
+    def seal(self) -> None:
+        """Put in the outbox whatever was held back for the commit."""
 
     def _reject(
         self, rejections: Sequence[Rejection], source: Partition, messages: Sequence[Message]
@@ -99,49 +100,6 @@ class Task:
             self.outbox.records.append(
                 Records(self._plan.topics.rejected, [key], [value or b""], None, encoded)
             )
-
-
-class RekeyTask(Task):
-    """Decodes a partition of the input, and packs the events for the tasks of their keys."""
-
-    def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
-        decoded = self._decoder.decode(messages)
-        events, rejections = decoded.events, list(decoded.rejections)
-        tasks = {key: task_of(key, self._layout.log.size) for key in set(events.keys)}
-        numbers = sorted(set(tasks.values()))
-        task_by_event = np.array([tasks[key] for key in events.keys]) if len(numbers) > 1 else None
-        for number in numbers:
-            own = (
-                events
-                if task_by_event is None
-                else events.take(np.flatnonzero(task_by_event == number))
-            )
-            for packed in self._packs(own, messages[0].timestamp_ms, rejections):
-                self.outbox.records.append(Records(self._layout.log.name, [None], [packed], number))
-        if rejections:
-            self._reject(rejections, self.partition, messages)
-            self.outbox.reports.append(
-                Report(Outcome(rejections=rejections), _placer(self.partition))
-            )
-        self.outbox.records_in += len(messages)
-        self.offset = messages[-1].origin + 1
-
-    def _packs(
-        self, events: Events, written_ms: int | None, rejections: list[Rejection]
-    ) -> Iterator[bytes]:
-        """Halve the events until they fit, but keep those of one record together."""
-        source = [*self.partition, self._layout.input.id]
-        packed = pack_events(events, source=source, written_ms=written_ms)
-        origins = np.unique(events.origins) if len(packed) > _PACK_BYTES else ()
-        if len(origins) > 1:
-            early = events.origins < origins[len(origins) // 2]
-            for half in (early, ~early):
-                yield from self._packs(events.take(np.flatnonzero(half)), written_ms, rejections)
-        elif len(packed) > RECORD_BYTES * 0.9:
-            detail = f"its {len(events):,} events do not fit in one record; send fewer at a time"
-            rejections.append(events.reject(0, Reason.TOO_LARGE, detail))
-        else:
-            yield packed
 
 
 class ModelTask(Task):
@@ -237,7 +195,8 @@ class ModelTask(Task):
         if topic and outcome.results:
             outbox.records.append(result_records(topic, outcome.results, self._plan.encoder))
         self._reject(outcome.rejections, source, messages)
-        outbox.reports.append(Report(outcome, _placer(source)))
+        outbox.reports.append(Report(outcome, placer(source)))
+        outbox.results += len(outcome.results)
         if written_ms is not None and written_ms > 0:
             outbox.oldest_ms = min(outbox.oldest_ms or written_ms, written_ms)
 
@@ -256,5 +215,5 @@ class ModelTask(Task):
         return outbox.snapshot
 
 
-def _placer(source: Partition) -> Callable[[int], str]:
+def placer(source: Partition) -> Callable[[int], str]:
     return lambda offset: f"offset {offset} of {source}"
