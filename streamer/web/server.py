@@ -1,7 +1,9 @@
 """Runs the web server beside the jobs."""
 
+import asyncio
 import threading
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
 
 import uvicorn
@@ -14,6 +16,17 @@ from streamer.web.app import make_app
 from streamer.web.settings import WebSettings
 
 _DRAIN_SECONDS = 3
+
+
+class _SleepingServer(uvicorn.Server):
+    """Uvicorn wakes ten times a second to see whether to stop, which an idle worker would pay."""
+
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self.stopping: Future[None] = Future()
+
+    async def main_loop(self) -> None:
+        await asyncio.wrap_future(self.stopping)
 
 
 @contextmanager
@@ -37,10 +50,11 @@ def serve(
         log_level="error",
         access_log=False,
         server_header=False,
+        date_header=False,  # only Uvicorn's own main loop keeps it up to date
         proxy_headers=False,
         timeout_graceful_shutdown=_DRAIN_SECONDS,
     )
-    server = uvicorn.Server(config)
+    server = _SleepingServer(config)
     with bind(address) as listener:
         bound = address._replace(port=listener.getsockname()[1])
         thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
@@ -48,5 +62,5 @@ def serve(
         try:
             yield f"http://{bound}"
         finally:
-            server.should_exit = True
+            server.stopping.set_result(None)
             thread.join()

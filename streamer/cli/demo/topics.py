@@ -9,7 +9,7 @@ from streamer.cli.settings import JobSpec, RunSettings
 from streamer.cli.values import build
 from streamer.errors import UserError
 from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Record, Trouble
+from streamer.transports.kafka.client import Records, Trouble
 from streamer.transports.kafka.connection import Connection
 from streamer.transports.kafka.settings import SCHEME, Address, ConnectionSettings, KafkaSettings
 from streamer.transports.kafka.topics import ensure
@@ -54,7 +54,7 @@ class DemoTopics:
     def send(self, stream: Stream, records: list[bytes]) -> None:
         topic = self._topic(stream)
         try:
-            self._producer.send([Record(topic, None, record) for record in records])
+            self._producer.send([Records(topic, [None] * len(records), records)])
         except Trouble as error:
             raise UserError(f"cannot write to the topic {topic}: {error}") from error
 
