@@ -36,9 +36,9 @@ def as_weights(weights: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64
 
 def check_count(name: str, value: object, low: int, high: int | None = None, why: str = "") -> None:
     """Refuse anything but a whole number from `low` to `high`."""
-    if not isinstance(value, bool) and isinstance(value, Integral):
-        if low <= int(value) and (high is None or int(value) <= high):
-            return
+    whole = int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
+    if whole is not None and low <= whole and (high is None or whole <= high):
+        return
     allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
     raise ValueError(f"{name} must be a whole number {allowed}{why and ' '}{why}, not {value!r}")
 

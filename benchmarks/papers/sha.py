@@ -90,10 +90,10 @@ def swiss_roll() -> Iterator[Figure]:
 
 
 def corrupted(
-    size: int, rank: int, share: float, noise: float, missing: float = 0.0
+    size: int, rank: int, share: float, noise: float, missing: float = 0.0, seed: int = 0
 ) -> tuple[Array, Array]:
     """Return the true matrix of section 2.3.1, and the one observed."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     truth = random.standard_normal((size, rank)) @ random.standard_normal((rank, size))
     wild = 3 * np.abs(truth).mean() * random.uniform(-1, 1, truth.shape)
     matrix = np.where(random.random(truth.shape) < share, wild, truth)

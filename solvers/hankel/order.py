@@ -6,23 +6,24 @@ from solvers.hankel.projection import Projector
 from solvers.hankel.trajectory import Array, Trajectory
 
 _MAX_RANK = 64
+# Low enough to admit noise now and then, which costs less than a missed wave does.
+_PEAKS = 0.7
 
 
 def choose_rank(data: Array, observed: Array, trajectory: Trajectory) -> int:
     """Count the singular values that stand above those of the noise alone.
 
     The noise variance `σ²` comes from the floor of the periodogram. A Hankel matrix of white noise
-    has singular values up to about `σ sqrt(K log L)`, for `L` rows and `K ≥ L` columns: it is
-    nearly circulant, so they follow the peaks of a periodogram.
+    has singular values up to about `σ (sqrt(K) + c sqrt(L log L))`, for `L` rows and `K ≥ L`
+    columns: it is nearly circulant, so they follow the peaks of a periodogram.
     """
     short, long = sorted((trajectory.rows, trajectory.cols))
     limit = max(1, min(_MAX_RANK, short // 2, int(observed.sum()) // 4))
     projector = Projector(trajectory, limit)
     projector.settle(data, tolerance=1e-2)
     values = projector.singular_values
-    edge = np.sqrt(noise_variance(data, observed) * long) * (
-        1 + np.sqrt(short / long * np.log(short))
-    )
+    reach = np.sqrt(long) + _PEAKS * np.sqrt(short * np.log(short))
+    edge = np.sqrt(noise_variance(data, observed)) * reach
     return max(1, int(np.sum(values > max(edge, 1e-9 * values[0]))))
 
 

@@ -98,7 +98,7 @@ class Trajectory:
 
 
 def _smooth_length(length: int) -> int:
-    """Return the least number from `length` on with no prime factor above 5, where FFTs are fast."""
+    """Return the next length with no prime factor above 5, where FFTs are fast."""
     while pow(30, length.bit_length(), length):
         length += 1
     return length

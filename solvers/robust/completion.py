@@ -71,11 +71,11 @@ def complete(
         trial = _best_trial(entries, rank, penalty, seed)
         rank, steps = trial.rank, trial.steps if early_stopping else None
 
-    converged = False
-    for iteration, (factors, moved) in enumerate(_iterates(entries, rank, penalty), 1):
+    iterates, iteration, converged = _iterates(entries, rank, penalty), 0, False
+    while not converged and iteration < max_iterations:
+        factors, moved = next(iterates)
+        iteration += 1
         converged = moved <= tolerance or iteration == steps
-        if converged or iteration == max_iterations:
-            break
     return Completion(factors.left * unit, factors.right, iteration, converged)
 
 

@@ -17,9 +17,13 @@ from numpy.typing import ArrayLike
 
 from solvers.checks import check_positive
 from solvers.momentum import Momentum
-from solvers.robust.problem import Parts, Problem, pose
+from solvers.robust.pilot import HUBER
+from solvers.robust.problem import FAULT_SCORE, Parts, Problem, pose
 from solvers.robust.shrinkage import Matrix, firm, shrink_singular_values, soft
 from solvers.robust.tuning import Tuning, conclude, tune
+
+# Shrinking all of the noise away would cost more in bias than it gains.
+_SHARE_OF_EDGE = 0.6
 
 
 def ic_pgm(
@@ -97,7 +101,10 @@ def _solve(
     check_positive("concavity", concavity)
     if concavity is not None and concavity <= 1:
         raise ValueError(f"concavity must be above 1, not {concavity!r}")
-    tuning = tune(problem, None, threshold, shrinkage)
+    # The MCP lets go of a large residual. At the L1 threshold, the bias of the nuclear norm would
+    # make clean entries large enough, and the fit would unravel to zero.
+    deviations = HUBER if concavity is None else FAULT_SCORE
+    tuning = tune(problem, None, threshold, shrinkage, _SHARE_OF_EDGE, deviations)
     objective = _Objective(problem, tuning, concavity)
     if concavity is not None and tuning.pilot is None:
         # From L = 0 the MCP would take every large entry for an error, so L1 goes first.

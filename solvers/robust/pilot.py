@@ -86,7 +86,7 @@ def survey(problem: Problem, max_rank: int | None, start: Matrix | None = None) 
 def _warm_start(
     problem: Problem, start: Matrix | None, max_rank: int, floor: float
 ) -> tuple[Matrix, Matrix, Matrix]:
-    """Keep the components of `start` that are well clear of the noise. The rest must qualify anew."""
+    """Keep the components of `start` well clear of the noise. The rest must qualify anew."""
     rows, cols = problem.data.shape
     left, values, right = np.zeros((rows, 0)), np.zeros(0), np.zeros((0, cols))
     if start is None:

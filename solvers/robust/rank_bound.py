@@ -49,7 +49,8 @@ def rpca(
     check_positive("step", step)
     if step >= 2:
         raise ValueError(f"step must be below 2, where the iteration diverges, not {step!r}")
-    tuning = tune(problem, max_rank, threshold, shrinkage, _SHARE_OF_EDGE, problem.guess(start))
+    guess = problem.guess(start)
+    tuning = tune(problem, max_rank, threshold, shrinkage, _SHARE_OF_EDGE, start=guess)
     bound = tuning.pilot.rank if tuning.pilot else max_rank or min(problem.data.shape)
     splitting = _Splitting(problem, tuning.threshold, tuning.shrinkage, step, GaussNewton(bound))
     iterates = (_nonmonotone_apg if accelerated else _forward_backward)(splitting, tuning.start)

@@ -27,10 +27,14 @@ def tune(
     max_rank: int | None,
     threshold: float | None,
     shrinkage: float | None,
-    share_of_edge: float = 1.0,
+    share_of_edge: float,
+    deviations: float = HUBER,
     start: Matrix | None = None,
 ) -> Tuning:
-    """Take what the caller gave, in the units of the data, and estimate the rest."""
+    """Take what the caller gave, in the units of the data, and estimate the rest.
+
+    `λ` defaults to so many `deviations` of the noise, `μ` to a share of its largest singular value.
+    """
     check_positive("threshold", threshold)
     check_positive("shrinkage", shrinkage, or_zero=True)
     if threshold is not None and shrinkage is not None:
@@ -38,7 +42,7 @@ def tune(
         return Tuning(threshold / problem.unit, shrinkage / problem.unit, start, None)
     pilot = survey(problem, max_rank, start)
     return Tuning(
-        HUBER * pilot.noise if threshold is None else threshold / problem.unit,
+        deviations * pilot.noise if threshold is None else threshold / problem.unit,
         share_of_edge * pilot.edge if shrinkage is None else shrinkage / problem.unit,
         pilot.low_rank,
         pilot,

@@ -19,6 +19,8 @@ _ERROR_MEMORY = 128
 _OUTLIER_SCORE = 4.0
 # This many outliers in a row are a change in the series, not faults.
 _LONGEST_FAULT = 3
+# A prediction moves by at most this many times the largest step in the window.
+_STRIDE = 1.5
 
 
 @dataclass(eq=False)
@@ -118,8 +120,10 @@ class WindowedHankel(Sliding):
             self.run = self.run + 1 if score > _OUTLIER_SCORE else 0
             if 0 < self.run < _LONGEST_FAULT:
                 self._note_error(_OUTLIER_SCORE * spread)
-                value, weight, estimate = math.nan, 0.0, predicted
+                weight, estimate = 0.0, predicted
             else:
+                if self.run == _LONGEST_FAULT:
+                    self._reinstate(weight)
                 self._note_error(abs(value - predicted))
                 estimate = value if self.run else predicted + self._gain() * (value - predicted)
         self.append(value, weight, estimate)
@@ -128,14 +132,24 @@ class WindowedHankel(Sliding):
         delayed = self.estimates[-1 - self.delay] if self.delay < len(self.estimates) else math.nan
         return estimate, predicted, spread, score, delayed
 
+    def _reinstate(self, weight: float) -> None:
+        """Take back the samples that were set aside as faults."""
+        for place in np.flatnonzero(~np.isnan(self.values))[1 - _LONGEST_FAULT :]:
+            self.weights[place], self.estimates[place] = weight, self.values[place]
+
     def _predict(self) -> float:
         if not len(self.recurrence):
             return math.nan
         recent = self.estimates[-len(self.recurrence) :]
         with np.errstate(over="ignore", invalid="ignore"):
             predicted = float(recent @ self.recurrence)
-            low, high = float(self.estimates.min()), float(self.estimates.max())
+        known = self.values[self.weights > 0]
+        if len(known) < 2 or not math.isfinite(predicted):
+            return math.nan
         # A recurrence can be unstable, and through a gap nothing corrects it.
+        low, high, last = float(known.min()), float(known.max()), float(recent[-1])
+        stride = _STRIDE * float(np.abs(np.diff(known)).max())
+        predicted = min(max(predicted, last - stride), last + stride)
         return min(max(predicted, low - (high - low)), high + (high - low))
 
     def _gain(self) -> float:

@@ -108,7 +108,7 @@ class BatchMatrixJob(HoldingJob[Entries]):
 
 
 def _standing(entries: Entries) -> _Table:
-    """Keep the last value of each cell, unless it was then retracted or its row or column deleted."""
+    """Keep the last value of each cell, unless a retraction or a deletion came after it."""
     last: dict[tuple[str, str], int] = {}
     row_deleted: dict[str, int] = {}
     col_deleted: dict[str, int] = {}

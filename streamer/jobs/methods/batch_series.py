@@ -130,7 +130,7 @@ def _publish(
 
 
 def _noise(frame: Frame, fitted: Fitted) -> Array:
-    """Return the deviation of each channel's residual; an exact fit has that of the solver's error."""
+    """Return the deviation of each channel's residual, or of the solver's error if larger."""
     residual = MEDIAN_TO_DEVIATION * medians(np.abs(frame.values - fitted.estimates))
     return np.asarray(np.maximum(residual, 1e-3 * standardise(frame.values.real.T)[2]))
 
