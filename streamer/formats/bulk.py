@@ -20,6 +20,8 @@ from streamer.formats.notation import Notation
 from streamer.formats.times import EPOCH_UNITS, LARGEST_NUMBER
 
 Floats = NDArray[np.float64]
+Cells = list[Any] | str
+"""A column of JSON values, or the cells of a table with a line feed between them."""
 
 _floats = msgspec.json.Decoder(list[float])
 _numbers = msgspec.json.Decoder(list[int | float])
@@ -35,7 +37,7 @@ class _Unclean(Exception):
 def bulk_events(
     kind: type[Events],
     columns: Columns,
-    cells: Callable[[int], list[Any]],
+    cells: Callable[[int], Cells],
     origins: NDArray[np.int64],
     notation: Notation,
     keys: Sequence[str] = (),
@@ -89,68 +91,69 @@ def _repeated(items: list[Any], times: int) -> list[Any]:
     return repeated
 
 
-def _joined(cells: list[Any], between: str) -> str | None:
-    """Return the cells as one text, or None unless all are text."""
-    try:
-        return between.join(cells)
-    except TypeError:
-        return None
+def _listed(cells: Cells) -> list[Any]:
+    return cells.split("\n") if isinstance(cells, str) else cells
 
 
-def _ids(cells: list[Any]) -> list[str]:
-    joined = _joined(cells, "")
-    if joined is None and set(map(type, cells)) == {int}:
-        cells = msgspec.json.encode(cells)[1:-1].decode().split(",")
-        joined = "".join(cells)
-    if joined is None or not joined.isascii():
-        cells = list(map(read_id, cells))
-    elif len(joined) > MAX_ID_LENGTH and max(map(len, cells)) > MAX_ID_LENGTH:
-        raise _Unclean
-    if not all(cells):
-        raise _Unclean
-    return cells
-
-
-def _values(cells: list[Any], notation: Notation) -> Floats:
-    joined = _joined(cells, "\n")
-    if joined is None:
-        types = set(map(type, cells))
-        if types <= {float, int, type(None)}:
-            return np.array(cells, np.float64)
-        joined = "".join(cell for cell in cells if isinstance(cell, str))
-    elif notation.decimal == COMMA and "." not in joined:
-        if numbers := _parsed(joined.replace(",", "."), len(cells), _floats):
-            return np.array(numbers, np.float64)
-    elif notation.decimal != COMMA and (numbers := _parsed(joined, len(cells), _floats)):
-        return np.fromiter(numbers, np.float64, len(cells))
-    if notation.decimal is None and "," in joined:
-        raise _Unclean  # what a comma means must be learnt in the order of the rows
-    return np.fromiter(map(notation.number, cells), np.float64, len(cells))
-
-
-def _parsed(lines: str, count: int, decoder: msgspec.json.Decoder[list[Any]]) -> list[Any] | None:
-    """Read a number from each line with the JSON parser, which is strict and fast."""
-    if "," not in lines:
-        with suppress(msgspec.DecodeError, UnicodeEncodeError):
-            numbers = decoder.decode("[" + lines.replace("\n", ",") + "]")
-            if len(numbers) == count:
-                return numbers
+def _lines(cells: Cells) -> str | None:
+    """Return the cells with a line feed between them, or None unless each is one line of text."""
+    if isinstance(cells, str):
+        return cells
+    with suppress(TypeError):
+        if (lines := "\n".join(cells)).count("\n") < len(cells):
+            return lines
     return None
 
 
-def _times(cells: list[Any], dated: bool, notation: Notation) -> tuple[list[Any], Floats]:
-    joined = _joined(cells, "\n")
-    if joined is not None and _ISO_UTC.fullmatch(joined + "\n"):
+def _ids(cells: Cells) -> list[str]:
+    if isinstance(cells, list) and type(cells[0]) is int and set(map(type, cells)) == {int}:
+        cells = msgspec.json.encode(cells)[1:-1].decode().replace(",", "\n")
+    lines, ids = _lines(cells), _listed(cells)
+    if lines is None or not lines.isascii() or _may_have_long_line(lines):
+        ids = list(map(read_id, ids))
+    if not all(ids):
+        raise _Unclean
+    return ids
+
+
+def _may_have_long_line(lines: str) -> bool:
+    half = MAX_ID_LENGTH // 2
+    return any(lines.find("\n", at, at + half) < 0 for at in range(0, len(lines) - half, half))
+
+
+def _values(cells: Cells, notation: Notation) -> Floats:
+    if (lines := _lines(cells)) is None:
+        if set(map(type, cells)) <= {float, int, type(None)}:
+            return np.array(cells, np.float64)
+        lines = "".join(cell for cell in cells if isinstance(cell, str))
+    elif numbers := _parsed(lines, notation, _floats):
+        return np.fromiter(numbers, np.float64, len(numbers))
+    if notation.decimal is None and "," in lines:
+        raise _Unclean  # what a comma means must be learnt in the order of the rows
+    return np.fromiter(map(notation.number, _listed(cells)), np.float64)
+
+
+def _parsed(lines: str, notation: Notation, decoder: msgspec.json.Decoder[list[Any]]) -> list[Any]:
+    """Read a number from each line with the JSON parser, which is strict and fast, or none."""
+    if ("." if notation.decimal == COMMA else ",") not in lines:
+        with suppress(msgspec.DecodeError, UnicodeEncodeError):
+            return decoder.decode("[" + lines.replace(",", ".").replace("\n", ",") + "]")
+    return []
+
+
+def _times(cells: Cells, dated: bool, notation: Notation) -> tuple[list[Any], Floats]:
+    lines = _lines(cells)
+    if lines is not None and _ISO_UTC.fullmatch(lines + "\n"):
         with suppress(ValueError):
-            moments = np.array(joined.replace("Z", "").split("\n"), "datetime64[us]")
-            if len(moments) == len(cells):
-                return cells, moments.astype(np.int64) / 1e6
-    stamps = cells
-    if joined is not None and notation.is_table:
-        if notation.decimal is None and "," in joined:
-            raise _Unclean
-        numbers = None if notation.decimal == COMMA else _parsed(joined, len(cells), _numbers)
-        stamps = numbers or list(map(notation.stamp, cells))
+            stamps = _listed(cells)
+            naive = lines.replace("Z", "").split("\n") if "Z" in lines else stamps
+            return stamps, np.array(naive, "datetime64[us]").astype(np.int64) / 1e6
+    if lines is None or not notation.is_table:
+        stamps = _listed(cells)
+    elif notation.decimal is None and "," in lines:
+        raise _Unclean
+    else:
+        stamps = _parsed(lines, notation, _numbers) or list(map(notation.stamp, _listed(cells)))
     form = notation.form
     are_dates = dated or form.digits_are_dates or form.serial_days
     if are_dates or not set(map(type, stamps)) <= {int, float}:

@@ -37,7 +37,7 @@ _WITH_COMMA = re.compile(
 _IP_ADDRESS = re.compile(r"[12]?\d?\d(?:\.[012]\d\d){3}")
 _UNSIGNED = rf"(?:\d+\.?\d*|\.\d+){_EXPONENT}"
 _COMPLEX = re.compile(rf"\(?(?:([-+]?{_UNSIGNED}) ?(?=[-+]))?([-+]? ?{_UNSIGNED})[ij]\)?", re.ASCII)
-_SERIAL = re.compile(r"[0-9a-fA-F-]{24,}|[0-9A-Z]{26}")
+_SERIAL = re.compile(r"[0-9a-fA-F-]{24,128}|[0-9A-Z]{26}")
 
 
 class Content(Enum):
@@ -70,7 +70,7 @@ def content_of(cell: object) -> Content:
 
 
 def is_missing(text: str) -> bool:
-    return text.strip().lower() in _MISSING
+    return len(text) <= _LONGEST_NUMBER and text.strip().lower() in _MISSING
 
 
 def readings(text: str) -> dict[str, float]:
@@ -119,11 +119,10 @@ def read_id(cell: object) -> str:
     """
     if isinstance(cell, str):
         text = cell
-        if not text.isascii():
+        if not text.isascii() and len(text) <= 4 * MAX_ID_LENGTH:
             if is_undecoded(text):
                 raise BadRecord(Reason.MALFORMED, NOT_TEXT)
-            if len(text) <= 4 * MAX_ID_LENGTH:
-                text = unicodedata.normalize("NFC", text)
+            text = unicodedata.normalize("NFC", text)
     elif cell is None:
         return ""
     elif type(cell) is int:

@@ -141,10 +141,11 @@ class _Reading:
     def _follow_evident_header(self) -> None:
         """Let known names right above the first numbers outvote rows of another width."""
         at = next((at for at, line in enumerate(self._lines) if any(line.typed)), 0)
-        header = self._lines[at - 1] if at else None
+        above = [line for line in self._lines[:at] if line.paragraph == self._lines[at].paragraph]
+        header = max(above, key=self._merit, default=None)
         if header is None or self._lacks_first_name(header) or not self._recognised(header.cells):
             return
-        if sum(map(bool, header.cells)) > 1 and header.paragraph == self._lines[at].paragraph:
+        if sum(map(bool, header.cells)) > 1:
             later = (line for line in self._lines[at:] if not any(line.typed))
             if any(len(line.cells) == self.width != len(header.cells) for line in later):
                 return
@@ -243,7 +244,7 @@ class _Reading:
 
     def _merit(self, line: _Line) -> tuple[int, ...]:
         known, distinct = self._recognised(line.cells), len(set(line.cells) - {""})
-        plainly = not any(line.typed), not _is_units(line)
+        plainly = not any(line.typed), not _is_units(line), len(line.cells) == self.width
         return min(known, 2), *plainly, distinct, known, line.paragraph * (known < 2), -line.number
 
     def _find_rows(self) -> list[_Line]:

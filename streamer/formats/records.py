@@ -16,7 +16,7 @@ from streamer.formats.cells import Content, content_of, readings
 from streamer.formats.charsets import NOT_TEXT, is_undecoded
 from streamer.formats.columns import METRIC_FIELDS, Columns, Heading, Row, find_columns
 from streamer.formats.json_text import parse_json
-from streamer.formats.limits import MAX_FIELDS, BadRecord
+from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
 from streamer.formats.line_protocol import read_point
 from streamer.formats.lines import Block, is_remark
 from streamer.formats.names import as_path
@@ -81,6 +81,8 @@ class Records:
         try:
             first = _first_record.decode(records[0])
             if first.keys() & _ENVELOPE_FIELDS or len(first) > MAX_FIELDS:
+                return None
+            if max(map(len, first), default=0) > MAX_ID_LENGTH:
                 return None
             columns = self._row(Flat(first), any(keys)).columns
             objects = list(map(_decoder(columns.heading.names).decode, records))

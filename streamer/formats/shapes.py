@@ -10,7 +10,7 @@ from streamer.events import Reason
 from streamer.formats import names
 from streamer.formats.cells import complex_parts, read_id
 from streamer.formats.columns import METRIC_FIELDS
-from streamer.formats.limits import MAX_FIELDS, BadRecord
+from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
 from streamer.formats.line_protocol import series_key
 from streamer.formats.text import quoted
 
@@ -18,7 +18,6 @@ _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 _DAYS = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
 _WHOLE_EVENT = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
-_LONGEST_PATH = 4096
 
 
 class Flat(NamedTuple):
@@ -187,15 +186,15 @@ def _table(record: dict[str, Any]) -> list[Any] | None:
 def _flattened(record: dict[str, Any], paths: frozenset[str], prefix: str = "") -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, value in record.items():
-        path = prefix + name
+        if len(path := prefix + name) > MAX_ID_LENGTH:
+            detail = f"the name {quoted(path)} is longer than {MAX_ID_LENGTH:,} characters"
+            raise BadRecord(Reason.TOO_LARGE, detail)
         if isinstance(value, list) and any(
             wanted.startswith(path + ".") and wanted[len(path) + 1 :][:1].isdigit()
             for wanted in paths
         ):
             value = {str(at): item for at, item in enumerate(value)}
         if isinstance(value, dict) and not complex_parts(value):
-            if len(path) > _LONGEST_PATH:
-                raise BadRecord(Reason.TOO_LARGE, f"the name {quoted(path)} is too long")
             fields |= _flattened(value, paths, path + ".")
         else:
             fields[path] = value

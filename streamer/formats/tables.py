@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from streamer.formats.layout import Layout
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.lines import Block, is_remark
 from streamer.formats.notation import Notation
-from streamer.formats.separators import PADDING, SPACES, OpenQuote
+from streamer.formats.separators import OpenQuote
 from streamer.formats.settings import FormatSettings
+from streamer.formats.slices import Slices
 from streamer.formats.times import looks_like_epoch
 
 _JUDGED_CELLS = 50
@@ -27,7 +29,6 @@ _TOTALS = frozenset(
     for spelling in (str.title, str.upper)
     for ending in ("", ":")
 )
-_ODD_BLANKS = re.compile(r"[^\S \t\n]")
 
 
 class Table:
@@ -66,6 +67,10 @@ class Table:
             raise Unreadable(problem.detail + hint) from problem
         unused = set(self.columns.unused())
         self._may_have_totals = 0 in unused
+        # First cells that may mean no row: a comment, an empty row, the header again, or totals.
+        whole = ["", *self._header[:1], *(_TOTALS if self._may_have_totals else ())]
+        starts = "|".join(re.escape(cell + "\n") for cell in whole)
+        self._special_start = re.compile(rf"\n(?:[^\S\n]|#|//|```|{starts})")
         # A row may leave out remarks at its end. Any other short row may have its cells shifted.
         remarks = {at for at in unused if contents[at] in (Content.TEXT, Content.MISSING)}
         self._least_width = max(set(range(len(names))) - remarks, default=0) + 1
@@ -92,48 +97,13 @@ class Table:
 
     def bulk(self, block: Block, notation: Notation) -> Any:
         """Return the events of a block in which every line is a plain row, or else None."""
-        text = self._separator.unquoted(block.text)
-        between, width = self._separator.text, self._width
-        if text is None or width < len(self.columns.heading.names):
+        slices = Slices.of(block.text, self._separator, self._width)
+        if slices is None or self._width < len(self.columns.heading.names):
             return None
-        count = text.count("\n")
-        # Each line end becomes a cell, so that a row of another width shows as a shift.
-        if between == "\n":
-            cells, stride = text.split("\n")[:-1], 1
-        elif between:
-            cells, stride = (
-                text.replace("\n", f"{between}\n{between}").split(between)[:-1],
-                width + 1,
-            )
-        elif self._separator is SPACES and "\0" not in text and not _ODD_BLANKS.search(text):
-            cells, stride = text.replace("\n", " \0 ").split(), width + 1
-        else:
+        column = cache(slices.column)
+        if self._special_start.search(f"\n{column(0)}\n"):
             return None
-        end = "\n" if between else "\0"
-        if len(cells) != count * stride or (
-            stride > 1 and cells[width::stride].count(end) != count
-        ):
-            return None
-        padded = not text.isascii() or any(mark in text and mark != between for mark in " \t\0")
-
-        def column(at: int) -> list[str]:
-            return (
-                [cell.strip(PADDING) for cell in cells[at::stride]] if padded else cells[at::stride]
-            )
-
-        first = column(0)
-        if any(mark in text for mark in "#/`") and any(map(is_remark, set(first))):
-            return None
-        if (
-            self._header
-            and self._header[0]
-            and self._header[0] in text
-            and self._header[0] in first
-        ):
-            return None
-        if not all(first) or (self._may_have_totals and not _TOTALS.isdisjoint(first)):
-            return None
-        origins = np.arange(block.first, block.first + count)
+        origins = np.arange(block.first, block.first + slices.count)
         return bulk_events(self._kind, self.columns, column, origins, notation)
 
     def _is_named(self, number: int) -> bool:

@@ -7,7 +7,8 @@ from itertools import chain
 
 from streamer.formats.limits import MAX_LOOKAHEAD_BYTES, Unreadable
 
-CHUNK = 1 << 18
+CHUNK = 1 << 16
+"""Small enough that the objects made from one chunk stay in the processor's cache."""
 _GZIP = b"\x1f\x8b"
 
 

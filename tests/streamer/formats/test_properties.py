@@ -15,10 +15,24 @@ from streamer.formats.settings import FormatSettings
 from streamer.formats.tables import Table
 from tests.streamer.formats.reading import as_bytes, decode, gathered, read
 
-NAMES = (
-    "key time value weight row col model op user item rating id date name tags labels fields "
-    "metrics metric values schema payload before after type scale re im data columns temp"
-).split()
+NAMES = [
+    *(
+        "key",
+        "time",
+        "value",
+        "weight",
+        "row",
+        "col",
+        "model",
+        "op",
+        "user",
+        "item",
+        "rating",
+        "id",
+    ),
+    *("date", "name", "tags", "labels", "fields", "metrics", "metric", "values", "schema", "temp"),
+    *("payload", "before", "after", "type", "scale", "re", "im", "data", "columns"),
+]
 CELLS = [
     *(
         "",
@@ -107,8 +121,17 @@ def test_a_bad_line_never_costs_its_neighbours(header, good, bad, place):
 def mostly_clean(draw, odd):
     names = draw(
         st.sampled_from(
-            ["time key value", "date a b", "value weight", "id value", "value", "note temp"]
-            + ["user item rating", "row col", "model row col value note"]
+            [
+                "time key value",
+                "date a b",
+                "value weight",
+                "id value",
+                "value",
+                "note temp",
+                "user item rating",
+                "row col",
+                "model row col value note",
+            ]
         )
     ).split()
     usual = [draw(st.sampled_from([3, 3, 2.5, "a", "2024-02-03"]) | odd) for _ in names]

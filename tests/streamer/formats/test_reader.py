@@ -155,11 +155,13 @@ def test_an_assumption_is_never_silent(content, warning, caplog):
 
 
 def test_a_code_page_is_recognised_from_enough_text():
-    words = (
-        "насос котельная давление температура северный южный восточный западный станция "
-        "двигатель подшипник вентилятор компрессор охлаждение отопление резервуар уровень расход "
-        "напряжение мощность частота скорость влажность наружный внутренний основной запасной"
-    ).split()
+    text = (
+        "насос котельная давление температура северный южный восточный западный "
+        "станция двигатель подшипник вентилятор компрессор охлаждение отопление резервуар "
+        "уровень расход напряжение мощность частота скорость влажность наружный "
+        "внутренний основной запасной "
+    )
+    words = text.split()
     content = "sensor,value\n" + "".join(f"{word},1\n" for word in words)
     assert [key for key, _, _ in read(content.encode("cp1251")).events] == words
 
@@ -275,7 +277,7 @@ def test_the_notes_name_the_columns():
 )
 def test_a_pipe_yields_each_line_as_it_arrives(kind, start, line):
     reading, writing = os.pipe()
-    with open(reading, "rb") as source, open(writing, "wb", buffering=0) as sink:
+    with os.fdopen(reading, "rb") as source, os.fdopen(writing, "wb", buffering=0) as sink:
         batches = iter(Reader(source, "the pipe", kind, FormatSettings()))
         sink.write(start)
         for _ in range(3):
