@@ -95,7 +95,8 @@ def against_popularity(name: str, clicks: Ratings, target: float | None) -> Figu
     )
 
 
-def exact_recovery(method: str, size: int = 500, rank: int = 5, rehearsal: int = 200) -> Figure:
+def exact_recovery(method: str) -> Figure:
+    size, rank, rehearsal = 500, 5, 100
     random = np.random.default_rng(0)
     left, right = (random.normal(size=shape) for shape in ((size, rank, 4), (rank, size, 4)))
     truth = matmul(quaternion.as_quat_array(left), quaternion.as_quat_array(right)).ravel()

@@ -3,14 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.axis import MOOD, PER_PART
+from solvers.online.matrix.axis import BIAS, MOOD, PER_PART
 from solvers.online.matrix.factors import Quaternion
+from solvers.online.matrix.memory import remembered
 from solvers.online.matrix.native import piece
 from solvers.online.matrix.prediction import biases, consensus, gap_of
 from solvers.online.matrix.state import State
 
 MAX_ERROR = 4.0
 """Errors are cut off at this many scales (Huber's loss), so no one value can do much harm."""
+REVIEWS = (32, 256)
+"""The clock readings at which `review` is due."""
 
 _MAX_DEVIATION = 8.0
 _SMALLEST_SCALE = 1e-290
@@ -24,6 +27,28 @@ _LEAST_CAUTION = 0.15
 _MOST_CAUTION = 1.4
 _LEAST_CAUTION_RATE = 0.001
 _REPEAT_PENALTY = 4.0
+_WILD = 10.0
+
+
+def review(state: State) -> None:
+    """Start a part again from its median if a wild value, among the very first, set its scale.
+
+    Later values are cut off by the scale, but the first have nothing to be measured against.
+    """
+    for part, (level, values) in enumerate(
+        zip(state.levels, remembered(state.memory)[2].T, strict=False)
+    ):
+        values = np.sort(values[~np.isnan(values)])
+        centre = 0.0 if state.rules.hermitian or not len(values) else values[len(values) // 2]
+        distances = np.sort(np.abs(values[values != centre] - centre))
+        if not len(distances):
+            continue
+        spread = max(distances[3 * (len(distances) - 1) // 4], _SMALLEST_SCALE)
+        if max(level["deviation"], abs(level["offset"] - centre)) > _WILD * spread:
+            level["offset"], level["deviation"] = centre, spread
+            level["scale"], level["per_scale"] = spread, 1 / spread
+            for axis in (state.rows, state.cols):
+                axis.terms[:, [BIAS + PER_PART * part, MOOD + PER_PART * part]] = 0
 
 
 @piece

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix import axis, learning, memory, ranking, removal
+from solvers.online.matrix import axis, calibration, learning, memory, ranking, removal
 from solvers.online.matrix.axis import KEY, Axis
 from solvers.online.matrix.config import Config
 from solvers.online.matrix.ids import Id, Ids, Keys, join_texts, keys_of, split_texts, text_of
@@ -176,13 +176,22 @@ class Engine:
             cols = self._with_room(state.cols, config.max_cols, "evicted_col")
             self.state = state._replace(cols=cols)
         elif reason == learning.CLOCK_REACHED:
-            # Only the thesis's methods come here, and only they should pay for SciPy's import.
-            from solvers.online.matrix import refit
+            self._refit()
 
-            if self.learnt == config.spectral_start:
-                refit.start_from_svd(state)
-            if config.method == "balanced":
-                refit.rebalance(state)
+    def _refit(self) -> None:
+        if self.learnt in calibration.REVIEWS:
+            calibration.review(self.state)
+        starts, balances = (
+            self.learnt == self.config.spectral_start,
+            self.config.method == "balanced",
+        )
+        if starts or balances:
+            from solvers.online.matrix import refit  # it loads SciPy
+
+            if starts:
+                refit.start_from_svd(self.state)
+            if balances:
+                refit.rebalance(self.state)
 
     def _erase(self, side: Axis, slots: NDArray[np.int64], unlearn: bool) -> None:
         if len(slots):
@@ -200,15 +209,14 @@ class Engine:
         return side
 
     def _next_refit(self) -> int:
-        """Return the clock reading at which the factors are next worked on as a whole."""
-        due = []
-        if self.learnt < self.config.spectral_start:
-            due.append(self.config.spectral_start)
+        """Return the clock reading at which the model is next worked on as a whole."""
+        learnt = self.learnt
+        due = [at for at in (*calibration.REVIEWS, self.config.spectral_start) if at > learnt]
         if self.config.method == "balanced":
             # Balancing reads every factor, so it comes less often as the model grows. The ids are
             # at most twice the entries, and the clock does not depend on where batches end.
-            period = 1 << min(max(self.learnt.bit_length() - 7, 0), 14)
-            due.append((self.learnt // period + 1) * period)
+            period = 1 << min(max(learnt.bit_length() - 7, 0), 14)
+            due.append((learnt // period + 1) * period)
         return min(due, default=_NEVER)
 
 

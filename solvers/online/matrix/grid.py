@@ -5,10 +5,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from solvers.online.matrix.axis import KEY, Axis
-from solvers.online.matrix.memory import memory_fields
+from solvers.online.matrix.memory import remembered
 from solvers.online.matrix.prediction import predict_all
 from solvers.online.matrix.state import State
-from solvers.online.matrix.table import ABSENT
 
 Grid = NDArray[np.float32]
 
@@ -32,10 +31,8 @@ def completed(state: State, height: int, width: int) -> Grid:
         predict_all(state, np.full_like(cols, row), cols, line)
         grid[at] = line.clip(-_LARGEST, _LARGEST)
 
-    entries = memory_fields(state.memory)
-    live = entries["pairs"] != ABSENT
-    pairs, values = entries["pairs"][live], entries["values"][live]
-    places = state.rows.records[pairs >> 32, KEY], state.cols.records[pairs & 0xFFFFFFFF, KEY]
+    row_slots, col_slots, values = remembered(state.memory)
+    places = state.rows.records[row_slots, KEY], state.cols.records[col_slots, KEY]
     known = np.full((height, width, state.rules.parts), np.nan, np.float32)
     known[places] = values.clip(-_LARGEST, _LARGEST)
     grid = _stretch(_stretch(grid, rows, height).swapaxes(0, 1), cols, width).swapaxes(0, 1)

@@ -23,15 +23,17 @@ from solvers.online.matrix.ids import Keys
 from solvers.online.matrix.native import assume, piece, prefetch, routine
 from solvers.online.matrix.prediction import interaction, predict_into
 from solvers.online.matrix.ratings import Pace, arrival_pace, fit, fit_real, pace_at
-from solvers.online.matrix.rehearsal import is_plain, rehearse
+from solvers.online.matrix.rehearsal import draw_at, expect_rehearsal, is_plain, rehearse
 from solvers.online.matrix.state import Rules, State, stored_order
-from solvers.online.matrix.table import ABSENT, scramble
+from solvers.online.matrix.table import ABSENT, below
 
 # Why `learn` returned.
 FINISHED, ROWS_FULL, COLS_FULL, CLOCK_REACHED = range(4)
 
 _USUAL = (DEFAULTS.rank, 1, 0.0, False, False)
 _LOOKAHEAD = 6
+_FITS_CACHE = 1 << 17
+"""Up to so many entries stay in the processor's cache, and need no fetching ahead."""
 
 
 class Batch(NamedTuple):
@@ -129,6 +131,10 @@ def _look_ahead(state: State, batch: Batch, at: int) -> None:
         prefetch(state.rows.records, row, 0)
         prefetch(state.cols.records, col, 0)
         table.expect(state.memory.by_pair, memory.pair_of(row, col))
+        if state.rules.rehearsal and memory.size(state.memory) > _FITS_CACHE:
+            next_row = table.guess(state.rows.by_key, batch.row_keys[at + 1])
+            later_row = table.guess(state.rows.by_key, batch.row_keys[at + _LOOKAHEAD // 2])
+            expect_rehearsal(state, next_row, later_row)
 
 
 @piece
@@ -150,14 +156,13 @@ def _slot_for(state: State, axis: Axis, key: int, seed: int) -> int:
 
 @piece
 def _touch(state: State, axis: Axis, slot: int, new: bool) -> None:
-    count, clock = np.float64(axis.terms[slot, COUNT]), state.totals[0].clock
-    if state.rules.decay:
-        kept = np.exp(-state.rules.decay * (clock - axis.records[slot, LAST_SEEN]))
-        # A replaced entry is as good as new, so it wins back the weight that it had lost.
-        count = max(count * kept + (1.0 if new else 1.0 - kept), 1.0)
-    else:
-        count += new
-    axis.terms[slot, COUNT] = count
+    clock = state.totals[0].clock
+    # An entry that replaces another keeps the id's evidence fresh, and leaves its count as it is.
+    if new:
+        if state.rules.decay:
+            idle = clock - axis.records[slot, LAST_SEEN]
+            axis.terms[slot, COUNT] *= np.exp(-state.rules.decay * idle)
+        axis.terms[slot, COUNT] += np.float32(1)
     axis.records[slot, LAST_SEEN] = clock
 
 
@@ -204,8 +209,7 @@ def _remember(
 
 @piece
 def _fit(state: State, position: int, new: bool, pace: Pace) -> None:
-    # Random choices are hashes of the seed and the clock, so there is no generator to save.
-    draw = scramble(scramble(state.rules.seed) ^ state.totals[0].clock)
+    draw = draw_at(state, state.totals[0].clock)
     if is_plain(state):
         fit_real(state, position, arrival_pace(pace, new))
     elif state.rules.parts > 0:
@@ -213,3 +217,16 @@ def _fit(state: State, position: int, new: bool, pace: Pace) -> None:
     else:
         fit_new_click(state, position, draw)
     rehearse(state, position, draw, pace)
+    _stir(state, position, draw, pace.stir)
+
+
+@piece
+def _stir(state: State, position: int, draw: int, size: np.float32) -> None:
+    """Nudge one number of the row's factors.
+
+    Shrinkage takes what the data has no use for towards zero, which no gradient leads away from.
+    Without this, a pattern that first shows after a long time would be learnt late or never.
+    """
+    row, _ = memory.slots_at(state.memory, position)
+    lane = np.uint64(below(draw, 4 * state.rules.rank))
+    state.rows.factors[row, lane] += size * np.float32(draw >> 63 | 1)

@@ -45,6 +45,14 @@ def memory_fields(memory: Memory) -> dict[str, Any]:
     return {"pairs": ring[:, 0], "values": ring.view(np.float64)[:, 1:]}
 
 
+def remembered(memory: Memory) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+    """Return the row slots, column slots and values of the entries, oldest first."""
+    fields = memory_fields(memory)
+    live = fields["pairs"] != ABSENT
+    rows, cols = np.divmod(fields["pairs"][live], 1 << 32)
+    return rows, cols, fields["values"][live]
+
+
 def build_memory(fields: dict[str, Any], cap: int, rows: Axis, cols: Axis) -> Memory:
     """Return a memory of the newest `cap` entries, and start their chains in the axes."""
     values = fields["values"][-cap:]

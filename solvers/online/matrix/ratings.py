@@ -1,6 +1,6 @@
 """One stochastic gradient step on a remembered value.
 
-With e = value - biases - u v* in units of the scale, and its unobserved parts zero,
+With e = value - biases - u v* in scales, its unobserved parts zero and huge ones cut off,
 
     u <- (1 - h shrinkage(row)) (u + h e v)      h = rate / (|u|² + |v|² + 1)
     v <- (1 - h shrinkage(col)) (v + h conj(e) u)
@@ -29,6 +29,8 @@ _BIAS_PRIOR = Single(4)
 
 
 class Pace(NamedTuple):
+    reach: Single
+    """Errors are cut off here."""
     rate: Single
     bias_rate: Single
     bias_shrinkage: Single
@@ -36,6 +38,7 @@ class Pace(NamedTuple):
     sparse_shrinkage: Single
     """Shared among an id's entries, so it holds back the ids that have few."""
     smoothing: Single
+    stir: Single
 
 
 @piece
@@ -49,12 +52,14 @@ def pace_at(state: State, squared_error: float, caution: float) -> Pace:
         # The neighbours hold a factor in place, where otherwise only shrinkage would.
         rate, shrinkage = max(rate, 0.45), 0.003 * noise
     return Pace(
+        Single(min(max(5 * noise, 1.0), MAX_ERROR)),
         Single(rate),
         Single(0.0 if rules.hermitian else rate),
         Single(5 * noise),
         Single(0.024 * shrinkage),
         Single(6.5 * shrinkage),
         Single(25 * noise),
+        Single(0.001 * noise),
     )
 
 
@@ -62,12 +67,14 @@ def pace_at(state: State, squared_error: float, caution: float) -> Pace:
 def arrival_pace(pace: Pace, new: bool) -> Pace:
     """Take a longer first step. For a new entry it keeps each bias an exact running mean."""
     return Pace(
+        pace.reach,
         max(pace.rate, Single(0.25)),
         Single(pace.bias_rate > 0),
         Single(0) if new else pace.bias_shrinkage,
         pace.shrinkage,
         pace.sparse_shrinkage,
         pace.smoothing,
+        pace.stir,
     )
 
 
@@ -75,7 +82,9 @@ def arrival_pace(pace: Pace, new: bool) -> Pace:
 def retraction_pace(pace: Pace) -> Pace:
     """Step backwards, which undoes an entry's share of the biases and some of the factors'."""
     zero = Single(0)
-    return Pace(Single(-0.25), -Single(pace.bias_rate > 0), zero, zero, zero, zero)
+    return Pace(
+        pace.reach, Single(-0.25), -Single(pace.bias_rate > 0), zero, zero, zero, zero, zero
+    )
 
 
 @piece
@@ -122,7 +131,7 @@ def _fit_biases(state: State, position: int, part: int, learnt: Single, pace: Pa
     level = state.levels[np.uint64(part)]
     target = Single((value - level.offset) * level.per_scale)
     error = target - rows[row, bias] - cols[col, bias] - learnt
-    error = min(max(error, Single(-MAX_ERROR)), Single(MAX_ERROR))
+    error = min(max(error, -pace.reach), pace.reach)
     rows[row, bias] += _bias_change(rows[row, bias], rows[row, COUNT], error, pace)
     cols[col, bias] += _bias_change(cols[col, bias], cols[col, COUNT], error, pace)
     return error

@@ -5,9 +5,8 @@ import quaternion
 
 from solvers.online.matrix.axis import BIAS, PER_PART, USED, Axis
 from solvers.online.matrix.calibration import MAX_ERROR
-from solvers.online.matrix.memory import memory_fields
+from solvers.online.matrix.memory import remembered
 from solvers.online.matrix.state import State
-from solvers.online.matrix.table import ABSENT
 from solvers.quaternion.algebra import Matrix, matmul, star
 from solvers.quaternion.decomposition import svd
 from solvers.quaternion.descent import preconditioners
@@ -20,15 +19,13 @@ _KEPT = 0.05
 def start_from_svd(state: State) -> None:
     """Set the factors by the spectral start, from what the biases leave of the entries so far."""
     rules, levels = state.rules, state.levels
-    entries = memory_fields(state.memory)
-    live = entries["pairs"] != ABSENT
-    if not levels["scale"].any() or not live.any():
+    rows, cols, given = remembered(state.memory)
+    if not levels["scale"].any() or not len(rows):
         return
-    rows, cols = np.divmod(entries["pairs"][live], 1 << 32)
     biases = state.rows.terms[rows, BIAS::PER_PART] + state.cols.terms[cols, BIAS::PER_PART]
     reach = MAX_ERROR * levels["scale"]
     parts = np.zeros((len(rows), 4))
-    parts[:, : rules.parts] = (entries["values"][live] - levels["offset"]).clip(-reach, reach)
+    parts[:, : rules.parts] = (given - levels["offset"]).clip(-reach, reach)
     parts[:, : rules.parts] = parts[:, : rules.parts] * levels["per_scale"] - biases
     values = quaternion.as_quat_array(np.nan_to_num(parts))
 

@@ -20,6 +20,35 @@ def is_plain(state: State) -> bool:
 
 
 @piece
+def draw_at(state: State, clock: int) -> int:
+    """Random choices are hashes of the seed and the clock, so there is no generator to save."""
+    return scramble(scramble(state.rules.seed) ^ clock)
+
+
+@piece
+def expect_rehearsal(state: State, next_row: int, later_row: int) -> None:
+    """Start fetching what coming entries will rehearse. The rows are guesses, or ABSENT."""
+    kept = state.memory
+    draw = draw_at(state, state.totals[0].clock + 2)
+    for turn in range(min(state.rules.rehearsal, DRAWS)):
+        prefetch(kept.pairs, memory.back(kept, _age(state, draw + turn)) + 1, 0)
+    if later_row != ABSENT:
+        position = memory.back(kept, _idle(state, later_row))
+        prefetch(kept.pairs, position, 0)
+        prefetch(kept.links, position, 0)
+    if next_row != ABSENT:
+        age = min(_idle(state, next_row), memory.size(kept) - 1)
+        age += kept.links[memory.back(kept, age), 0]
+        prefetch(kept.pairs, memory.back(kept, age), 0)
+
+
+@piece
+def _idle(state: State, row: int) -> int:
+    """Return the age of a row's newest entry."""
+    return int(state.memory.cursor[memory.NUMBER] - 1 - state.rows.records[row, NEWEST_IN_ROW])
+
+
+@piece
 def rehearse(state: State, newest: int, draw: int, pace: Pace) -> None:
     """Take the steps that follow the entry at position `newest`. `draw` seeds the choices."""
     rules, own = state.rules, newest
