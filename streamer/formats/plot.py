@@ -141,7 +141,8 @@ def _times(stamps: list[Stamp], count: int) -> NDArray[Any] | None:
     are_dates = form.digits_are_dates or (texts and is_time_text(texts[0]))
     if not are_dates and np.median(seconds) < SMALLEST_EPOCH:
         return seconds
-    return (np.clip(seconds, -6e10, 2.5e11) * 1e6).astype("datetime64[us]")  # years 68 to 9892
+    drawable = np.clip(seconds, -6e10, 2.5e11)  # the years 68 to 9892
+    return np.asarray(drawable * 1e6).astype("datetime64[us]")
 
 
 def _real(number: Number) -> float:

@@ -1,4 +1,4 @@
-"""Predicts the next value as a learnt blend of the low-rank fit and a few running averages.
+"""Predicts the next value as a learnt blend of the low-rank fit, running averages and the season.
 
 Real series are seldom low rank, so the fit's continuation is only one feature among others. Two
 ridge regressions learn the coefficients: a slow one for accuracy, and a quick one that takes
@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.compiled import kernel
 from solvers.online.series.dense import dot, factorise, solve
+from solvers.online.series.regimes import memory
 from solvers.online.series.state import AVERAGES, FEATURES, Array, Record, matrix_in
 
 RATES = np.array([1, 0.4, 0.12, 0.03, 0.008, 1, 0.3, 0.08, 1, 0.3, 0.08])
@@ -19,6 +20,9 @@ PULLS, MISSES = 5, 8
 """Where the second and third group start."""
 
 SLOW, QUICK = 0, 1
+RIDGES = np.outer([30, 10], np.repeat([1, 2, 0.1, 1.5], [PULLS, AVERAGES - PULLS, 2, 4]))
+"""How hard each coefficient is pulled: the slow one to 0, and the quick one to the slow one."""
+_MEMORIES = np.array([3000.0, 40.0])
 
 
 @kernel
@@ -45,29 +49,26 @@ def absorb(level: float, averages: Array, pull: float, miss: float) -> None:
 
 
 @kernel
-def mix(lane: Record, T: Array) -> None:
-    """Weigh the two regressions by how they did lately."""
-    quick = 1 / (1 + math.exp(T[3] - lane.lead))
+def mix(lane: Record) -> None:
+    """Weigh the two regressions by how they did lately, with odds of 20 to 1 on the slow one."""
+    quick = 1 / (1 + math.exp(3 - lane.lead))
     slow, fast = lane.coefficients[SLOW], lane.coefficients[QUICK]
     for j in range(FEATURES):
         lane.blend[j] = slow[j] + quick * (fast[j] - slow[j])
 
 
 @kernel
-def learn(lane: Record, value: float, variance: float, usual: float, T: Array) -> None:
+def learn(lane: Record, value: float, variance: float) -> None:
     """Add a value, whose prediction error has `variance`, to the sums of both regressions."""
     features, target = lane.features, value - lane.level
-    # The floor keeps one noiseless stretch from outweighing all that follows it.
-    floor = 1e-6 * dot(features, features)
     slow_miss = target - dot(features, lane.coefficients[SLOW])
     quick_miss = target - dot(features, lane.coefficients[QUICK])
     gained = (slow_miss**2 - quick_miss**2) / (2 * variance)
-    lane.lead = min(max(T[4] * lane.lead + gained, -4.0), 12.0)
+    lane.lead = min(max(0.97 * lane.lead + gained, -4.0), 12.0)
+    # The floor keeps one noiseless stretch from outweighing all that follows it.
+    weight = 1 / (variance + 1e-6 * dot(features, features))
     for speed in range(2):
         moments = lane.moments[speed]
-        weight = 1 / (variance + floor)
-        if speed == QUICK:
-            weight = 1 / (variance ** T[5] * usual ** (1 - T[5]) + floor)
         for i in range(FEATURES + 1):
             factor = weight * (features[i] if i < FEATURES else target)
             for j in range(FEATURES):
@@ -75,20 +76,18 @@ def learn(lane: Record, value: float, variance: float, usual: float, T: Array) -
 
 
 @kernel
-def refresh(lane: Record, samples: int, decay: float, scratch: Array, T: Array) -> None:
+def refresh(lane: Record, samples: int, decay: float, scratch: Array) -> None:
     """Solve both regressions, and fade their sums by `samples` steps."""
     system, _ = matrix_in(scratch, FEATURES, FEATURES)
     for speed in range(2):
         moments, coefficients = lane.moments[speed], lane.coefficients[speed]
-        ridge = T[6 + speed]
-        keep = min(1 - 1 / T[8 + speed], max(decay, 0.97)) ** samples
+        keep = (1 - 1 / memory(_MEMORIES[speed], decay)) ** samples
         for i in range(FEATURES):
             for j in range(i + 1):
                 system[i, j] = moments[i, j]
-            stiffness = ridge * (T[10] if i >= AVERAGES else 1.0)
-            system[i, i] += stiffness + 1e-12 * moments[i, i]
+            system[i, i] += RIDGES[speed, i] + 1e-12 * moments[i, i]
             prior = lane.coefficients[SLOW, i] if speed == QUICK else 0.0
-            coefficients[i] = moments[FEATURES, i] + stiffness * prior
+            coefficients[i] = moments[FEATURES, i] + RIDGES[speed, i] * prior
         factorise(system)
         solve(system, coefficients)
         for i in range(FEATURES + 1):

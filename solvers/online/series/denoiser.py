@@ -2,64 +2,32 @@
 
 import math
 import operator
-from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.online.series import driver, sample
+from solvers.online.series import state
+from solvers.online.series.block import Block, advance
+from solvers.online.series.driver import NEW
 from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window
 from solvers.online.series.refit import SPARE
-from solvers.online.series.state import HEAD, LAYOUT, Array, block_size, scratch_size
+from solvers.online.series.regimes import BAND
+from solvers.online.series.sample import OUTPUTS
+from solvers.online.series.state import LAYOUT, Array
 from solvers.snapshot import SnapshotError, pack, unpack
 
 DEFAULT_WINDOW = 512
-BAND = 1.959964
-"""Half the width of a 95% band, in standard deviations."""
 
 _KIND = "series denoiser"
-_MOST_CHOSEN_RANK = 14
-TUNE = np.zeros(32)
-TUNE[:28] = [
-    0.3,
-    2,
-    6,
-    3,
-    0.97,
-    1,
-    10,
-    10,
-    3000,
-    60,
-    0.2,
-    3.5,
-    1,
-    3000,
-    1000,
-    0.3,
-    2000,
-    0.5,
-    12,
-    0.1,
-    0.5,
-    0.97,
-    1.5,
-    6,
-    5,
-    0.7,
-    0.3,
-    1,
-]
-HOP = [16]
 
 
 class SeriesDenoiser:
     """Denoises, fills, scores and forecasts one evenly spaced series, a sample at a time.
 
     A sliding window is fitted by warm-started weighted pMAP (Shen, Chen, Qi and Xiu, 2022). The
-    fit's continuation, blended with running averages, predicts each value, and the estimate is
+    fit's continuation, blended with running averages and with the last season, predicts each
+    value, and the estimate is
 
         value - noise variance / error variance * (value - predicted)
 
@@ -84,17 +52,11 @@ class SeriesDenoiser:
     (24,)
     """
 
-    __slots__ = (
-        "_address",
-        "_block",
-        "_complex",
-        "_rank",
-        "_shape",
-        "delay",
-        "half_life",
-        "lag",
-        "window",
-    )
+    # Benchmarks override these two, to show what the fit and its frequency are worth.
+    _most_chosen_rank = 14
+    _refits_per_window = 32
+
+    __slots__ = ("_block", "_complex", "_rank", "_shape", "delay", "half_life", "lag", "window")
 
     def __init__(
         self,
@@ -118,15 +80,14 @@ class SeriesDenoiser:
         self.half_life = half_life
         self._shape: tuple[int, ...] = ()
         self._complex = False
-        self._block: Array | None = None
-        self._address = 0
+        self._block: Block | None = None
 
     @property
     def rank(self) -> int:
         """The rank given, or else the one in use."""
         if self._rank is not None or self._block is None:
             return self._rank or 0
-        return math.ceil(self._head["rank"] / (2 if self._complex else 1))
+        return math.ceil(int(self._block.head["rank"]) / (2 if self._complex else 1))
 
     def update(self, values: ArrayLike, weights: ArrayLike | None = None) -> Denoised:
         """Learn the next samples: shape (n,), or (n, channels) to model channels jointly.
@@ -134,14 +95,18 @@ class SeriesDenoiser:
         NaN, or a weight of 0, is missing. A weight is inversely proportional to the variance of
         its sample's noise; there is one per sample or one per value.
         """
-        lanes, lane_weights = self._to_lanes(np.atleast_1d(values), weights)
-        out = self._take_steps(driver.NEW, lanes, lane_weights)
+        values = np.atleast_1d(values)
+        if not len(values):
+            none = np.empty(values.shape)
+            return Denoised(none, none, none, none, none, none > 0, none)
+        lanes, lane_weights = self._to_lanes(values, weights)
+        out = self._take_steps(NEW, lanes, lane_weights)
         estimate, predicted, spread, delayed = (
             self._from_lanes(out[..., column])
-            for column in (sample.ESTIMATE, sample.PREDICTED, sample.SPREAD, sample.DELAYED)
+            for column in (state.ESTIMATE, state.PREDICTED, state.SPREAD, state.DELAYED)
         )
         score, outlier = (
-            np.abs(self._from_lanes(out[..., column])) for column in (sample.SCORE, sample.OUTLIER)
+            np.abs(self._from_lanes(out[..., column])) for column in (state.SCORE, state.OUTLIER)
         )
         if self._complex:
             score /= math.sqrt(2)
@@ -154,22 +119,20 @@ class SeriesDenoiser:
 
         It fills the sample if that was missing, and is averaged with it otherwise.
         """
-        _within("age", age, 0, self._count() - 1)
+        _within("age", age, 0, self._block.held - 1 if self._block else -1)
         lanes, weights = self._to_lanes(np.asarray(value)[None], np.asarray(weight)[None])
-        return self._from_lanes(self._take_steps(age, lanes, weights)[..., sample.ESTIMATE])[0]
+        return self._from_lanes(self._take_steps(age, lanes, weights)[..., state.ESTIMATE])[0]
 
     def forecast(self, horizon: int) -> Forecast:
         """Return the next `horizon` values with their 95% band."""
         _within("horizon", horizon, 0, 10_000_000)
-        out = np.full((self._lanes, 2, horizon), np.nan)
-        if self._count():
-            driver.read_forecast(self._address, out, self._scratch(horizon))
+        out = self._block.forecast(horizon) if self._block else np.full((1, 2, horizon), np.nan)
         value, spread = self._from_lanes(out[:, 0].T), self._from_lanes(out[:, 1].T)
         return Forecast(value, value - BAND * spread, value + BAND * spread)
 
     def history(self) -> Window:
         """Return the samples in the window, with estimates that use all of them."""
-        out = self._read_window()
+        out = self._block.window() if self._block else np.empty((1, 4, 0))
         values, weights, estimates = (self._from_lanes(out[:, part].T) for part in range(3))
         return Window(values, weights.real, estimates)
 
@@ -178,15 +141,15 @@ class SeriesDenoiser:
         # Loading SciPy's FFT would slow the start of every run.
         from solvers.hankel.harmonics import components
 
-        if self._block is None or not self._head["rank"]:
+        if self._block is None or not self._block.head["rank"]:
             return []
-        fits = self._from_lanes(self._read_window()[:, 3].T)
+        fits = self._from_lanes(self._block.window()[:, 3].T)
         fit = fits[:, channel] if self._shape else fits
         if not fit.any():
             return []
-        rank = min(self.rank, int(self._head["rank"]))
+        rank = min(self.rank, int(self._block.head["rank"]))
         # Reversed, so that amplitudes are those at the newest sample.
-        terms = components(fit[::-1].conj(), rank, int(self._head["rows"]))
+        terms = components(fit[::-1].conj(), rank, int(self._block.head["rows"]))
         return [
             Component(1 / frequency if frequency else math.inf, -damping, amplitude)
             for frequency, damping, amplitude in zip(
@@ -201,7 +164,10 @@ class SeriesDenoiser:
         """Return the settings and all learnt state."""
         settings = [self.window, self.lag, self._rank, self.delay, self.half_life]
         fields = {"settings": settings, "shape": self._shape, "complex": self._complex}
-        return pack(_KIND, {**fields, "layout": LAYOUT, "block": self._block})
+        return pack(
+            _KIND,
+            {**fields, "layout": LAYOUT, "block": self._block.memory if self._block else None},
+        )
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
@@ -212,48 +178,22 @@ class SeriesDenoiser:
         window, lag, rank, delay, half_life = fields["settings"]
         denoiser = cls(window, lag, rank, delay=delay, half_life=half_life)
         if fields["block"] is not None:
-            denoiser.allocate(tuple(fields["shape"]), fields["complex"])
-            denoiser._adopt(fields["block"])
+            denoiser._allocate(tuple(fields["shape"]), fields["complex"]).adopt(fields["block"])
         return denoiser
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A field-by-field copy would share, or outlive, the block at `_address`.
+        # A field-by-field copy would share the block, or keep its stale address.
         return type(self).restore, (self.snapshot(),)
 
-    def allocate(self, shape: tuple[int, ...], is_complex: bool) -> None:
+    def _allocate(self, shape: tuple[int, ...], is_complex: bool) -> Block:
         self._shape, self._complex = shape, is_complex
-        sizes = self._sizes()
-        self._block = np.zeros(block_size(*sizes) // 8)
-        self._address = self._block.ctypes.data
+        parts = 2 if is_complex else 1
+        vectors = parts * (self._rank or self._most_chosen_rank) + (0 if self._rank else SPARE)
+        hop = max(self.window // self._refits_per_window, 1)
         decay = 1.0 if self.half_life is None else 0.5 ** (1 / self.half_life)
-        settings = (*sizes, self._rank is not None, self.delay)
-        self._block[: len(settings)].view(np.int64)[:] = settings
-        self._block[len(settings)] = decay
-        self._head["T"] = TUNE
-
-    def _adopt(self, block: Array) -> None:
-        """Take over a saved block. Kernels do not check bounds, so its counters are checked."""
-        assert self._block is not None
-        fixed = HEAD.fields["count"][1]  # type: ignore[index]
-        if block.shape != self._block.shape or (
-            block.tobytes()[:fixed] != self._block.tobytes()[:fixed]
-        ):
-            raise SnapshotError("the denoiser's state does not match its settings")
-        self._block[:] = block
-        head = self._head
-        if not (
-            0 <= head["fresh"] < head["hop"]
-            and 0 <= head["held"] <= min(head["count"], head["window"] + head["fresh"])
-            and min(head["count"], head["window"]) <= head["held"]
-            and 0 <= head["rows"] <= min(head["lag"], head["held"])
-            and 0 <= head["rank"] <= head["vectors"] - (0 if head["fixed_rank"] else SPARE)
-        ):
-            raise SnapshotError("the denoiser's counters are out of range")
-
-    @property
-    def _head(self) -> Any:
-        assert self._block is not None
-        return self._block[: HEAD.itemsize // 8].view(HEAD)[0]
+        sizes = self._lanes, self.window, self._rows, hop, vectors
+        self._block = Block(sizes, self._rank is not None, self.delay, decay)
+        return self._block
 
     @property
     def _rows(self) -> int:
@@ -264,28 +204,11 @@ class SeriesDenoiser:
     def _lanes(self) -> int:
         return math.prod(self._shape) * (2 if self._complex else 1)
 
-    def _sizes(self) -> tuple[int, int, int, int, int]:
-        parts = 2 if self._complex else 1
-        vectors = parts * (self._rank or _MOST_CHOSEN_RANK) + (0 if self._rank else SPARE)
-        return self._lanes, self.window, self._rows, max(self.window // HOP[0], 1), vectors
-
-    def _scratch(self, horizon: int) -> Array:
-        return np.empty(scratch_size(*self._sizes()) + horizon)
-
-    def _count(self) -> int:
-        return 0 if self._block is None else min(int(self._head["held"]), self.window)
-
-    def _read_window(self) -> Array:
-        out = np.empty((self._lanes, 4, self._count()))
-        if out.size:
-            driver.read_window(self._address, out, self._scratch(0))
-        return out
-
     def _take_steps(self, age: int, lanes: Array, weights: Array) -> Array:
         count = len(lanes)
-        ages = np.full(count, age)
-        out, _ = advance([self], np.zeros(count, np.int64), ages, lanes.ravel(), weights.ravel())
-        return out.reshape(count, self._lanes, sample.OUTPUTS)
+        owners, ages = np.zeros(count, np.int64), np.full(count, age)
+        out, _ = advance([block_of(self)], owners, ages, lanes.ravel(), weights.ravel())
+        return out.reshape(count, self._lanes, OUTPUTS)
 
     def _to_lanes(self, values: NDArray[Any], weights: ArrayLike | None) -> tuple[Array, Array]:
         """Check samples, and return them and their weights with a column per lane."""
@@ -300,16 +223,14 @@ class SeriesDenoiser:
             raise ValueError(f"{given.shape} weights do not match {values.shape} values")
         if not (np.isfinite(given) & (given >= 0)).all():
             raise ValueError("weights must be finite and not negative")
-        if self._block is None and len(values):
-            self.allocate(values.shape[1:], is_complex)
-        elif len(values) and (values.shape[1:] != self._shape or is_complex > self._complex):
+        if self._block is None:
+            self._allocate(values.shape[1:], is_complex)
+        elif values.shape[1:] != self._shape or is_complex > self._complex:
             kind = "complex" if self._complex else "real"
             raise ValueError(
                 f"this denoiser began with {kind} samples of shape {self._shape}, "
                 f"so it cannot take {values.dtype} ones of shape {values.shape[1:]}"
             )
-        if not len(values):
-            return np.empty((0, self._lanes)), np.empty((0, self._lanes))
         given = np.where(np.isnan(values).T, 0.0, given.T).T.reshape(len(values), -1)
         lanes = np.ascontiguousarray(values).reshape(len(values), -1).view(np.float64)
         return lanes, np.repeat(given, 2 if self._complex else 1, axis=1)
@@ -319,48 +240,15 @@ class SeriesDenoiser:
         return values.reshape(len(lanes), *self._shape)
 
 
-def advance(
-    denoisers: Sequence[SeriesDenoiser],
-    owners: NDArray[np.int64],
-    ages: NDArray[np.int64],
-    values: Array,
-    weights: Array,
-    horizon: int = 0,
-    threads: tuple[Executor, int] | None = None,
-) -> tuple[Array, Array]:
-    """Take many steps of many allocated denoisers with the same settings, in one call.
+def allocate(denoiser: SeriesDenoiser, shape: tuple[int, ...], is_complex: bool) -> None:
+    """Fix the kind of a new denoiser's samples, as its first update would."""
+    denoiser._allocate(shape, is_complex)
 
-    Step i appends to `denoisers[owners[i]]`, or amends its sample `ages[i]` old, and takes as
-    many of `values` and `weights` as that denoiser has lanes. A missing value must have weight 0.
-    Returns a row of outputs for each value, and its forecast's values and deviations.
-    """
-    out = np.empty((len(values), sample.OUTPUTS))
-    forecasts = np.empty((len(values), 2, horizon))
-    if not len(owners):
-        return out, forecasts
-    addresses = np.array([denoiser._address for denoiser in denoisers])[owners]
-    if len(values) == len(owners):
-        widest, starts = denoisers[0], np.arange(len(owners))
-        size = len(widest._scratch(horizon))
-    else:
-        lanes = np.array([denoiser._lanes for denoiser in denoisers])[owners]
-        starts = np.cumsum(lanes) - lanes
-        size = max(scratch_size(*denoiser._sizes()) for denoiser in denoisers) + horizon
 
-    def run(order: NDArray[np.int64]) -> None:
-        arrays = (addresses, ages, starts, values, weights, out, forecasts)
-        driver.run_steps(order, *arrays, np.empty(size))
-
-    # Taking each denoiser's steps together keeps its state in the cache.
-    order = np.argsort(owners, kind="stable")
-    if threads is None or len(denoisers) == 1:
-        run(order)
-    else:
-        pool, count = threads
-        ordered = owners[order]
-        cuts = np.searchsorted(ordered, ordered[np.arange(1, count) * len(order) // count])
-        list(pool.map(run, np.split(order, cuts)))
-    return out, forecasts
+def block_of(denoiser: SeriesDenoiser) -> Block:
+    """Return the state of an allocated denoiser, to `advance` it together with others."""
+    assert denoiser._block
+    return denoiser._block
 
 
 def _within(name: str, value: int, least: int, most: int) -> int:

@@ -3,7 +3,7 @@
 import math
 
 from solvers.compiled import kernel
-from solvers.online.series.state import Array
+from solvers.online.series.state import Array, Singles
 
 
 @kernel
@@ -28,7 +28,7 @@ def fill(target: Array, value: float) -> None:
 
 
 @kernel
-def copy(target: Array, source: Array) -> None:
+def copy(target: Array | Singles, source: Array | Singles) -> None:
     """Copy forwards, so `source` may be a later part of `target`."""
     for i in range(len(target)):
         target[i] = source[i]

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.compiled import kernel
+from solvers.online.series.amendment import amend
 from solvers.online.series.forecast import look_ahead
-from solvers.online.series.sample import DELAYED, amend, append
+from solvers.online.series.sample import append
 from solvers.online.series.smoother import smooth
-from solvers.online.series.state import Array, attach, numbers_at
+from solvers.online.series.state import DELAYED, Array, attach, numbers_at
 
 Integers = NDArray[np.int64]
 

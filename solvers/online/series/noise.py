@@ -1,8 +1,8 @@
-"""Tracks two variances: the measurement noise's, and the prediction error's.
+"""Estimates the variance of the measurement noise as the floor of the spectrum.
 
-Their ratio is the share of a surprise that is noise. The noise is the floor of the spectrum. The
-error's variance switches among a few regimes as in a hidden Markov model, so that a burst is
-followed at once and a calm stretch is smoothed hard.
+White noise puts the same power at every frequency, and a signal only adds to it. The floor is read
+from a few broad *bands*, which settle quickly, and from narrow *tones*, which find the quiet places
+of a crowded spectrum.
 """
 
 import math
@@ -10,127 +10,79 @@ import math
 import numpy as np
 
 from solvers.compiled import kernel
-from solvers.online.series.state import BANDS, REGIMES, Array, Record
+from solvers.online.series.regimes import memory
+from solvers.online.series.state import BANDS, TAPS, TONES, Array, Record
 
-_SWITCH_PRIOR = np.array(
-    [
-        [100.0, 0.5, 0.05, 0.01],
-        [1.0, 8.0, 0.5, 0.05],
-        [0.3, 1.0, 4.0, 0.5],
-        [0.2, 0.3, 1.0, 3.0],
-    ]
-)
+_MEMORY = 2000.0
 
 
-@kernel
-def start(lane: Record, noise: float, calm: float) -> None:
-    lane.noise = lane.recent_band = noise
-    lane.calm = lane.recent_error = lane.miss = calm
-    lane.band_count = lane.calm_count = 2.0
-    for band in range(BANDS):
-        lane.bands[band] = noise
-    lane.regimes[0] = lane.previous[0] = 0.8
-    lane.regimes[1] = lane.previous[1] = 0.2
+def _tone_filters() -> Array:
+    """Return pairs of narrow filters that are blind to a parabola and pass white noise whole."""
+    position = np.arange(TAPS) - (TAPS - 1) / 2
+    taper = np.cos(np.pi * position / (TAPS + 1)) ** 2
+    angles = np.pi * np.linspace(0.3, 0.92, TONES)[:, None] * position
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    powers = position ** np.arange(3)[:, None]
+    trends = (waves * taper) @ powers.T @ np.linalg.inv(powers * taper @ powers.T) @ powers
+    filters = (waves - trends) * taper
+    # Rounded, so that the result does not depend on the machine's BLAS.
+    return np.asarray(np.round(filters / np.linalg.norm(filters, axis=(1, 2), keepdims=True), 9))
 
 
-@kernel
-def least_variance(lane: Record) -> float:
-    """Return the variance below which differences are rounding."""
-    offset = lane.origin / lane.unit if lane.unit else 0.0
-    return float(1e-18 + 1e-24 * lane.level**2 + 1e-30 * offset**2)
+_FILTERS = _tone_filters()
 
 
 @kernel
-def expected_variance(lane: Record, T: Array) -> float:
-    """Return the variance of the next error: the regimes' mean on a log scale."""
-    exponent = 0.0
-    for j in range(REGIMES):
-        exponent += j * lane.regimes[j]
-    return float(lane.calm * math.exp(math.log(T[11]) * exponent) + lane.doubt)
-
-
-@kernel
-def weigh_error(
-    lane: Record, error: float, extra: float, decay: float, work: Array, T: Array
-) -> float:
-    """Learn from an error whose variance is the regime's plus `extra`; return that variance."""
-    regimes, switches = lane.regimes, lane.switches
-    posterior, following = work[:REGIMES], work[REGIMES : 2 * REGIMES]
-    square = error * error
-    widest = lane.calm * T[11] ** (REGIMES - 1)
-    if square > 16 * (widest + extra):
-        lane.calm *= square / (16 * widest)
-        lane.calm_count = 2.0
-    total = precision = calm = 0.0
-    variance = lane.calm
-    for j in range(REGIMES):
-        inverse = 1 / max(variance + extra, 0.01 * variance)
-        likelihood = math.sqrt(inverse) * math.exp(-0.5 * min(square * inverse, 200.0))
-        posterior[j] = regimes[j] * likelihood
-        following[j] = likelihood
-        total += posterior[j]
-        precision += posterior[j] * inverse
-        calm += posterior[j] * square * inverse
-        variance *= T[11]
-    for i in range(REGIMES):
-        row = 0.0
-        for j in range(REGIMES):
-            row += switches[i, j] + T[12] * _SWITCH_PRIOR[i, j]
-        for j in range(REGIMES):
-            chance = (switches[i, j] + T[12] * _SWITCH_PRIOR[i, j]) / row
-            pair = lane.previous[i] * chance * following[j] / total
-            switches[i, j] = (1 - 1 / T[13]) * switches[i, j] + pair + 1e-30
-    for j in range(REGIMES):
-        lane.previous[j] = posterior[j] / total
-        regimes[j] = 0.0
-    for i in range(REGIMES):
-        row = 0.0
-        for j in range(REGIMES):
-            row += switches[i, j] + T[12] * _SWITCH_PRIOR[i, j]
-        for j in range(REGIMES):
-            regimes[j] += lane.previous[i] * (switches[i, j] + T[12] * _SWITCH_PRIOR[i, j]) / row
-
-    lane.calm_count = min(lane.calm_count + 1, _memory(T[14], decay))
-    observed = lane.calm * calm / total
-    lane.recent_error += (observed - lane.recent_error) / 24
-    if not 0.25 * lane.calm < lane.recent_error < 2.5 * lane.calm:
-        lane.calm_count = min(lane.calm_count, 12.0)
-    lane.calm += (observed - lane.calm) / min(lane.calm_count, 4 + T[15] * lane.seen)
-    lane.calm = max(lane.calm, least_variance(lane))
-    return total / precision
-
-
-@kernel
-def measure_noise(lane: Record, value: float, miss: float, decay: float, T: Array) -> None:
-    """Update the noise from the power of the values and of the fit's misses in two bands each.
-
-    White noise puts the same power in every band and a signal only adds to it. The bands are at
-    half and at a quarter of the sampling rate.
-    """
-    lane.band_count = min(lane.band_count + 1, _memory(T[16], decay))
-    rate = 1 / min(lane.band_count, 4 + T[17] * lane.seen)
-    for band in range(BANDS):
-        newest, last = (value, lane.last_values) if band < 2 else (miss, lane.last_misses)
-        near, far = (last[0], last[1]) if band % 2 == 0 else (last[1], last[3])
-        power = (newest - 2 * near + far) ** 2 / 6
-        usual = lane.bands[band]
-        power = min(power, T[18] * max(usual, 1e-3 * lane.calm))
-        lane.bands[band] = max(usual + rate * (power - usual), 1e-30)
-        if band == 0:
-            lane.recent_band += (power - lane.recent_band) / 32 + 1e-30
-    for j in range(3, 0, -1):
-        lane.last_values[j], lane.last_misses[j] = lane.last_values[j - 1], lane.last_misses[j - 1]
-    lane.last_values[0], lane.last_misses[0] = value, miss
+def measure(lane: Record, value: float, miss: float, decay: float) -> None:
+    """Update the noise from a value and from its distance to the fit's continuation."""
+    for last, newest in ((lane.last_values, value), (lane.last_misses, miss)):
+        for j in range(TAPS - 1, 0, -1):
+            last[j] = last[j - 1]
+        last[0] = newest
+    lane.band_count = min(lane.band_count + 1, memory(_MEMORY, decay))
+    rate = 1 / min(lane.band_count, 4 + 0.5 * lane.seen)
+    floor = min(_quietest_band(lane, rate), _quietest_tone(lane, rate))
     if not 0.25 * lane.bands[0] < lane.recent_band < 2.5 * lane.bands[0]:
         lane.band_count = min(lane.band_count, 16.0)
-    # The least of several noisy estimates is too low, so the second band must win clearly.
-    margin = 1.1 + 4 * math.sqrt(rate)
-    floor = min(lane.bands[0], lane.bands[2], margin * min(lane.bands[1], lane.bands[3]))
+    # No prediction beats the noise. Without this, louder noise would pass for one long burst.
+    lane.calm = max(lane.calm, 0.9 * min(floor, lane.recent_band))
     floor = min(floor, lane.calm)
-    lane.noise = max(floor - T[19] * (lane.calm - floor), T[20] * floor, 1e-6 * lane.calm)
-    lane.noise = min(lane.noise, T[21] * lane.calm)
+    # A signal that is hard to predict also lifts the floor.
+    noise = max(floor - 0.3 * (lane.calm - floor), 0.5 * floor, 1e-6 * lane.calm)
+    lane.noise = min(noise, 0.97 * lane.calm)
 
 
 @kernel
-def _memory(longest: float, decay: float) -> float:
-    return min(longest, max(1 / (1 - decay + 1e-12), 32.0))
+def _quietest_band(lane: Record, rate: float) -> float:
+    """Track the values' and the misses' power at half and at a quarter of the sampling rate."""
+    bands = lane.bands
+    for band in range(BANDS):
+        last, stride = lane.last_values if band < 2 else lane.last_misses, 1 + band % 2
+        power = (last[0] - 2 * last[stride] + last[2 * stride]) ** 2 / 6
+        power = min(power, 30 * max(bands[band], 1e-3 * lane.calm))
+        bands[band] = max(bands[band] + rate * (power - bands[band]), 1e-30)
+        if band == 0:
+            lane.recent_band += (power - lane.recent_band) / 32 + 1e-30
+    return float(min(bands[0], bands[2], _margin(rate) * min(bands[1], bands[3])))
+
+
+@kernel
+def _quietest_tone(lane: Record, rate: float) -> float:
+    quietest, last = math.inf, lane.last_values
+    for tone in range(TONES):
+        cosine = sine = 0.0
+        for j in range(TAPS):
+            cosine += _FILTERS[tone, 0, j] * (last[j] - last[0])
+            sine += _FILTERS[tone, 1, j] * (last[j] - last[0])
+        usual = lane.tones[tone]
+        if lane.seen > TAPS:
+            power = min(cosine * cosine + sine * sine, 10 * max(usual, 1e-3 * lane.calm))
+            lane.tones[tone] = max(usual + rate * (power - usual), 1e-30)
+        quietest = min(quietest, usual)
+    return _margin(rate) * quietest
+
+
+@kernel
+def _margin(rate: float) -> float:
+    """The least of several noisy averages is too low, so a further one must win by this factor."""
+    return 1.07 + 4 * math.sqrt(rate)

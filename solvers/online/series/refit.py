@@ -13,7 +13,7 @@ import math
 
 from solvers.compiled import kernel
 from solvers.online.series.dense import add_combination, copy, dot, fill
-from solvers.online.series.state import Array, State, matrix_in
+from solvers.online.series.state import Array, Record, State, matrix_in
 from solvers.online.series.trajectory import (
     average_projection,
     iterate_subspace,
@@ -41,7 +41,10 @@ def refit(state: State, scratch: Array) -> None:
     grown = rows > head.rows
     head.rows = rows
     series, scratch = matrix_in(scratch, head.lanes, head.held)
+    basis, scratch = matrix_in(scratch, head.vectors, head.lag)
     square, work = matrix_in(scratch, rows, rows)
+    for k in range(head.vectors):
+        copy(basis[k], state.basis[k])
     most = head.vectors if head.fixed_rank else head.vectors - SPARE
     most = min(most, rows - 1 if full else rows // 2)
     if head.fixed_rank:
@@ -52,15 +55,17 @@ def refit(state: State, scratch: Array) -> None:
     _pull_towards_values(state, head.penalty, series)
     lag_covariance(series, square)
     for _ in range(2 if grown else 1):
-        iterate_subspace(square, state.basis, tracked, work)
+        iterate_subspace(square, basis, tracked, work)
     if not head.fixed_rank and (grown or head.refits % _REVIEW_EVERY == 0):
-        _pull_towards_values(state, 1e-9, series)
+        _pull_towards_values(state, 0.0, series)
         lag_covariance(series, square)
-        head.rank = min(most, _count_strong(state, square, tracked, work))
+        head.rank = min(most, _count_strong(head, basis, square, tracked, work))
         _pull_towards_values(state, head.penalty, series)
     head.refits += 1
+    for k in range(tracked):
+        copy(state.basis[k], basis[k])
 
-    projector(state.basis, head.rank, square, work)
+    projector(basis, head.rank, square, work)
     linear_recurrence(square, state.recurrence[: rows - 1])
     for lane in range(head.lanes):
         fit = state.fit[lane, : head.held]
@@ -122,12 +127,15 @@ def _choose_penalty(state: State) -> None:
     trust = 0.0
     for lane in state.lanes:
         trust += lane.noise / max(lane.miss, lane.noise, 1e-30) / head.lanes
-    head.penalty = (head.T[0] + head.T[1] * trust**2) / head.rows
+    head.penalty = (0.3 + 2 * trust**2) / head.rows
 
 
 @kernel
 def _pull_towards_values(state: State, penalty: float, out: Array) -> None:
-    """Write pMAP's x for each lane, centred and in units of its noise."""
+    """Write pMAP's x for each lane, centred and in units of its noise.
+
+    Without a penalty that is the values, whose noise is evened out where their weight is low.
+    """
     head = state.head
     count = head.held
     for index in range(head.lanes):
@@ -144,13 +152,14 @@ def _pull_towards_values(state: State, penalty: float, out: Array) -> None:
             weight = weights[i] * x[i]
             gap = (values[i] - origins[i]) * scale - fit[i]
             pull = weight * gap / (weight + penalty * min(i + 1, rows, count - i))
-            x[i] = (fit[i] - centre + (pull if weight > 0 else 0.0)) * whiten
+            if not penalty:
+                pull = math.sqrt(min(max(weights[i], 0.0), 1.0)) * gap
+            x[i] = (fit[i] - centre + (pull if weights[i] > 0 else 0.0)) * whiten
 
 
 @kernel
-def _count_strong(state: State, covariance: Array, tracked: int, work: Array) -> int:
+def _count_strong(head: Record, basis: Array, covariance: Array, tracked: int, work: Array) -> int:
     """Sort the basis by the values' energy along it; count the vectors that stand above noise."""
-    head, basis = state.head, state.basis
     rows = head.rows
     columns = head.held - rows + 1
     product, energies = work[:rows], work[rows:]
@@ -166,7 +175,7 @@ def _count_strong(state: State, covariance: Array, tracked: int, work: Array) ->
             copy(basis[j, :rows], basis[j - 1])
             copy(basis[j - 1, :rows], product)
     # White noise gives each lane an energy of 1 on average, and about this much at its peak.
-    peak = head.lanes + head.T[2] * math.sqrt(head.lanes * rows / columns)
+    peak = head.lanes + 6 * math.sqrt(head.lanes * rows / columns)
     rank = 0
     while rank < tracked and energies[rank] > peak:
         rank += 1

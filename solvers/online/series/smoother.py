@@ -2,20 +2,21 @@
 
 By Tweedie's formula an estimate should move by the noise variance times the gradient, with respect
 to its own value, of the log-likelihood of the later samples. The filter is linear once its gains
-are known, so one backward pass through it gives that gradient for every sample.
+are known, so one backward pass through it gives that gradient for every sample. The estimates of
+a season ago count as given.
 """
 
 from solvers.compiled import kernel
 from solvers.online.series.blend import MISSES, PULLS, RATES, SLOW
 from solvers.online.series.dense import add_scaled, fill
-from solvers.online.series.state import AVERAGES, Array, State
+from solvers.online.series.sample import FIT_GAIN
+from solvers.online.series.state import AVERAGES, SEASON, Array, State
 
 
 @kernel
 def smooth(state: State, index: int, out: Array, scratch: Array) -> None:
     """Write a lane's best estimates of its last `len(out)` samples."""
     head, lane = state.head, state.lanes[index]
-    FIT_GAIN = head.T[26]
     count, taps = len(out), max(head.rows - 1, 0)
     first = head.held - count
     blend = lane.coefficients[SLOW]
@@ -23,6 +24,7 @@ def smooth(state: State, index: int, out: Array, scratch: Array) -> None:
     by_averages, by_fit = scratch[:AVERAGES], scratch[AVERAGES : AVERAGES + count]
     fill(scratch[: AVERAGES + count], 0.0)
     by_level = 0.0
+    seasonal = blend[SEASON + 2] + blend[SEASON + 3] if lane.period else 0.0
     for i in range(count - 1, -1, -1):
         at = first + i
         weight, doubt = max(state.weights[index, at], 0.0), state.doubts[index, at]
@@ -47,7 +49,7 @@ def smooth(state: State, index: int, out: Array, scratch: Array) -> None:
         if weight > 0:
             by_predicted += weight * (state.values[index, at] - estimate)
 
-        by_level = by_earlier_level + by_predicted * (1 - blend[AVERAGES])
+        by_level = by_earlier_level + by_predicted * (1 - blend[AVERAGES] - seasonal)
         for j in range(AVERAGES):
             if j < PULLS:
                 by_level += by_predicted * blend[j]

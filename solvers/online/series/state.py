@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from solvers.compiled import inlined, kernel
 
 Array = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Record = Any
 """One element of a structured array, whose fields kernels read as attributes."""
 
@@ -22,10 +23,17 @@ LAYOUT = 1
 """Snapshots hold the block as it is, so any change to the layout needs a new number."""
 
 AVERAGES = 11
-FEATURES = AVERAGES + 2
+SEASON = AVERAGES + 2
+"""Where the season's four features start, after the averages' and the fit's two."""
+FEATURES = SEASON + 4
 REGIMES = 4
 BANDS = 4
+TONES = 6
+TAPS = 16
 OPENING = 5
+
+ESTIMATE, PREDICTED, SPREAD, SCORE, OUTLIER, DELAYED = range(6)
+"""The columns of a lane's output. `SPREAD` is a standard deviation."""
 
 HEAD = np.dtype(
     [
@@ -46,7 +54,6 @@ HEAD = np.dtype(
         ("rows", "i8"),  # the lag in use, which grows with the window
         ("rank", "i8"),
         ("penalty", "f8"),
-        ("T", "f8", 32),
     ]
 )
 
@@ -77,25 +84,35 @@ LANE = np.dtype(
         ("blend", "f8", FEATURES),
         ("lead", "f8"),  # the quick blend's recent log-likelihood less the slow one's
         ("miss", "f8"),  # the mean squared error of `continued`
+        # The season
+        ("period", "f8"),  # in samples; 0 without one
+        ("shift", "f8"),  # of the recent estimates from those a period before them
+        ("activity", "f8"),  # the mean square of the changes
         # The noise
         ("noise", "f8"),
         ("bands", "f8", BANDS),
         ("band_count", "f8"),
         ("recent_band", "f8"),
-        ("last_values", "f8", 4),
-        ("last_misses", "f8", 4),
+        ("tones", "f8", TONES),
+        ("last_values", "f8", TAPS),
+        ("last_misses", "f8", TAPS),
         # The variance of the prediction error
         ("calm", "f8"),
         ("calm_count", "f8"),
         ("recent_error", "f8"),
+        ("width", "f8"),  # the factor on the deviation that makes the band hold 95%
         ("previous", "f8", REGIMES),  # the chance of each regime at the last sample
         ("regimes", "f8", REGIMES),  # and at the next
         ("switches", "f8", (REGIMES, REGIMES)),
         # Outliers
         ("run", "f8"),  # outliers in a row
         ("run_error", "f8"),
+        ("belief", "f8"),  # the share of `run_error` that is published
         ("spikes", "f8"),
         ("changes", "f8"),
+        ("last_value", "f8"),
+        ("least_change", "f8"),
+        ("least_changes", "f8"),
         # Joint lanes
         ("error", "f8"),
         ("inflation", "f8"),
@@ -115,11 +132,16 @@ class State(NamedTuple):
     """The lane's origin when each sample came. Moving it takes a step out of the series."""
     fit: Array
     estimates: Array
-    weights: NDArray[np.float32]
+    weights: Singles
     """Relative to the usual weight; 0 when missing, and negated for an outlier."""
-    doubts: NDArray[np.float32]
+    doubts: Singles
     """The variance of each estimate over that of the noise."""
-    basis: Array
+    errors: Singles
+    """Of the predictions, outliers included; 0 when missing."""
+    changes: Singles
+    echoes: Singles
+    """The autocorrelation of `changes`, from the longest lag down to 0."""
+    basis: Singles
     recurrence: Array
     covariance: Array
     regression: Array
@@ -127,14 +149,15 @@ class State(NamedTuple):
 
 def block_size(lanes: int, window: int, lag: int, hop: int, vectors: int) -> int:
     """Return the bytes that `attach` expects."""
-    numbers = 5 * lanes * (window + hop) + (vectors + 1) * lag + 2 * lanes * lanes
-    return _HEAD_BYTES + lanes * _LANE_BYTES + 8 * numbers
+    doubles = 4 * lanes * (window + hop) + lag + 2 * lanes * lanes
+    singles = 4 * lanes * (window + hop) + lanes * window + vectors * lag
+    return _HEAD_BYTES + lanes * _LANE_BYTES + 8 * (doubles + (singles + 1) // 2)
 
 
 def scratch_size(lanes: int, window: int, lag: int, hop: int, vectors: int) -> int:
     """Return how many numbers of working space any kernel needs at most."""
     side = max(lag, lanes, FEATURES)
-    return side * (side + vectors + 8) + (lanes + 3) * (window + hop) + 4 * vectors
+    return side * (side + 2 * vectors + 8) + (lanes + 3) * (window + hop) + 4 * vectors
 
 
 if TYPE_CHECKING:
@@ -161,25 +184,31 @@ def attach(address: int) -> State:
     """View the block at `address`, which the caller keeps alive."""
     head = numba.carray(_pointer(address), 1, HEAD)[0]
     shape = (head.lanes, head.window + head.hop)
-    buffer = 8 * shape[0] * shape[1]
-    buffers = address + _HEAD_BYTES + head.lanes * _LANE_BYTES
-    basis = buffers + 5 * buffer
-    recurrence = basis + 8 * head.vectors * head.lag
-    covariance = recurrence + 8 * head.lag
     square = (head.lanes, head.lanes)
+    size = shape[0] * shape[1]
+    doubles = address + _HEAD_BYTES + head.lanes * _LANE_BYTES
+    recurrence = doubles + 32 * size
+    covariance = recurrence + 8 * head.lag
+    regression = covariance + 8 * head.lanes * head.lanes
+    singles = regression + 8 * head.lanes * head.lanes
+    echoes = singles + 16 * size
+    basis = echoes + 4 * head.lanes * head.window
     return State(
         head,
         numba.carray(_pointer(address + _HEAD_BYTES), head.lanes, LANE),
-        numba.carray(_pointer(buffers), shape, np.float64),
-        numba.carray(_pointer(buffers + buffer), shape, np.float64),
-        numba.carray(_pointer(buffers + 2 * buffer), shape, np.float64),
-        numba.carray(_pointer(buffers + 3 * buffer), shape, np.float64),
-        numba.carray(_pointer(buffers + 4 * buffer), shape, np.float32),
-        numba.carray(_pointer(buffers + 4 * buffer + buffer // 2), shape, np.float32),
-        numba.carray(_pointer(basis), (head.vectors, head.lag), np.float64),
+        numba.carray(_pointer(doubles), shape, np.float64),
+        numba.carray(_pointer(doubles + 8 * size), shape, np.float64),
+        numba.carray(_pointer(doubles + 16 * size), shape, np.float64),
+        numba.carray(_pointer(doubles + 24 * size), shape, np.float64),
+        numba.carray(_pointer(singles), shape, np.float32),
+        numba.carray(_pointer(singles + 4 * size), shape, np.float32),
+        numba.carray(_pointer(singles + 8 * size), shape, np.float32),
+        numba.carray(_pointer(singles + 12 * size), shape, np.float32),
+        numba.carray(_pointer(echoes), (head.lanes, head.window), np.float32),
+        numba.carray(_pointer(basis), (head.vectors, head.lag), np.float32),
         numba.carray(_pointer(recurrence), head.lag, np.float64),
         numba.carray(_pointer(covariance), square, np.float64),
-        numba.carray(_pointer(covariance + 8 * head.lanes * head.lanes), square, np.float64),
+        numba.carray(_pointer(regression), square, np.float64),
     )
 
 

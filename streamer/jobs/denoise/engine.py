@@ -6,8 +6,10 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.series.denoiser import BAND, SeriesDenoiser, advance
+from solvers.online.series.block import advance
+from solvers.online.series.denoiser import SeriesDenoiser, allocate, block_of
 from solvers.online.series.driver import NEW
+from solvers.online.series.regimes import BAND
 from solvers.online.series.sample import OUTPUTS
 from solvers.online.series.state import Array
 from streamer.errors import UserError
@@ -57,7 +59,7 @@ class CompiledEngine:
 
     def create(self, channels: int, is_complex: bool) -> SeriesModel:
         denoiser = self._unallocated()
-        denoiser.allocate((channels,) if channels > 1 else (), is_complex)
+        allocate(denoiser, (channels,) if channels > 1 else (), is_complex)
         return denoiser
 
     def restore(self, snapshot: bytes) -> SeriesModel:
@@ -65,8 +67,8 @@ class CompiledEngine:
 
     def run(self, steps: Steps, horizon: int) -> tuple[Array, Array]:
         threads = self._threads if len(steps.owners) >= _LEAST_FOR_THREADS else None
-        denoisers = cast(list[SeriesDenoiser], steps.models)
-        return advance(denoisers, *steps[1:], horizon, threads)
+        blocks = list(map(block_of, cast(list[SeriesDenoiser], steps.models)))
+        return advance(blocks, *steps[1:], horizon, threads)
 
     def _unallocated(self) -> SeriesDenoiser:
         given = self._settings

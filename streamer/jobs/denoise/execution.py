@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from solvers.online.series import sample
-from solvers.online.series.denoiser import BAND
+from solvers.online.series import state
 from solvers.online.series.driver import NEW
+from solvers.online.series.regimes import BAND
 from solvers.online.series.state import Array
 from streamer.events import Samples
 from streamer.jobs.denoise.engine import Engine, Steps
@@ -26,14 +26,14 @@ def execute(
     values, steps = _gather(plan, events)
     out, forecasts = engine.run(steps, horizon)
     with np.errstate(over="ignore", invalid="ignore"):
-        predicted, margin = out[:, sample.PREDICTED], BAND * out[:, sample.SPREAD]
-        numbers = values, out[:, sample.ESTIMATE], predicted, predicted - margin, predicted + margin
+        predicted, margin = out[:, state.PREDICTED], BAND * out[:, state.SPREAD]
+        numbers = values, out[:, state.ESTIMATE], predicted, predicted - margin, predicted + margin
         squares = np.square(steps.values - predicted)
         scored = np.isfinite(squares)
         outcome.squared_error += float(squares[scored].sum())
         paths, margins = forecasts[:, 0], BAND * forecasts[:, 1]
         ahead = paths, paths - margins, paths + margins
-    flagged = out[:, sample.OUTLIER] > 0
+    flagged = out[:, state.OUTLIER] > 0
     stamps = [*events.stamps, *events.stamps, None] if plan.fills else events.stamps
     plain = len(plan.sources) == len(plan.tracks)
     lanes = list(
@@ -41,7 +41,7 @@ def execute(
             SampleResult,
             [track.names[0] for track in plan.tracks] if plain else [""] * len(values),
             [stamps[source] for source in plan.sources] if plain else [None] * len(values),
-            *map(_listed, (*numbers, out[:, sample.SCORE])),
+            *map(_listed, (*numbers, out[:, state.SCORE])),
             flagged.tolist(),
         )
     )
@@ -59,7 +59,7 @@ def execute(
         results = lanes
     else:
         results, outliers = [], 0
-        delayed = _listed(out[:, sample.DELAYED])
+        delayed = _listed(out[:, state.DELAYED])
         for step, first, made in _by_step(plan, events, lanes, ahead, plain):
             outliers += sum(result.outlier for _, result in made)
             if delay:

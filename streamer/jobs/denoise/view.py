@@ -1,6 +1,7 @@
 """Describes a series as it stands, for the web API and the closing summary."""
 
 import math
+from collections.abc import Sequence
 
 import msgspec
 
@@ -37,7 +38,8 @@ def view_of(track: Track, channel: int, horizon: int) -> SeriesView:
         return list(map(number, (values[:, channel] if joint else values).tolist()))
 
     window, ahead = track.model.history(), track.model.forecast(horizon)
-    times = track.grid.times_at(range(1, horizon + 1)) or [None] * horizon
+    times: Sequence[float | None] = track.grid.times_at(range(1, horizon + 1)) or ()
+    times = times or [None] * horizon
     return SeriesView(
         track.names[channel],
         track.grid.step or None,

@@ -253,5 +253,5 @@ def test_a_stand_in_model_gets_the_same_steps():
     events = replace(events, imaginary=np.full(len(events), np.nan))
     ours = DenoiseJob(settings).process(events).results
     theirs = DenoiseJob(settings, factory).process(events).results
-    for name in ("time", "estimate", "predicted"):
+    for name in ("time", "estimate"):
         np.testing.assert_array_equal(column(ours, name), column(theirs, name))

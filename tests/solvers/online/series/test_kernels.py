@@ -1,0 +1,159 @@
+"""Each kernel against the plain dense computation that it stands for."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose
+
+from solvers.online.series import blend, dense, joint, season, trajectory
+from solvers.online.series.refit import refit
+from solvers.online.series.state import FEATURES, HEAD, LANE, State, scratch_size
+
+SHAPES = [(3, 2), (9, 5), (40, 7), (64, 32), (256, 64)]
+
+
+def hankel(series, lag):
+    """The trajectory matrices of the rows of `series`, side by side."""
+    return np.hstack([sliding_window_view(row, lag).T for row in np.atleast_2d(series)])
+
+
+def averaged(matrix):
+    flipped = matrix[::-1]
+    return np.array([flipped.diagonal(k).mean() for k in range(1 - len(matrix), matrix.shape[1])])
+
+
+def orthonormal(random, rank, lag):
+    return np.ascontiguousarray(np.linalg.qr(random.normal(size=(lag, rank)))[0].T)
+
+
+def state_of(values, weights, lag, rank):
+    """A full window in units of the noise, with a random basis and a fit of zero."""
+    lanes, window = values.shape
+    head, each = np.zeros(1, HEAD)[0], np.zeros(lanes, LANE)
+    for name, value in {
+        **dict.fromkeys(("window", "held", "count"), window),
+        **{"lanes": lanes, "lag": lag, "rows": lag, "vectors": rank, "fixed_rank": 1, "decay": 1},
+    }.items():
+        head[name] = value
+    each["unit"] = each["noise"] = each["miss"] = 1
+    basis = orthonormal(np.random.default_rng(1), rank, lag).astype(np.float32)
+    return State(
+        head,
+        each,
+        values,
+        *np.zeros((3, lanes, window)),
+        weights.astype(np.float32),
+        *np.zeros((4, lanes, window), np.float32),
+        basis,
+        np.zeros(lag),
+        *np.zeros((2, lanes, lanes)),
+    )
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(("length", "lag"), SHAPES)
+@pytest.mark.parametrize("lanes", [1, 3])
+def test_lag_covariance(random, length, lag, lanes):
+    series, out = random.normal(size=(lanes, length)), np.empty((lag, lag))
+    trajectory.lag_covariance(series, out)
+    assert_allclose(out, hankel(series, lag) @ hankel(series, lag).T, atol=1e-10)
+
+
+@pytest.mark.parametrize(("length", "lag"), SHAPES)
+def test_average_of_a_projection(random, length, lag):
+    rank = min(lag - 1, 6)
+    series, basis = random.normal(size=length), orthonormal(random, rank, lag)
+    projection, out, work = np.empty((lag, lag)), np.empty(length), np.empty(2 * lag)
+    trajectory.projector(basis, rank, projection, work)
+    trajectory.average_projection(projection, series, out, work)
+    assert_allclose(out, averaged(basis.T @ basis @ hankel(series, lag)), atol=1e-12)
+
+
+def test_subspace_iteration_reaches_the_singular_vectors(random):
+    matrix = hankel(np.sin(np.arange(200) / 3) + random.normal(0, 0.1, 200), 20)
+    basis = orthonormal(random, 2, 20)
+    for _ in range(10):
+        trajectory.iterate_subspace(matrix @ matrix.T, basis, 2, np.empty(20))
+    left = np.linalg.svd(matrix)[0][:, :2]
+    assert_allclose(basis.T @ basis, left @ left.T, atol=1e-10)
+
+
+def test_subspace_iteration_makes_a_basis_from_nothing():
+    basis = np.zeros((4, 9))
+    trajectory.iterate_subspace(np.zeros((9, 9)), basis, 4, np.empty(9))
+    assert_allclose(basis @ basis.T, np.eye(4), atol=1e-10)
+
+
+def test_the_recurrence_continues_a_series_of_that_rank():
+    series = 0.99 ** np.arange(60) * np.cos(np.arange(60) / 2) + 0.5
+    left, recurrence = np.linalg.svd(hankel(series[:-1], 12))[0][:, :3], np.empty(11)
+    trajectory.linear_recurrence(left @ left.T, recurrence)
+    assert recurrence @ series[-12:-1] == pytest.approx(series[-1])
+
+
+def test_cholesky_solves(random):
+    root, vector = random.normal(size=(13, 30)), random.normal(size=13)
+    matrix, solution = root @ root.T, vector.copy()
+    dense.factorise(matrix)
+    dense.solve(matrix, solution)
+    assert_allclose(solution, np.linalg.solve(root @ root.T, vector))
+
+
+def test_the_blend_is_a_weighted_regression(random):
+    lane, truth = np.zeros(1, LANE)[0], random.normal(size=FEATURES)
+    features = random.normal(size=(200, FEATURES))
+    variances = random.uniform(0.01, 0.1, 200)
+    targets = features @ truth + random.normal(0, np.sqrt(variances))
+    for row, target, variance in zip(features, targets, variances, strict=True):
+        lane["features"] = row
+        blend.learn(lane, target, variance)
+    blend.refresh(lane, 1, 1.0, np.empty(FEATURES**2))
+    weighted = features.T / variances
+    expected = np.linalg.solve(weighted @ features + np.diag(blend.RIDGES[0]), weighted @ targets)
+    assert_allclose(lane["coefficients"][blend.SLOW], expected, atol=1e-3)
+
+
+def test_joint_lanes_regress_on_each_other(random):
+    state, root = state_of(np.zeros((4, 8)), np.ones((4, 8)), 3, 1), random.normal(size=(4, 9))
+    state.head["count"], state.covariance[:] = 2000, root @ root.T
+    joint.refresh_regression(state, np.empty(100))
+    shrunk = state.covariance + 0.028 * np.diag(state.covariance.diagonal())
+    assert_allclose(state.regression[0], [0, *np.linalg.solve(shrunk[1:, 1:], shrunk[1:, 0])])
+
+
+def test_echoes_are_the_autocorrelation(random):
+    changes, echoes = random.normal(size=100).astype(np.float32), np.zeros(30, np.float32)
+    for count in range(1, 101):
+        season.add_echoes(changes[:count], echoes)
+    assert_allclose(echoes, np.correlate(changes, changes, "full")[70:100], atol=1e-4)
+
+
+@pytest.mark.parametrize("lanes", [1, 2])
+def test_a_refit_is_a_step_of_pmap_and_the_objective_never_rises(random, lanes):
+    window, lag, rank = 90, 24, 4
+    time = np.arange(window)
+    values = np.sin(time / 2) + np.cos(time / 5) + random.normal(0, 0.3, (lanes, window))
+    state = state_of(values, random.uniform(0.1, 2, values.shape), lag, rank)
+    scratch = np.empty(scratch_size(lanes, window, lag, 0, rank))
+    lengths = np.minimum(np.minimum(time + 1, window - time), lag)
+    pull, objectives, penalties = state.weights / lengths, [], []
+    for _ in range(30):
+        fit, basis = state.fit.copy(), state.basis.astype(float)
+        refit(state, scratch)
+        penalty, centre = state.head["penalty"], state.lanes["centre"][:, None]
+        x = (pull * values + penalty * fit) / (pull + penalty)
+        matrix = hankel(x - centre, lag)
+        left = np.linalg.qr(matrix @ matrix.T @ basis.T)[0]
+        low_rank = left @ left.T @ matrix
+        expected = [averaged(block) for block in np.hsplit(low_rank, lanes)] + centre
+        assert_allclose(state.fit, expected, atol=1e-5)
+        misfit = np.sum(state.weights * (x - values) ** 2)
+        objectives.append(misfit + penalty * np.sum((matrix - low_rank) ** 2))
+        penalties.append(penalty)
+    assert len(set(penalties)) == 1
+    assert np.diff(objectives).max() < 1e-9 * objectives[0]
+    assert objectives[-1] < 0.5 * objectives[0]
