@@ -37,6 +37,7 @@ _SECTIONS: dict[str, dict[str, Callable[[], Iterator[Figure]]]] = {
         "Streaming rpca: 2% spikes": streams.spikes,
         "Streaming rpca: the SKAB pump": streams.pump,
         "Hankel methods on a stream: error over the noise": streams.sliding,
+        "--batch on eight real series: error over the noise": streams.whole_series,
     },
 }
 

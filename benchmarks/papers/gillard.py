@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import hankel
+from scipy.linalg import convolution_matrix, hankel
+from scipy.optimize import minimize
 
 from benchmarks.papers.comparison import within
 from benchmarks.report import Figure
@@ -40,6 +41,7 @@ def table_1() -> Iterator[Figure]:
 def table_3() -> Iterator[Figure]:
     for m, paper in TABLE_3.items():
         yield from _row(f"m = {m}", family(m), 2, 3, paper)
+    yield Figure("m = 3: the least over all series of rank 2", f"{least_distance(family(3)):.4f}")
 
 
 def table_5() -> Iterator[Figure]:
@@ -55,6 +57,24 @@ def distance(fit: Fit, series: Array) -> float:
     """Return the squared Frobenius distance between the trajectory matrices, to four decimals."""
     error, lag = fit.series - series, int(np.max(fit.lag))
     return round(float(np.sum(hankel(error[:lag], error[lag - 1 :]) ** 2)), 4)
+
+
+def least_distance(series: Array) -> float:
+    """Return the global minimum at lag 3 and rank 2, without any of the solvers.
+
+    Such a series obeys a recurrence of three terms, and the nearest one that obeys a given
+    recurrence has a closed form. So scan the sphere of recurrences, and polish the best.
+    """
+    counts = np.convolve(np.ones(3), np.ones(len(series) - 2))
+
+    def nearest(angles: Array) -> float:
+        (cos_a, cos_b), (sin_a, sin_b) = np.cos(angles), np.sin(angles)
+        rule = convolution_matrix([cos_a, sin_a * cos_b, sin_a * sin_b], len(series), "valid")
+        breach = rule @ series
+        return float(breach @ np.linalg.solve(rule / counts @ rule.T, breach))
+
+    grid = np.mgrid[0 : np.pi : 60j, 0 : np.pi : 60j].reshape(2, -1).T
+    return min(float(minimize(nearest, start).fun) for start in sorted(grid, key=nearest)[:10])
 
 
 def _row(

@@ -1,6 +1,7 @@
 """Sha's thesis, chapters 2 to 4."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -11,6 +12,8 @@ from benchmarks.signals import Array, rmse
 from solvers.momentum import Momentum
 from solvers.robust import ic_admm, ic_fista, ic_pgm, nonlinear_rpca, rpca
 from solvers.robust.shrinkage import shrink_singular_values, soft
+
+_DRAWS = 5
 
 # The error and the iterations of Algorithms 2.1 and 2.2, by rank and the share corrupted.
 _TABLE_2_1 = {
@@ -31,23 +34,24 @@ _RIVALS = {"IC-PGM": "PGM", "IC-FISTA": "FISTA", "IC-ADMM": "FISTA"}
 
 def table_2_1() -> Iterator[Figure]:
     for (rank, share), row in _TABLE_2_1.items():
-        truth, matrix = corrupted(500, rank, share, noise=0.05)
+        draws = [corrupted(500, rank, share, 0.05, seed=seed) for seed in range(_DRAWS)]
         case = f"rank {rank}, {share:.0%} corrupt"
         for accelerated, (paper, iterations) in zip((False, True), row, strict=True):
-            ours, steps = _as_published(truth, matrix, rank, 0.6, 0.04, accelerated)
+            runs = [as_published(*draw, rank, 0.6, 0.04, accelerated) for draw in draws]
             name = f"{case}: Algorithm 2.{1 + accelerated}"
-            yield within(name, ours, paper, share=0.1, digits=4)
-            yield Figure(f"{name}, iterations", str(steps), str(iterations))
-        yield Figure(f"{case}: defaults", f"{relative_error(rpca(matrix).low_rank, truth):.4f}")
+            yield _median(name, [error for error, _ in runs], paper)
+            steps = np.median([steps for _, steps in runs])
+            yield Figure(f"{name}, iterations", f"{steps:.0f}", str(iterations))
+        yield _by_default(case, draws, row[1][0])
 
 
 def table_2_2() -> Iterator[Figure]:
     for share, noise, missing, shrinkage, threshold, paper in _TABLE_2_2:
-        truth, matrix = corrupted(500, 25, share, noise, missing)
+        draws = [corrupted(500, 25, share, noise, missing, seed) for seed in range(_DRAWS)]
         case = f"{share:.0%} corrupt, {missing:.0%} missing"
-        ours, _ = _as_published(truth, matrix, 25, shrinkage, threshold, accelerated=True)
-        yield within(f"{case}: Algorithm 2.2", ours, paper, share=0.1, digits=4)
-        yield Figure(f"{case}: defaults", f"{relative_error(rpca(matrix).low_rank, truth):.4f}")
+        errors = [as_published(*draw, 25, shrinkage, threshold, True)[0] for draw in draws]
+        yield _median(f"{case}: Algorithm 2.2", errors, paper)
+        yield _by_default(case, draws, paper)
 
 
 def infimal_convolution(size: int = 100) -> Iterator[Figure]:
@@ -101,7 +105,7 @@ def corrupted(
     return truth, np.where(random.random(truth.shape) < missing, np.nan, matrix)
 
 
-def _as_published(
+def as_published(
     truth: Array, matrix: Array, rank: int, shrinkage: float, threshold: float, accelerated: bool
 ) -> tuple[float, int]:
     parts = rpca(
@@ -114,6 +118,17 @@ def _as_published(
         tolerance=1e-4,
     )
     return relative_error(parts.low_rank, truth), parts.iterations
+
+
+def _by_default(case: str, draws: list[tuple[Array, Array]], paper: float) -> Figure:
+    errors = [relative_error(rpca(matrix).low_rank, truth) for truth, matrix in draws]
+    return _median(f"{case}: rpca at its defaults", errors, paper)
+
+
+def _median(measure: str, errors: list[float], paper: float) -> Figure:
+    """At the thesis's thresholds the error varies much with the draw, so show its range too."""
+    figure = within(measure, float(np.median(errors)), paper, share=0.1, digits=4)
+    return replace(figure, ours=f"{figure.ours} ({min(errors):.4f} to {max(errors):.4f})")
 
 
 def _joint_descent(

@@ -1,15 +1,18 @@
-"""The solvers over a sliding window, at the command line's defaults."""
+"""The solvers as the command line runs them by default: over a sliding window, or on a file."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 from benchmarks.report import Figure
-from benchmarks.signals import NOISE, Array, columns, rmse, three_sinusoids
+from benchmarks.signals import NOISE, Array, columns, denoising_set, rmse, three_sinusoids
 from solvers.online.windowed.channels import WindowedRpca
 from solvers.online.windowed.hankel import WindowedHankel
+from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.methods.names import HANKEL_METHODS, SLIDING_METHODS
+from streamer.jobs.methods.whole import fit_hankel, fit_robust
 
 Flags = NDArray[np.bool_]
 
@@ -42,10 +45,24 @@ def sliding() -> Iterator[Figure]:
             yield Figure(method, f"{rmse((estimate - clean)[600:]) / NOISE:.3f}")
 
 
+def whole_series() -> Iterator[Figure]:
+    """Fit the first 1,500 values of each real series, with noise added, as `--batch` does."""
+    real = denoising_set()
+    for method in ("pmap", "ssa", "cadzow", "rpca", "ic-admm"):
+        settings, errors = DenoiseSettings(method=method, batch=True), []
+        for series, noise in real.values():
+            clean = series[None, :1500]
+            noisy = clean + np.random.default_rng(0).normal(0, noise, clean.shape)
+            if method in HANKEL_METHODS:
+                fitted = fit_hankel(noisy, np.ones_like(noisy), settings)
+            else:
+                fitted = fit_robust(noisy, settings)
+            errors.append(rmse(fitted.estimates - clean) / noise)
+        yield Figure(method, f"{np.mean(errors):.2f} ({min(errors):.2f} to {max(errors):.2f})")
+
+
 def correlated(count: int, seed: int) -> Array:
     """Return 20 channels in unlike units, driven by three slow factors, with 10% noise."""
-    from scipy.signal import lfilter
-
     random = np.random.default_rng(seed)
     factors = lfilter([1.0], [1.0, -0.95], random.standard_normal((count, 3)), axis=0)
     clean = factors @ random.standard_normal((3, 20))

@@ -22,8 +22,8 @@ def fill_gaps(problem: Problem, hold: Array | None = None) -> tuple[Array, int, 
         return data, 0, True
     project, momentum = Projector(problem.trajectory, problem.rank, damped=True), Momentum()
     # Straight lines would hide the fast waves of a series that is mostly gaps.
-    guess = data if hold.mean() > 0.75 else data[observed].mean()
-    series = before = hold * data + (1 - hold) * guess
+    level = np.where(observed, data, data[observed].mean())
+    series = before = data if observed.mean() > 0.75 else level
     for iteration in range(1, problem.max_iterations + 1):
         ahead = series + momentum.advance() * (series - before)
         projected = project(ahead)

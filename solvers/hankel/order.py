@@ -24,7 +24,8 @@ def choose_rank(data: Array, observed: Array, trajectory: Trajectory) -> int:
     values = projector.singular_values
     reach = np.sqrt(long) + _PEAKS * np.sqrt(short * np.log(short))
     edge = np.sqrt(noise_variance(data, observed)) * reach
-    return max(1, int(np.sum(values > max(edge, 1e-9 * values[0]))))
+    rounding = 1e-9 * data.std() * np.sqrt(short * long) + 1e-13 * values[0]
+    return max(1, int(np.sum(values > max(edge, rounding))))
 
 
 def noise_variance(data: Array, observed: Array) -> float:

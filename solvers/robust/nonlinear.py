@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from solvers.checks import check_count, check_positive
 from solvers.momentum import Momentum
-from solvers.robust.problem import Parts, Problem, pose
+from solvers.robust.problem import FAULT_SCORE, Parts, Problem, pose
 from solvers.robust.shrinkage import Matrix
 
 
@@ -50,7 +50,8 @@ def nonlinear_rpca(
     cleaned, spent = data, 0
     for _ in range(rounds):
         patches = _draw_patches(cleaned, neighbours, dimension, noise and noise / problem.unit)
-        cleaned, iterations, converged = problem.iterate(_fista(problem, patches, cleaned), cleaned)
+        start = _pull_in(patches, cleaned)
+        cleaned, iterations, converged = problem.iterate(_fista(problem, patches, start), start)
         spent += iterations
     return problem.parts(_blend_tangents(patches, cleaned), data - cleaned, spent, converged)
 
@@ -114,6 +115,17 @@ def _draw_patches(
     # A patch is wide either where points are few or because its centre is an error.
     reach = np.minimum(reach, np.median(reach[members], axis=1))
     return _Patches(members, np.sqrt(variance + bend * reach))
+
+
+def _pull_in(patches: _Patches, points: Matrix) -> Matrix:
+    """Start an entry that lies far outside its patch at the patch's median.
+
+    Steps are of the size of the noise, so they would take too long to bring it back.
+    """
+    local = points[patches.members]
+    middle = np.median(local, axis=1)
+    width = np.median(np.linalg.norm(local - middle[:, None], axis=2), axis=1, keepdims=True)
+    return np.where(np.abs(points - middle) > FAULT_SCORE * width, middle, points)
 
 
 def _fista(problem: Problem, patches: _Patches, cleaned: Matrix) -> Iterator[Matrix]:
