@@ -76,8 +76,7 @@ class Monitor:
         self.squared_error = 0.0
         self.scored = 0
         self.models = 0
-        self.lags: dict[str, int] = {}
-        """Records that wait, by topic."""
+        self.measure_lag: Callable[[], int] = lambda: 0
         self.recent_error = math.nan
         self._recent_squares = 0.0
         self._recent_count = 0.0
@@ -92,15 +91,11 @@ class Monitor:
         self.end_to_end_seconds = metrics.end_to_end.labels(name)
         metrics.error.labels(name).set_function(lambda: self.recent_error)
         metrics.models.labels(name).set_function(lambda: self.models)
-        metrics.lag.labels(name).set_function(lambda: self.lag)
+        metrics.lag.labels(name).set_function(lambda: self.measure_lag())
         # A series that starts at its first event hides that event from rate().
         for reason in Reason:
             metrics.rejected.labels(name, reason.value)
         metrics.incidents.labels(name, "outlier")
-
-    @property
-    def lag(self) -> int:
-        return sum(self.lags.copy().values())
 
     def read(self, records: int) -> None:
         with self._lock:

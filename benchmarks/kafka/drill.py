@@ -1,6 +1,6 @@
 """Three brokers, three workers, a million records, and seeded faults one after another.
 
-Each worker runs both jobs on both client libraries, with default settings. Afterwards every
+Each worker runs both jobs on both client libraries, with the default timeouts. Afterwards every
 result that a `read_committed` reader saw is compared with an undisturbed run over a file.
 """
 
@@ -31,6 +31,8 @@ _KEYS = 24
 _PER_SECOND = 400  # for each of the four streams
 _FROZEN_SECONDS = 15  # the session lasts 10
 _PATIENCE_SECONDS = 300
+# There are 24 transactional producers, and everything may have to share two cores.
+_SETTINGS = "commit-interval = 1\ntasks = 6\n"
 
 
 class Stream:
@@ -38,7 +40,7 @@ class Stream:
 
     def __init__(self, broker: Broker, kind: str, client: str) -> None:
         self.kind, self.client = kind, client
-        self.input, self.output = broker.topic(6), broker.topic(6)
+        self.input, self.output = broker.topic(3), broker.topic(2)
         self.sent: list[bytes] = []
         self.received: list[bytes] = []
         self.counts: Counter[bytes] = Counter()
@@ -128,7 +130,7 @@ def main() -> None:
     with cluster(3) as (broker, nodes, folder), ExitStack() as stack:
         clients = ("kafka-python", "confluent-kafka")
         streams = [Stream(broker, kind, c) for kind in ("denoise", "complete") for c in clients]
-        (folder / "jobs.toml").write_text("".join(stream.table() for stream in streams))
+        (folder / "jobs.toml").write_text(_SETTINGS + "".join(stream.table() for stream in streams))
         done = threading.Event()
         stack.callback(done.set)
         for stream in streams:

@@ -1,6 +1,7 @@
 """Topics as a user sees them: write records, and read what was committed. The tests use it too."""
 
 import json
+import time
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -23,6 +24,10 @@ class Broker:
         name = name or f"test-{uuid.uuid4().hex[:12]}"
         admin = self.admin()
         admin.create_topics([NewTopic(name, partitions, config=_dotted(config))])[name].result()
+        for address in self.address.split(","):  # each broker hears of it in its own time
+            asked = Broker(address).admin()
+            while name not in asked.list_topics(timeout=60).topics:
+                time.sleep(0.05)
         return Topic(self, name)
 
 

@@ -70,6 +70,6 @@ def _status(runner: Runner, captions: Mapping[str, str]) -> JobStatus:
         rejected=dict(monitor.rejected),
         incidents=dict(monitor.incidents),
         models=monitor.models,
-        lag=monitor.lag,
+        lag=monitor.measure_lag(),
         error=monitor.recent_error,
     )

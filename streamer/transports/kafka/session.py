@@ -70,6 +70,11 @@ class Session:
     def model_tasks(self) -> list[ModelTask]:
         return [task for task in list(self._tasks.values()) if isinstance(task, ModelTask)]
 
+    def lag(self) -> int:
+        """Asked from other threads, so that it rises even while this one hangs."""
+        ends, tasks = self._watcher.ends, list(self._tasks.values())
+        return sum(max(0, ends.get(task.partition, 0) - task.offset) for task in tasks)
+
     def unready(self) -> str | None:
         if not self._watcher.hears_kafka:
             return "Kafka does not answer"
@@ -122,9 +127,6 @@ class Session:
                 self._commit(consumer)
         else:
             self._commit_due = math.inf
-        ends = self._watcher.ends
-        lag = sum(max(0, ends.get(p, 0) - task.offset) for p, task in self._tasks.items())
-        self._monitor.lags[self._topic] = lag
         if self._topic == self.layout.log.name:
             self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
         return ending and not news and (stopping or not self._recovery)

@@ -90,6 +90,7 @@ class Worker:
             )
         tasks = self.monitor.metrics.tasks.labels(self.monitor.name)
         tasks.set_function(lambda: len(models.model_tasks()))
+        self.monitor.measure_lag = lambda: sum(session.lag() for session in self._sessions)
         with ThreadPoolExecutor(len(self._sessions)) as threads:
             list(threads.map(self._run_session, self._sessions))
 
