@@ -125,8 +125,9 @@ class Reader(Generic[Batch]):
         # Where semicolons separate the cells, commas often mark decimals and points thousands.
         doubt_points = source.layout is not None and source.layout.separator is SEMICOLONS
         if notation.decimal is None:
-            look = doubt_points and not source.is_pipe
-            notation.decimal = survey.decimal_mark(head, ahead, self.place, look)
+            notation.decimal = survey.decimal_mark(
+                head, ahead, self.place, doubt_points, source.is_pipe
+            )
         if notation.decimal is None and doubt_points and survey.has_doubtful_points(head):
             self._warn("reading 1.234 as a fraction; if it means 1234, give --decimal comma")
         notation.form = survey.time_form(head, ahead, self.place, notation)

@@ -47,7 +47,7 @@ class Slices:
         stops = np.cumsum(sizes)
         picked = self._bytes[np.repeat(self._ends[:, at] + 1 - stops, sizes) + np.arange(stops[-1])]
         picked[stops - 1] = _LINE_END
-        text = picked[:-1].tobytes().decode()
+        text: str = picked[:-1].tobytes().decode()
         if any(blank in text for blank in PADDING):
             return "\n".join([cell.strip(PADDING) for cell in text.split("\n")])
         return text

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from streamer.events import Stamp
 from streamer.formats.builder import time_cell
-from streamer.formats.cells import Content, content_of, readings
-from streamer.formats.columns import Columns, Row
+from streamer.formats.cells import COMMA, POINT, Content, content_of, readings
+from streamer.formats.columns import METRIC_FIELDS, Columns, Row
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.names import DATED, TIME, TIME_ENDINGS, is_measured, plain
 from streamer.formats.notation import Notation, ambiguous_number
@@ -20,6 +20,9 @@ from streamer.formats.times import (
     read_time,
 )
 
+_OUTWEIGHS = 10
+"""So many numbers like 1.234 outweigh one with a comma, which may be a typing error."""
+
 Rows = list[tuple[int, Row]]
 LookAhead = Callable[[str], Iterable[tuple[int, Row]]]
 """Yields the rows with their origins, from the start and as far as can be seen. Its argument is
@@ -27,22 +30,32 @@ the option that would save the wait."""
 Place = Callable[[int], str]
 
 
-def decimal_mark(head: Rows, ahead: LookAhead, place: Place, doubt_points: bool) -> str | None:
-    """Return the mark that the numbers show. `doubt_points` also questions one like 1.234."""
+def decimal_mark(
+    head: Rows, ahead: LookAhead, place: Place, doubt_points: bool, hurry: bool
+) -> str | None:
+    """Return the mark that the numbers show. `doubt_points` also questions one like 1.234.
+
+    In a `hurry`, only a doubtful comma is worth reading ahead for.
+    """
     votes: Counter[str] = Counter()
-    doubtful = None
+    commas: list[tuple[int, str]] = []
+    points = 0
     for origin, text in _number_texts(head):
         if len(found := readings(text)) == 1:
             votes.update(found.keys())
-        elif len(set(found.values())) > 1 and ("," in text or doubt_points):
-            doubtful = doubtful or (origin, text)
-    if votes or doubtful is None:
+        elif found and "," in text:
+            commas.append((origin, text))
+        elif found:
+            points += 1
+    if not doubt_points and points > _OUTWEIGHS * (votes[COMMA] + len(commas)):
+        return POINT
+    if votes or not (commas or (points and doubt_points and not hurry)):
         return votes.most_common(1)[0][0] if votes else None
     for _, text in _number_texts(ahead("--decimal")):
         if len(found := readings(text)) == 1:
             return next(iter(found))
-    if "," in doubtful[1]:
-        raise Unreadable(f"in {place(doubtful[0])}, {ambiguous_number(doubtful[1])}")
+    if len(commas) > 1 or (commas and len(head) == 1):  # a lone one is only a bad record
+        raise Unreadable(f"in {place(commas[0][0])}, {ambiguous_number(commas[0][1])}")
     return None
 
 
@@ -149,14 +162,19 @@ def describe(columns: Columns, is_series: bool) -> str:
         found = [columns.label(at) for at in positions if at is not None]
         return ", ".join(found[:most]) + f" and {len(found) - most:,} more" * (len(found) > most)
 
+    names, key, unused = columns.heading.names, labels(columns.key), columns.unused()
+    tags = [at for at in unused if names[at].startswith(("tags.", "labels."))]
+    if key == "'key'" and "name" in names and (tags or columns.heading.scope == METRIC_FIELDS):
+        key = "the metric's name and tags"
+        unused = [at for at in unused if at not in tags and names[at] != "name"]
     parts = {
-        "key" if is_series else "model": labels(columns.key),
+        "key" if is_series else "model": key,
         "time": labels(columns.time) or "none, so samples are consecutive" * is_series,
         "row": labels([columns.row]),
         "col": labels([columns.col]),
         "value": labels(columns.values) or "none, so entries are clicks",
         "weight": labels([columns.weight]),
         "op": labels([columns.op]),
-        "not used": labels(columns.unused()),
+        "not used": labels(unused),
     }
     return "; ".join(f"{part}: {text}" for part, text in parts.items() if text)

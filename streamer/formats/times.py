@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
+from statistics import median_low
 
 from streamer.events import Reason, Stamp
 from streamer.formats.limits import BadRecord
@@ -106,10 +107,11 @@ def form_of(stamps: list[Stamp], order: str | None, dated: bool = False) -> Time
     dates = sum(is_digit_date(number, months=dated) for number in numbers)
     if dates > 0.9 * len(numbers) - (len(numbers) > 2):
         return TimeForm(order, digits_are_dates=True)
-    if dated and _is_serial(numbers[0]):
+    usual = median_low(numbers)
+    if dated and _LIKELY_SERIALS[0] <= usual < _LIKELY_SERIALS[1]:
         return TimeForm(order, serial_days=True)
-    if numbers[0] < SMALLEST_EPOCH:
-        return TimeForm(order, _per_second(numbers[0]))
+    if abs(usual) < SMALLEST_EPOCH:
+        return TimeForm(order, per_second=1.0)
     return TimeForm(order)
 
 
@@ -154,10 +156,6 @@ def stamp_like(example: Stamp, seconds: float) -> Stamp:
         return _text_like(example.strip(), seconds)
     except (ValueError, OverflowError):
         return None  # Beyond the year 9999.
-
-
-def _is_serial(number: float) -> bool:
-    return _LIKELY_SERIALS[0] <= number < _LIKELY_SERIALS[1]
 
 
 def _per_second(number: float) -> float:

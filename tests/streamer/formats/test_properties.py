@@ -111,7 +111,7 @@ def test_a_bad_line_never_costs_its_neighbours(header, good, bad, place):
     place = max(place, not header)  # the very first bytes may say that this is no text at all
     lines = [good % time for time in range(6)]
     lines.insert(place, bad.replace(b"\n", b"").replace(b"\r", b"") + b"\n")
-    result = read(header + b"".join(lines), decimal="point")
+    result = read(header + b"".join(lines))
     pairs = zip(result.events, result.origins, strict=True)
     others = [event for event, origin in pairs if origin != place + 1 + bool(header)]
     assert others == [("k", time, 1.5) for time in range(6)]

@@ -133,6 +133,13 @@ def test_evidence_far_down_settles_the_notation(pipe):
     assert "decimal commas, day-first dates" in result.notes
 
 
+@pytest.mark.parametrize(("good", "number"), [("1.234", 1.234), ("7", 7)])
+@pytest.mark.parametrize("stray", ['"1,5"', '"1,234"'])
+def test_one_stray_comma_changes_no_other_number(good, number, stray):
+    result = read("t,value\n" + f"1,{good}\n" * 20 + f"2,{stray}\n3,{good}\n")
+    assert {value for _, time, value in result.events if time != 2} == {number}
+
+
 def test_a_pipe_is_not_held_beyond_the_limit(monkeypatch):
     monkeypatch.setattr("streamer.formats.tape.MAX_LOOKAHEAD_BYTES", 1000)
     content = "date,value\n" + "02/01/1970,1\n" * 100 + "13/01/1970,1\n"
