@@ -31,7 +31,7 @@ def pump() -> Iterator[Figure]:
     for name, share in zip(("precision", "recall"), detection([spiked(healthy)]), strict=True):
         yield Figure(f"Healthy with 2% spikes added: {name}", f"{share:.3f}")
     table = columns("signals/skab/valve1-0.csv", range(1, 10), ";")
-    flagged, faulty = _flags(table[:, :-1]).any(axis=1), table[_WARM_UP:, -1] > 0
+    flagged, faulty = _flags(table[:, :-1]).max(axis=1), table[_WARM_UP:, -1] > 0
     for name, rows in (("during", faulty), ("outside", ~faulty)):
         yield Figure(f"Closed valve: rows flagged {name} the fault", f"{flagged[rows].mean():.1%}")
 

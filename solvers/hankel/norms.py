@@ -42,10 +42,10 @@ def fitted_norm(trajectory: Trajectory, weights: Array) -> Norm:
         slopes = trajectory.times(excess, per_col), trajectory.transposed_times(excess, per_row)
         return float(np.sum(excess**2) / 2), scale * np.concatenate(slopes)
 
-    # The exact minimum puts nearly all weight on a few columns, which then hold too little of
-    # the series to find its subspace. The lower bound keeps every row and column in play.
+    # The exact minimum puts nearly all weight on a few columns, and Cadzow's method then takes
+    # thousands of steps. The lower bound keeps every row and column in play.
     stacked = np.concatenate([start.per_row, start.per_col / scale])
-    best = minimize(misfit, stacked, jac=True, method="L-BFGS-B", bounds=Bounds(0.1 * stacked))
+    best = minimize(misfit, stacked, jac=True, method="L-BFGS-B", bounds=Bounds(0.7 * stacked))
     return Norm(best.x[: trajectory.rows], best.x[trajectory.rows :] * scale)
 
 

@@ -49,7 +49,7 @@ class Trajectory:
 
     def matrix(self, series: Array) -> Array:
         """Return the matrix itself, for when it is thin enough to hold."""
-        windows = sliding_window_view(series, self.span, axis=self.axes)  # type: ignore[call-overload]
+        windows = sliding_window_view(series, self.span, axis=self.axes)
         batch = series.shape[: -len(self.shape)]
         return np.asarray(windows.reshape(*batch, self.rows, self.cols))
 

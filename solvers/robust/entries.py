@@ -38,7 +38,8 @@ class Factors(NamedTuple):
 
     def norm(self) -> float:
         # Gram matrices would lose the small difference of two large matrices.
-        return float(np.linalg.norm(self.right @ np.linalg.qr(self.left, mode="r").T))
+        triangle = np.asarray(np.linalg.qr(self.left, mode="r"))
+        return float(np.linalg.norm(self.right @ triangle.T))
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Entries:
 def read_entries(matrix: Any) -> tuple[Entries, float]:
     """Check a sparse or dense matrix. Return its entries over a unit, and that unit."""
     is_sparse = hasattr(matrix, "tocoo")
-    source = matrix.tocoo() if is_sparse else as_numbers("matrix", matrix)
+    source: Any = matrix.tocoo() if is_sparse else as_numbers("matrix", matrix)
     if source.ndim != 2:
         raise ValueError(f"matrix has shape {source.shape}; give one with rows and columns")
     if is_sparse:

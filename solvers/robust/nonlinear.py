@@ -111,7 +111,9 @@ def _draw_patches(
     tight, wide = np.array_split(np.argsort(reach), 2)
     rise = max(float(np.median(off_plane[wide]) - np.median(off_plane[tight])), 0.0)
     bend = rise / max(float(np.median(reach[wide]) - np.median(reach[tight])), floor**4)
-    variance = noise**2 if noise else max(float(np.median(off_plane - bend * reach)), floor**2)
+    # Steps are of the size of the misfit, so perfectly flat patches must not bring it to zero.
+    least = max(0.01 * float(np.median(distances)), floor)
+    variance = noise**2 if noise else max(float(np.median(off_plane - bend * reach)), least**2)
     # A patch is wide either where points are few or because its centre is an error.
     reach = np.minimum(reach, np.median(reach[members], axis=1))
     return _Patches(members, np.sqrt(variance + bend * reach))

@@ -64,7 +64,7 @@ class Problem:
         guess = as_numbers("start", start)
         if guess.shape != self.data.shape or np.iscomplexobj(guess) or np.isnan(guess).any():
             raise ValueError(f"start must be real, have no NaN, and have shape {self.data.shape}")
-        return guess / self.unit
+        return np.asarray(guess / self.unit)
 
     def check_rank(self, name: str, rank: int | None) -> None:
         if rank is not None:

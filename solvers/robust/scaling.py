@@ -7,6 +7,8 @@ from solvers.robust.shrinkage import Matrix
 MEDIAN_TO_DEVIATION = 1.4826
 """Times the median size of Gaussian noise, its standard deviation."""
 
+_RECURRING = 3
+
 
 def medians(rows: Matrix) -> Matrix:
     """Return the lower median of each row, skipping NaN; 0 for a row that has nothing else."""
@@ -29,3 +31,21 @@ def standardise(matrix: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     scale = np.where(scale > 0, scale, np.where(centre != 0, np.abs(centre), 1.0))
     with np.errstate(over="ignore"):
         return np.clip((matrix - centre) / scale, -1e100, 1e100), centre, scale
+
+
+def resolution(matrix: Matrix) -> Matrix:
+    """Return the step in which each column is reported, or 0 if it shows none.
+
+    Only levels that recur count, since a gross error may fall anywhere between them.
+
+    >>> resolution(np.array([[1.0, 1.0, 1.0, 1.5, 1.5, 1.5, 1.51, np.nan]]).T)
+    array([0.5])
+    """
+    steps = []
+    for column in matrix.T:
+        levels, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+        gaps = np.diff(levels[counts >= _RECURRING])
+        # A few levels far apart in a column that seldom repeats are chance, or saturation.
+        is_coarse = len(gaps) and 2 * counts[counts >= _RECURRING].sum() > counts.sum()
+        steps.append(gaps.min() if is_coarse else 0.0)
+    return np.array(steps)

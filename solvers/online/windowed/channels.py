@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.online.series.outputs import Denoised
 from solvers.online.windowed.sliding import BAND, Array, Sliding
 from solvers.robust import rpca
 from solvers.robust.problem import FAULT_SCORE
-from solvers.robust.scaling import standardise
+from solvers.robust.scaling import resolution, standardise
 
 _FIRST_FIT = 24
 _MAX_ITERATIONS = 40
@@ -81,7 +82,7 @@ class WindowedRpca(Sliding):
         centre, scale = self.centre, self.scale
         return centre + scale * estimate, centre + scale * predicted, scale * spread, score
 
-    def _condition(self, standard: Array, aside: Array) -> tuple[Array, Array, Array]:
+    def _condition(self, standard: Array, aside: NDArray[np.bool_]) -> tuple[Array, Array, Array]:
         """Predict each channel, as a Gaussian, from the others that are not set `aside`.
 
         Return the row with those filled in, the predictions, and their variances.
@@ -128,12 +129,15 @@ class WindowedRpca(Sliding):
         self.rank = int(np.sum(values > 1e-9 * values[0]))
 
         residual = np.abs(standard - low_rank)
-        trusted = observed & (residual <= FAULT_SCORE * standardise(standard - low_rank)[2])
+        # A coarse sensor mostly repeats itself, and its next level is no fault.
+        steps = resolution(standard)
+        usual = np.maximum(standardise(standard - low_rank)[2], steps / 2)
+        trusted = observed & (residual <= FAULT_SCORE * usual)
         # The fit takes up some of each channel's noise: its leverage, and a share per factor.
         leverage = np.minimum(np.sum(right[: self.rank] ** 2, axis=0), 0.9)
         freedom = np.maximum(trusted.sum(axis=0) - 2 * self.rank - 4, 1) * (1 - leverage)
         noise = np.sum(np.where(trusted, residual, 0.0) ** 2, axis=0) / freedom
-        noise = np.maximum(noise, np.maximum(_rounding_variance(standard), _LEAST_VARIANCE))
+        noise = np.maximum(noise, np.maximum(steps**2 / 12, _LEAST_VARIANCE))
         # Nothing is known of a channel that has been silent, so nothing in it is a fault.
         self.noise = np.where(observed.sum(axis=0) > 3, noise, 1e30)
         precision = np.linalg.inv(low_rank.T @ low_rank / count + np.diag(self.noise))
@@ -143,10 +147,3 @@ class WindowedRpca(Sliding):
     @classmethod
     def _kind(cls) -> str:
         return "windowed robust PCA"
-
-
-def _rounding_variance(columns: Array) -> Array:
-    """A sensor that reports in coarse steps has at least the noise of rounding to them."""
-    steps = np.diff(np.sort(columns, axis=0), axis=0)
-    least = np.where(steps > 0, steps, np.inf).min(axis=0)
-    return np.where(least < 1e50, least, 0.0) ** 2 / 12

@@ -112,7 +112,7 @@ def _standing(entries: Entries) -> _Table:
     last: dict[tuple[str, str], int] = {}
     row_deleted: dict[str, int] = {}
     col_deleted: dict[str, int] = {}
-    valued = (~np.isnan(entries.values).all(axis=1)).tolist()
+    valued = np.asarray(~np.isnan(entries.values).all(axis=1)).tolist()
     cells = zip(entries.rows, entries.cols, entries.ops.tolist(), strict=True)
     for position, (row, col, op) in enumerate(cells):
         if op == Op.RETRACT:

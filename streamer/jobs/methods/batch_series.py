@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.hankel.trajectory import Array
 from solvers.robust.problem import FAULT_SCORE
-from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, standardise
+from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, resolution, standardise
 from streamer.errors import UserError
 from streamer.events import Reason, Samples, series_name
 from streamer.formats.text import quoted
@@ -100,7 +100,7 @@ def _publish(
     newest: dict[int, SampleResult] = {}
     for position, (row, slot) in frame.places.items():
         by_event[position] += (
-            SampleResult(name, time, None, _number(own[gap]), *[None] * 4, False, filled=True)
+            SampleResult(name, time, None, _number(own[gap]), None, None, None, None, False, True)
             for gap, time in frame.fills.get(position, ())
             for name, own in zip(names, estimates, strict=True)
         )
@@ -121,18 +121,22 @@ def _publish(
         )
         by_event[position].append(newest[row])
     if fitted.forecast is not None:
-        times = frame.grid.times_at(range(1, fitted.forecast.shape[1] + 1))
+        horizon = fitted.forecast.shape[1]
+        times = frame.grid.times_at(range(1, horizon + 1))
         for row, result in newest.items():
+            stamps = [stamp_like(result.time, t) for t in times] if times else [None] * horizon
             result.forecast = [
-                Forecast(times and stamp_like(result.time, times[step]), _number(value), None, None)
+                Forecast(stamps[step], _number(value), None, None)
                 for step, value in enumerate(fitted.forecast[row].tolist())
             ]
 
 
 def _noise(frame: Frame, fitted: Fitted) -> Array:
-    """Return the deviation of each channel's residual, or of the solver's error if larger."""
+    """Return the deviation of each channel's residual, at least that of rounding errors."""
     residual = MEDIAN_TO_DEVIATION * medians(np.abs(frame.values - fitted.estimates))
-    return np.asarray(np.maximum(residual, 1e-3 * standardise(frame.values.real.T)[2]))
+    readings = frame.values.real.T
+    least = np.maximum(resolution(readings) / 2, 1e-3 * standardise(readings)[2])
+    return np.asarray(np.maximum(residual, least))
 
 
 def _number(value: complex) -> Number:

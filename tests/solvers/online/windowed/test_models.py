@@ -57,6 +57,12 @@ def test_spikes_are_blamed_on_their_own_channel():
     assert min(detection([spiked(correlated(700, seed=7))])) >= 0.95
 
 
+def test_the_levels_of_a_coarse_channel_are_not_faults():
+    readings = correlated(600, seed=0)[:, :6]
+    readings[:, 0] = np.round(np.random.default_rng(0).normal(0, 0.6, 600))
+    assert detection([spiked(readings)])[0] > 0.9
+
+
 def test_a_missing_channel_is_estimated_from_the_others():
     readings = correlated(300, seed=0)
     gappy = readings.copy()
