@@ -1,7 +1,7 @@
 """Owns the memory that kernels work on, and hands them many blocks in one call."""
 
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
 
 import numpy as np
 
@@ -91,17 +91,17 @@ def advance(
     weights: Array,
     horizon: int = 0,
     threads: Threads | None = None,
-) -> tuple[Array, Array]:
+) -> Callable[[], tuple[Array, Array]]:
     """Take many steps of many blocks in one call.
 
     Step i appends to `blocks[owners[i]]`, or amends its sample `ages[i]` old, and takes as many
     of `values` and `weights` as that block has lanes. A missing value must have weight 0.
-    Returns a row of outputs for each value, and its forecast's values and deviations.
+
+    Returns a function that waits for the threads, if there are any. It gives a row of outputs for
+    each value, and its forecast's values and deviations.
     """
     out = np.empty((len(values), OUTPUTS))
     forecasts = np.empty((len(values), 2, horizon))
-    if not len(owners):
-        return out, forecasts
     addresses = np.array([block.address for block in blocks])[owners]
     lanes = np.array([block.lanes for block in blocks])[owners]
     starts = np.cumsum(lanes) - lanes
@@ -113,11 +113,18 @@ def advance(
 
     # Taking each block's steps together keeps its state in the cache.
     order = np.argsort(owners, kind="stable")
-    if threads is None or len(blocks) == 1:
+    shares: list[Future[None]] = []
+    if threads is None:
         run(order)
     else:
         pool, count = threads
         ordered = owners[order]
         cuts = np.searchsorted(ordered, ordered[np.arange(1, count) * len(order) // count])
-        list(pool.map(run, np.split(order, cuts)))
-    return out, forecasts
+        shares = [pool.submit(run, share) for share in np.split(order, cuts)]
+
+    def outputs() -> tuple[Array, Array]:
+        for share in shares:
+            share.result()
+        return out, forecasts
+
+    return outputs

@@ -46,10 +46,18 @@ def measure(lane: Record, value: float, miss: float, decay: float) -> None:
         lane.band_count = min(lane.band_count, 16.0)
     # No prediction beats the noise. Without this, louder noise would pass for one long burst.
     lane.calm = max(lane.calm, 0.9 * min(floor, lane.recent_band))
-    floor = min(floor, lane.calm)
+    lane.floor = floor = min(floor, lane.calm)
     # A signal that is hard to predict also lifts the floor.
     noise = max(floor - 0.3 * (lane.calm - floor), 0.5 * floor, 1e-6 * lane.calm)
     lane.noise = min(noise, 0.97 * lane.calm)
+
+
+@kernel
+def of_weight(lane: Record, weight: float) -> float:
+    """Return the noise variance of a sample with this relative weight."""
+    if weight >= 1:
+        return float(lane.noise / weight)
+    return float(lane.noise + max(lane.floor, lane.noise) * (1 / weight - 1))
 
 
 @kernel

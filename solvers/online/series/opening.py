@@ -63,7 +63,7 @@ def restart(state: State, index: int, value: float, out: Array) -> None:
 @kernel
 def _start(lane: Record, unit: float, noise: float, calm: float) -> None:
     lane.unit = min(max(unit, 1e-300), 1e300)
-    lane.noise = lane.recent_band = noise
+    lane.noise = lane.floor = lane.recent_band = noise
     lane.calm = lane.recent_error = lane.miss = calm
     lane.band_count = lane.calm_count = 2.0
     lane.width = lane.inflation = 1.0

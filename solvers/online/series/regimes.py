@@ -44,8 +44,13 @@ def expected_variance(lane: Record) -> float:
 
 
 @kernel
-def weigh_error(lane: Record, error: float, extra: float, decay: float, work: Array) -> float:
-    """Learn from an error whose variance is the regime's plus `extra`; return that variance."""
+def weigh_error(
+    lane: Record, error: float, extra: float, say: float, decay: float, work: Array
+) -> float:
+    """Learn from an error whose variance is the regime's plus `extra`; return that variance.
+
+    `say`, up to 1, is how much the error tells about the calm.
+    """
     likelihoods, square = work[:REGIMES], error * error
     widest = lane.calm * _RATIO ** (REGIMES - 1)
     if square > 16 * (widest + extra):
@@ -60,7 +65,7 @@ def weigh_error(lane: Record, error: float, extra: float, decay: float, work: Ar
         precision += lane.regimes[j] * likelihoods[j] * inverse
         variance *= _RATIO
     _switch(lane, likelihoods, total)
-    _follow_calm(lane, lane.calm * square * precision / total, decay)
+    _follow_calm(lane, lane.calm * (1 + say * (square * precision / total - 1)), decay)
     return total / precision
 
 

@@ -140,7 +140,8 @@ def _filter(
     estimate, pull, doubt = lane.predicted + shared, 0.0, lane.calm + lane.doubt - lane.noise
     if weight > 0:
         error = _error(lane, value)
-        spread = math.sqrt(variance + max(lane.noise / weight - lane.noise, 0.0)) * width
+        spread = math.sqrt(variance + max(noise.of_weight(lane, weight) - lane.noise, 0.0)) * width
+        out[SPREAD] = lane.unit * spread
         out[SCORE] = abs(error - believed) / spread
         state.errors[index, at] = min(max(error, -1e38), 1e38)
         verdict = outliers.judge(lane, error, spread, state.errors[index, : at + 1])
@@ -183,15 +184,15 @@ def _learn(
     lane: Record, error: float, shared: float, weight: float, decay: float, scratch: Array
 ) -> tuple[float, float, float]:
     """Learn from a value; return its estimate, its pull on that, and the estimate's variance."""
-    own_noise, observed = lane.noise / weight, lane.predicted + error
+    own_noise, observed = noise.of_weight(lane, weight), lane.predicted + error
     extra = lane.doubt + own_noise - lane.noise
-    variance = regimes.weigh_error(lane, error - shared, extra, decay, scratch)
+    variance = regimes.weigh_error(lane, error - shared, extra, min(weight, 1.0), decay, scratch)
     kept = min(own_noise / variance, 1.0)
     estimate = observed - kept * (error - shared)
     pull = min(weight, 1.0) * (observed - estimate)
     blend.learn(lane, observed, variance * lane.inflation**2)
     lane.miss += ((estimate + pull - lane.continued) ** 2 - lane.miss) / 32
-    scaled = lane.predicted + math.sqrt(min(weight, 1.0)) * error
+    scaled = lane.predicted + math.sqrt(min(weight, 4.0)) * error
     noise.measure(lane, scaled, scaled - lane.continued, decay)
     lane.low, lane.high = min(lane.low, observed), max(lane.high, observed)
     return estimate, pull, (1 - kept) * own_noise

@@ -90,6 +90,7 @@ LANE = np.dtype(
         ("activity", "f8"),  # the mean square of the changes
         # The noise
         ("noise", "f8"),
+        ("floor", "f8"),  # of the spectrum, of which `noise` is the cautious part
         ("bands", "f8", BANDS),
         ("band_count", "f8"),
         ("recent_band", "f8"),

@@ -1,4 +1,4 @@
-"""Carries out a plan, and turns the models' arrays into result records."""
+"""Turns a plan into the models' steps, and their arrays into result records."""
 
 import math
 from collections.abc import Iterator
@@ -12,23 +12,33 @@ from solvers.online.series.driver import NEW
 from solvers.online.series.regimes import BAND
 from solvers.online.series.state import Array
 from streamer.events import Samples
-from streamer.jobs.denoise.engine import Engine, Steps
+from streamer.jobs.denoise.engine import Steps
 from streamer.jobs.denoise.plan import ABSENT, Plan
 from streamer.jobs.denoise.track import Waiting
 from streamer.jobs.job import Outcome
 from streamer.results import Complex, Forecast, Number, SampleResult
 
 
-def execute(
-    plan: Plan, events: Samples, engine: Engine, horizon: int, delay: int, outcome: Outcome
+def steps_of(plan: Plan, events: Samples) -> Steps:
+    values, weights = _readings(plan, events)
+    owner_of = {track: owner for owner, track in enumerate(dict.fromkeys(plan.tracks))}
+    owners = np.fromiter(map(owner_of.__getitem__, plan.tracks), np.int64, len(plan.tracks))
+    ages = np.full(len(owners), NEW)
+    ages[list(plan.ages)] = list(plan.ages.values())
+    models = [track.model for track in owner_of]
+    return Steps(models, owners, ages, np.where(weights > 0, values, np.nan), weights)
+
+
+def results_of(
+    plan: Plan, events: Samples, outputs: tuple[Array, Array], delay: int, outcome: Outcome
 ) -> list[SampleResult]:
     """Return the results that the plan releases, and add its errors to `outcome`."""
-    values, steps = _gather(plan, events)
-    out, forecasts = engine.run(steps, horizon)
+    out, forecasts = outputs
+    values, weights = _readings(plan, events)
     with np.errstate(over="ignore", invalid="ignore"):
         predicted, margin = out[:, state.PREDICTED], BAND * out[:, state.SPREAD]
         numbers = values, out[:, state.ESTIMATE], predicted, predicted - margin, predicted + margin
-        squares = np.square(steps.values - predicted)
+        squares = np.square(np.where(weights > 0, values, np.nan) - predicted)
         scored = np.isfinite(squares)
         outcome.squared_error += float(squares[scored].sum())
         paths, margins = forecasts[:, 0], BAND * forecasts[:, 1]
@@ -71,20 +81,15 @@ def execute(
     return results
 
 
-def _gather(plan: Plan, events: Samples) -> tuple[Array, Steps]:
-    """Return each lane's value as it was sent, and the steps."""
+def _readings(plan: Plan, events: Samples) -> tuple[Array, Array]:
+    """Return each lane's value as it was sent, and its weight, which is 0 if it is of no use."""
     sources = np.array(plan.sources)
-    imaginary = np.where(np.isnan(events.imaginary), 0 * events.values, events.imaginary)
-    values = np.concatenate([events.values, imaginary, [np.nan]])[sources]
-    weights = np.concatenate([events.weights, events.weights, [0.0]])[sources]
+    at = sources % plan.event_count
+    real, imaginary = np.where(sources == ABSENT, np.nan, events.values[at]), events.imaginary[at]
+    imaginary = np.where(np.isnan(imaginary), 0 * real, imaginary)
+    values, weights = np.where(sources < plan.event_count, real, imaginary), events.weights[at]
     usable = (weights > 0) & np.isfinite(weights) & np.isfinite(values)
-    owner_of = {track: owner for owner, track in enumerate(dict.fromkeys(plan.tracks))}
-    owners = np.fromiter(map(owner_of.__getitem__, plan.tracks), np.int64, len(plan.tracks))
-    ages = np.full(len(owners), NEW)
-    ages[list(plan.ages)] = list(plan.ages.values())
-    models = [track.model for track in owner_of]
-    learnt = np.where(usable, values, np.nan), np.where(usable, weights, 0.0)
-    return values, Steps(models, owners, ages, *learnt)
+    return values, np.where(usable, weights, 0.0)
 
 
 def _listed(numbers: Array) -> list[Any]:

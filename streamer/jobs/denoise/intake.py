@@ -1,19 +1,22 @@
 """Finds the track and the slot of each sample of a batch."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.online.series.state import Array
 from streamer.events import Reason, Samples, series_name
 from streamer.formats.limits import BadRecord
 from streamer.formats.times import TimeForm, read_time, stamp_like
 from streamer.jobs.denoise.durations import DAY
-from streamer.jobs.denoise.engine import Engine
-from streamer.jobs.denoise.execution import execute
+from streamer.jobs.denoise.engine import CompiledEngine, Engine
+from streamer.jobs.denoise.execution import results_of, steps_of
 from streamer.jobs.denoise.grid import Grid
 from streamer.jobs.denoise.plan import ABSENT, Plan
 from streamer.jobs.denoise.registry import Key, Registry
@@ -23,6 +26,9 @@ from streamer.jobs.job import Outcome
 from streamer.results import SampleResult
 
 MOST_JOINT_CHANNELS = 64
+
+_PIECES, _LEAST_PIECE = 6, 1024
+"""With threads a batch is cut up, so that Python handles one piece while kernels run another."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Intake:
         self._clock = registry.clock.follow(_event_times(events))
         self._complex: set[int] = set(np.flatnonzero(~np.isnan(events.imaginary)).tolist())
         self._plan = Plan(len(events))
+        self._running: tuple[Plan, Callable[[], tuple[Array, Array]]] | None = None
         self._results: list[SampleResult] = []
         self._outcome = Outcome(self._results)
         self._next_expiry = math.inf if rules.expire is None else -math.inf
@@ -54,18 +61,22 @@ class Intake:
             for position in range(len(self._events)):
                 self._take([position])
         else:
-            self._take_plain()
+            count = len(self._events)
+            size = max(count // _PIECES, _LEAST_PIECE) if settings.threads > 1 else count
+            for start in range(0, count, size):
+                self._take_plain(start, start + size)
+                self._hand_over()
         self._execute()
         return self._outcome
 
-    def _take_plain(self) -> None:
+    def _take_plain(self, start: int, end: int) -> None:
         """Do what `_take` does, with a short cut for the next real sample of a known series."""
-        events, registry, plan = self._events, self._registry, self._plan
+        events, registry = self._events, self._registry
         find, touch = registry.keys.get, registry.touch
-        add_track, add_source = plan.tracks.append, plan.sources.append
         window, incidents = self._engine.window, self._outcome.incidents
-        columns = events.keys, events.channels, self._times, self._clock
-        for position, (name, channel, time, now) in enumerate(zip(*columns, strict=True)):
+        columns: tuple[list[Any], ...] = events.keys, events.channels, self._times, self._clock
+        rows = zip(*(column[start:end] for column in columns), strict=True)
+        for position, (name, channel, time, now) in enumerate(rows, start):
             key = find(name)
             track = key.tracks.get(channel) if key else None
             if key is None or track is None or track.is_complex or now > self._next_expiry:
@@ -75,8 +86,8 @@ class Intake:
             before = track.grid.latest
             ahead = track.grid.place(time, window, incidents)
             if ahead == 1:
-                add_track(track)
-                add_source(position)
+                self._plan.tracks.append(track)
+                self._plan.sources.append(position)
             else:
                 self._add_steps(track, [position], ahead, before)
 
@@ -193,12 +204,23 @@ class Intake:
         self._outcome.rejections += (self._events.reject(p, reason, detail) for p in positions)
 
     def _execute(self) -> None:
-        if self._plan.tracks:
-            horizon, delay = self._rules.settings.horizon, self._rules.settings.delay
-            self._results += execute(
-                self._plan, self._events, self._engine, horizon, delay, self._outcome
+        """Carry out all that is planned, and gather its results."""
+        self._hand_over()
+        self._hand_over()
+
+    def _hand_over(self) -> None:
+        """Start the planned steps, and meanwhile gather the results of those started before."""
+        settings, engine, events = self._rules.settings, self._engine, self._events
+        earlier = self._running and (self._running[0], self._running[1]())
+        plan, self._plan, self._running = self._plan, Plan(len(events)), None
+        if plan.tracks:
+            work = steps_of(plan, events), settings.horizon
+            start = engine.start if isinstance(engine, CompiledEngine) else None
+            self._running = plan, start(*work) if start else partial(engine.run, *work)
+        if earlier:
+            self._results += results_of(
+                earlier[0], events, earlier[1], settings.delay, self._outcome
             )
-            self._plan.clear()
 
 
 def _event_times(events: Samples) -> NDArray[np.float64]:

@@ -43,7 +43,3 @@ class Plan:
     def fill(self, track: Track, stamp: Stamp) -> None:
         self.fills[len(self.tracks)] = stamp
         self.add(track, [ABSENT] * len(track.names))
-
-    def clear(self) -> None:
-        for steps in (self.tracks, self.sources, self.ages, self.fills, self.stamps_ahead):
-            steps.clear()

@@ -91,15 +91,21 @@ def test_a_weight_of_zero_is_missing():
     assert_array_equal(by_weight.estimate, by_nan.estimate)
 
 
-def test_a_new_frequency_is_followed_and_sooner_with_a_half_life():
+def test_a_new_frequency_is_followed():
     clean = np.sin(np.cumsum(np.where(np.arange(2400) < 2000, 0.2, 0.55)))
-    noisy = clean + noise(2400, 0.2)
+    errors = SeriesDenoiser().update(clean + noise(2400, 0.2)).estimate - clean
+    assert rmse(errors[2010:2100]) < 0.2
+    assert rmse(errors[2100:]) < 0.12
+
+
+def test_a_half_life_drops_an_old_season_sooner():
+    old, new = noise(40, 1, seed=3).repeat(3), noise(30, 1, seed=4).repeat(3)
+    clean = np.r_[np.tile(old, 17), np.tile(new, 10)]
     plain, recent = (
-        SeriesDenoiser(half_life=half_life).update(noisy).estimate - clean
-        for half_life in (None, 50)
+        SeriesDenoiser(half_life=half_life).update(clean + noise(len(clean))).estimate - clean
+        for half_life in (None, 100)
     )
-    assert rmse(plain[2010:2100]) < 0.2
-    assert rmse(recent[2100:]) < rmse(plain[2100:]) < 0.15
+    assert rmse(recent[2200:]) < 0.9 * rmse(plain[2200:])
 
 
 def test_a_late_sample_improves_the_fit():

@@ -1,6 +1,7 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +12,11 @@ from streamer.events import Reason, Samples
 from streamer.jobs.denoise.job import DenoiseJob
 from streamer.jobs.denoise.model import ModelFactory
 from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer.jobs.job import TASK_STATE
 from streamer.results import Complex
 from tests.streamer.jobs.denoise.batches import column, job, samples, table, wave
+
+FIXTURES = Path(__file__).parents[3] / "fixtures"
 
 
 def messy(seed, count=700):
@@ -82,6 +86,26 @@ def test_each_key_gets_what_a_denoiser_of_its_own_gives():
         squares += np.nansum((alone.predicted - values[:, index]) ** 2)
     assert outcome.squared_error == pytest.approx(squares)
     assert outcome.scored == sum(result.predicted is not None for result in outcome.results)
+
+
+@pytest.mark.parametrize("settings", [{}, {"delay": 3, "expire": "100"}], ids=str)
+def test_threads_change_nothing_in_a_large_batch(settings):
+    events = Samples.join(messy(3, count=2500))
+    events = replace(events, imaginary=np.full(len(events), np.nan))
+    one, three = job(window=40, **settings), job(window=40, threads=3, **settings)
+    assert one.process(events).results == three.process(events).results
+    assert dict(one.snapshots(False)) == dict(three.snapshots(False))
+
+
+def test_the_state_of_the_first_release_goes_on():
+    """It had learnt the first 300 of these samples."""
+    denoising, (clean, noisy) = job(window=64, delay=2), wave(350)
+    for key, name in (("k", "denoise-key-1"), (TASK_STATE, "denoise-clock-1")):
+        denoising.restore(key, (FIXTURES / f"{name}.snapshot").read_bytes())
+    outcome = denoising.process(samples(noisy[301:], 60 * np.arange(301, 350)))
+    assert [result.time for result in outcome.results] == list(range(298 * 60, 348 * 60, 60))
+    assert outcome.incidents == {"gap": 1, "filled": 1}
+    np.testing.assert_allclose(column(outcome.results, "estimate"), clean[298:348], atol=0.15)
 
 
 def test_a_gap_is_filled_with_estimates():
