@@ -8,9 +8,12 @@ import gzip
 import io
 import json
 import os
+import resource
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,6 +23,7 @@ import numpy as np
 from msgspec.structs import asdict, astuple
 
 from benchmarks.report import Figure, print_figures
+from streamer.cli.main import app
 from streamer.events import Entries, Message
 from streamer.formats.encoders import encoder_for
 from streamer.formats.messages import MessageDecoder
@@ -28,7 +32,7 @@ from streamer.formats.settings import FormatSettings
 from streamer.results import EntryResult
 
 RATINGS = 200_000
-SAMPLES = 20_000
+SAMPLES = 50_000
 SERIES = 10
 BATCH = 1_000
 TIME_RATIO, MEMORY_RATIO = 12.0, 1.1
@@ -69,40 +73,40 @@ def as_json_array(records: Iterator[Record]) -> Iterator[str]:
     yield "]"
 
 
-def run(arguments: list[str]) -> tuple[float, float]:
-    """Return the CPU seconds and the peak megabytes of one run of the command."""
-    quiet = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
-    command = [sys.executable, "-m", "streamer", *arguments]
-    _, status, usage = os.wait4(
-        os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0
-    )
-    if status:
-        raise SystemExit(f"lowrank {' '.join(arguments)} failed")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return usage.ru_utime + usage.ru_stime, megabytes
+def run(command: list[str], warm_up: Path, path: Path) -> tuple[float, float]:
+    """Return the CPU seconds and the peak megabytes of the command, once its kernels are loaded."""
+    seconds = 0.0
+    for source in (warm_up, path):
+        start = time.process_time()
+        with redirect_stderr(io.StringIO()):
+            app([*command, str(source), "-o", os.devnull], standalone_mode=False)
+        seconds = time.process_time() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def lengths(folder: Path) -> Iterator[Figure]:
-    # With room for fewer entries than the short file has, the model is full in both runs.
-    complete = ["complete", "--max-entries", str(RATINGS // 2)]
+    # With room for far fewer entries than the short file has, the model is soon full.
+    complete = ["complete", "--max-entries", str(RATINGS // 10)]
     for command, name, records, write, count in (
         (complete, "ratings.csv", ratings, as_csv, RATINGS),
         (complete, "ratings.json", ratings, as_json_array, RATINGS),
         (["denoise"], "samples.jsonl.gz", samples, as_json_lines, SAMPLES),
     ):
-        path, runs = folder / name, []
-        opener: Any = partial(gzip.open, compresslevel=1) if path.suffix == ".gz" else open
-        for length in (BATCH, BATCH, count, 10 * count):  # the first run fills the kernel cache
+        opener: Any = partial(gzip.open, compresslevel=1) if name.endswith(".gz") else open
+        paths = [folder / f"{length}-{name}" for length in (BATCH, count, 10 * count)]
+        for path, length in zip(paths, (BATCH, count, 10 * count), strict=True):
             with opener(path, "wt") as file:
                 file.writelines(write(records(length)))
-            runs.append(run([*command, str(path)]))
-        _, (start, _), (short, small), (long, large) = runs
+        with ProcessPoolExecutor(1, max_tasks_per_child=1) as processes:
+            # The first run fills the kernel cache, which takes memory of its own.
+            _, (short, small), (long, large) = processes.map(partial(run, command, paths[0]), paths)
         what = f"{command[0]} {name}, {10 * count:,} records against {count:,}"
-        slower, larger = (long - start) / (short - start), large / small
+        slower, larger = long / short, large / small
         yield Figure(
             f"{what}: CPU time after start-up",
             f"{slower:.1f} times",
-            f"{long - start:.1f} s and {short - start:.1f} s",
+            f"{long:.1f} s and {short:.1f} s",
             f"at most {TIME_RATIO:g}",
             slower <= TIME_RATIO,
         )

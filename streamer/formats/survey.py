@@ -54,7 +54,8 @@ def decimal_mark(
     for _, text in _number_texts(ahead("--decimal")):
         if len(found := readings(text)) == 1:
             return next(iter(found))
-    if len(commas) > 1 or (commas and len(head) == 1):  # a lone one is only a bad record
+    is_lone = len({origin for origin, _ in commas}) == 1 and head[0][0] != head[-1][0]
+    if commas and not is_lone:  # a lone one is only a bad record
         raise Unreadable(f"in {place(commas[0][0])}, {ambiguous_number(commas[0][1])}")
     return None
 

@@ -59,8 +59,10 @@ PIECES = [*CELLS, *NAMES, *',;\t|\n\n\n\r{}[]:="\\ ', "::", '{"value":', "a b=1"
 kinds = st.sampled_from([Samples, Entries])
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(CELLS)
 fields = st.sampled_from(NAMES)
-documents = st.recursive(
-    scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(fields, inner, max_size=5)
+documents = st.deferred(
+    lambda: (
+        scalars | st.lists(documents, max_size=3) | st.dictionaries(fields, documents, max_size=4)
+    )
 )
 soup = st.lists(st.sampled_from(PIECES), max_size=40).map(lambda pieces: "".join(pieces).encode())
 starts = st.sampled_from([b"", b"", b"\xff\xfe", b"\x1f\x8b", b"\0\0\0\0\1", b"[", b"PK\3\4"])
