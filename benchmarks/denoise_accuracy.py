@@ -75,7 +75,8 @@ def sinusoids() -> Iterator[Figure]:
     noisy, random = with_noise(clean, NOISE), np.random.default_rng(1)
     plain = error(SeriesDenoiser().update(noisy).estimate, clean) / NOISE
     average = least_error(peers.exponential_averages(noisy), clean) / NOISE
-    beside = f"best average {average:.3f}"
+    without = error(WithoutPmap().update(noisy).estimate, clean) / NOISE
+    beside = f"without pMAP {without:.3f}, best average {average:.3f}"
     yield Figure("Sinusoids, error over noise", f"{plain:.3f}", beside, "≤ 0.36", plain <= 0.36)
 
     missing = random.random(len(clean)) < 0.3
@@ -126,15 +127,17 @@ def forecasts() -> Iterator[tuple[str, ...]]:
         ("tide", 25, 25, None),
         ("CO2", 52, 52, None),
     ):
-        values, denoiser = recorded[name][0], SeriesDenoiser(window)
-        ours, naive, covered, learnt = [], [], [], 0
+        values, denoiser, plain = recorded[name][0], SeriesDenoiser(window), WithoutPmap(window)
+        ours, without, naive, covered, learnt = [], [], [], [], 0
         for origin in range(SETTLED, len(values) - horizon, 13):
             denoiser.update(values[learnt:origin])
+            plain.update(values[learnt:origin])
             ahead, truth, learnt = denoiser.forecast(horizon), values[origin:][:horizon], origin
             ours.append(ahead.value - truth)
+            without.append(plain.forecast(horizon).value - truth)
             naive.append(values[origin - season :][:horizon] - truth)
             covered.append((ahead.lower <= truth) & (truth <= ahead.upper))
-        errors = (f"{rmse(np.array(each)):.4g}" for each in (ours, naive))
+        errors = (f"{rmse(np.array(each)):.4g}" for each in (ours, without, naive))
         label = f"{name}, `--window {window}`" if window else name
         yield label, str(horizon), str(season), *errors, f"{np.mean(covered):.1%}"
 
@@ -178,7 +181,7 @@ def main() -> None:
     )
     print_table(
         "Forecasts: RMSE over all steps",
-        ("Series", "Horizon", "Season", "Ours", "Seasonal naive", "In band"),
+        ("Series", "Horizon", "Season", "Ours", "Without pMAP", "Seasonal naive", "In band"),
         forecasts(),
     )
     print_table("NAB anomalies", ("Detector", "Windows found", "False alarms"), anomalies())

@@ -2,11 +2,11 @@
 
 import multiprocessing
 import os
-import resource
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -157,14 +157,17 @@ def two_threads() -> Iterator[Figure]:
         )
 
 
+def resident_bytes() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
 def bytes_per_series(series: int) -> float:
-    """Return the growth of this process's peak resident memory, on Linux."""
     warm_job(1).process(interleaved(1, 1000, 1))
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    job, events = warm_job(series), interleaved(series, 1000, 1)
+    events = interleaved(series, 1000, 1)
+    before, job = resident_bytes(), warm_job(series)
     for start in range(0, series, 1000):
         job.process(events.take(np.arange(start, start + 1000)))
-    return 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / series
+    return (resident_bytes() - before) / series
 
 
 def memory() -> Iterator[Figure]:

@@ -28,8 +28,10 @@ def learn_errors(state: State) -> None:
     rate = 1 / min(1 + state.head.count / 4, _MEMORY)
     for i in range(state.head.lanes):
         for j in range(i + 1):
-            product = state.lanes[i].error * state.lanes[j].error + 1e-100
-            state.covariance[i, j] += rate * (product - state.covariance[i, j])
+            mean = state.covariance[i, j]
+            mean += rate * (state.lanes[i].error * state.lanes[j].error - mean)
+            # Subnormal numbers are slow.
+            state.covariance[i, j] = mean if abs(mean) > 1e-100 else 0.0
 
 
 @kernel
@@ -50,6 +52,10 @@ def refresh_regression(state: State, scratch: Array) -> None:
         solve(system, column)
         for j in range(count):
             state.regression[i, j] = 0.0 if i == j else -column[j] / column[i]
-        own = covariance[i, i] + 1e-20
-        left = 1 / column[i] - ridge * covariance[i, i]
-        state.lanes[i].inflation = math.sqrt(own / max(left, 0.02 * own))
+        # What the regression leaves of the variance, without the ridge's part in that.
+        own, left = covariance[i, i] + 1e-20, 1 / column[i]
+        for j in range(count):
+            left -= ridge * covariance[j, j] * (column[j] / column[i]) ** 2
+        # With few samples much of the gain is chance, so only a part of it is believed.
+        gain = max(own - left, 0.0) / (1 + ridge)
+        state.lanes[i].inflation = math.sqrt(own / max(own - gain, 0.02 * own))

@@ -73,6 +73,16 @@ def test_joint_channels_beat_separate_ones():
     assert rmse((together - clean)[600:]) < 0.9 * rmse((apart - clean)[600:])
 
 
+def test_the_bands_of_joint_channels_are_right_from_the_start():
+    values = noise((200, 10), 1)
+    result = SeriesDenoiser().update(values)
+    assert np.median((result.upper - result.predicted)[10:60]) < 3
+    assert (
+        np.mean(np.abs(values - result.predicted)[10:] < (result.upper - result.predicted)[10:])
+        > 0.9
+    )
+
+
 def test_weights_say_which_samples_to_trust():
     clean = sinusoids(3000)[0]
     deviations = np.random.default_rng(1).choice([0.1, 1.0], 3000)
