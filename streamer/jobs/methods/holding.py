@@ -24,7 +24,8 @@ class Report:
 
     def __str__(self) -> str:
         ending = "" if self.converged else ", NOT converged"
-        return f"{quoted(self.name)}: {self.details}, {self.iterations:,} iterations{ending}"
+        steps = f"{self.iterations:,} iteration" + "s" * (self.iterations != 1)
+        return f"{quoted(self.name)}: {self.details}, {steps}{ending}"
 
 
 class HoldingJob(Generic[Batch]):
