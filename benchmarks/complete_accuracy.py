@@ -1,6 +1,7 @@
 """The completer's accuracy at its default settings, beside its peers in the same run."""
 
 from collections.abc import Iterator
+from io import BytesIO
 
 import numpy as np
 import quaternion
@@ -22,7 +23,15 @@ from benchmarks.data import data_file
 from benchmarks.report import Figure, print_figures
 from solvers import MatrixCompleter
 from solvers.quaternion import matmul
-from streamer.jobs.complete.settings import PICTURE_RANK, PICTURE_REHEARSAL
+from streamer.events import DEFAULT_KEY
+from streamer.formats.images import read_image
+from streamer.jobs.complete.job import CompleteJob
+from streamer.jobs.complete.settings import (
+    PICTURE_RANK,
+    PICTURE_REHEARSAL,
+    CompleteSettings,
+    image_settings,
+)
 
 
 def against_river(name: str, ratings: Ratings, margin: float | None) -> Figure:
@@ -73,7 +82,7 @@ def hit_rates(clicks: Ratings, every: int = 5) -> tuple[float, float]:
         unseen = counts.copy()
         unseen[seen.get(row, [])] = 0
         # Ties at the tenth place count for popularity.
-        popular = unseen[col] > 0 and np.count_nonzero(unseen > unseen[col]) < 10
+        popular = bool(unseen[col] > 0 and np.count_nonzero(unseen > unseen[col]) < 10)
         hits.append((str(col) in dict(model.recommend(row, 10)), popular))
         run = slice(start, start + every)
         model.update(clicks.rows[run], cols[run])
@@ -120,6 +129,17 @@ def complete_pixels(seen: Ratings, hidden: Ratings, rank: int) -> Numbers:
     return model.predict(hidden.rows, hidden.cols)
 
 
+def published_picture(seen: Ratings, shape: tuple[int, ...]) -> NDArray[np.uint8]:
+    """Return what `lowrank complete holes.png -o completed.png` writes."""
+    layers, png = np.zeros((*shape[:2], 4), np.uint8), BytesIO()
+    layers[seen.rows, seen.cols] = np.column_stack([seen.values, np.full(len(seen), 255)])
+    Image.fromarray(layers).save(png, "PNG")
+    job = CompleteJob(image_settings(CompleteSettings()))
+    for decoded in read_image(BytesIO(png.getvalue()), "holes.png"):
+        job.process(decoded.events)
+    return job.image(DEFAULT_KEY)
+
+
 def picture(name: str, target: float | None) -> Figure:
     colours: NDArray[np.float64] = np.asarray(
         Image.open(data_file(f"images/{name}")).convert("RGB"), float
@@ -133,6 +153,7 @@ def picture(name: str, target: float | None) -> Figure:
         return float(20 * np.log10(255 / rmse(completed.clip(0, 255), hidden.values)))
 
     ours = psnr(complete_pixels(seen, hidden, PICTURE_RANK))
+    published = psnr(published_picture(seen, colours.shape)[hidden.rows, hidden.cols].astype(float))
     # A model of plain numbers has four real factors for each of its rank, as a quaternion one has.
     third = -(-PICTURE_RANK // 3)
     apart = np.column_stack([complete_pixels(part, hidden, third) for part in _each_part(seen)])
@@ -141,7 +162,7 @@ def picture(name: str, target: float | None) -> Figure:
     linear = np.where(np.isnan(linear), griddata(known, seen.values, wanted, "nearest"), linear)
     return Figure(
         f"{name}, 30% of the pixels: PSNR of the rest",
-        f"{ours:.2f} dB",
+        f"{ours:.2f} dB; the PNG {published:.2f}",
         f"linear interpolation {psnr(linear):.2f}, three real models {psnr(apart):.2f}",
         f"{target} dB" if target else "",
         ours >= target if target else None,

@@ -26,7 +26,7 @@ def as_pairs(matrix: Matrix) -> Pairs:
 
 
 def from_pairs(pairs: Pairs) -> Matrix:
-    return np.ascontiguousarray(pairs).view(quaternion.quaternion)
+    return np.asarray(np.ascontiguousarray(pairs).view(quaternion.quaternion))
 
 
 def complex_form(matrix: Matrix) -> Pairs:

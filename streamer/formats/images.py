@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, UnidentifiedImageError
 
 from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, MAX_PARTS, Decoded, Entries
@@ -65,7 +65,7 @@ def _decode(stream: BinaryIO, name: str) -> tuple[NDArray[np.uint8], NDArray[np.
                 grey = (deep >> 8).astype(np.uint8)[:, :, None]
                 return grey, np.not_equal(deep, image.info.get("transparency", -1))
             layers = np.asarray(image.convert("LA" if image.mode in ("1", "L", "LA") else "RGBA"))
-    except Image.UnidentifiedImageError as error:
+    except UnidentifiedImageError as error:
         raise UserError(f"{name} is not a PNG picture; convert it to one") from error
     except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
         raise UserError(f"cannot read the picture {name}: {error}") from error

@@ -86,7 +86,7 @@ def idlest(axis: Axis) -> NDArray[np.int64]:
     slots = np.flatnonzero(axis.records[:, KEY] != ABSENT)
     last_seen = axis.records[slots, LAST_SEEN]
     share = max(len(slots) // 100, 1) - 1
-    return slots[last_seen <= np.partition(last_seen, share)[share]]
+    return slots.compress(last_seen <= np.partition(last_seen, share)[share])
 
 
 @piece

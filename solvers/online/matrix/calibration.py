@@ -7,7 +7,7 @@ from solvers.online.matrix.axis import BIAS, MOOD, PER_PART
 from solvers.online.matrix.factors import Quaternion
 from solvers.online.matrix.memory import remembered
 from solvers.online.matrix.native import piece
-from solvers.online.matrix.prediction import biases, consensus, gap_of
+from solvers.online.matrix.prediction import consensus, fitted, gap_of
 from solvers.online.matrix.state import State
 
 MAX_ERROR = 4.0
@@ -79,7 +79,7 @@ def calibrate(
             _follow_range(state, part, value)
         if level.scale == 0:
             continue
-        standard = biases(state, row, col, part) + learnt[part]
+        standard = fitted(state, row, col, part, learnt)
         error = (value - level.offset) * level.per_scale - standard
         error = min(max(error, -MAX_ERROR), MAX_ERROR)
         # The model has been fitted to a repeated entry, so that error flatters it.

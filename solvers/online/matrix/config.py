@@ -48,7 +48,8 @@ class Config:
 
         # Snapshots store these, so equal settings must be of equal types.
         for field in fields(self):
-            object.__setattr__(self, field.name, type(field.default)(getattr(self, field.name)))
+            kind: type = type(field.default)
+            object.__setattr__(self, field.name, kind(getattr(self, field.name)))
 
     @property
     def hermitian(self) -> bool:

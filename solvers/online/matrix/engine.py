@@ -234,4 +234,4 @@ def _slots(side: Axis, keys: Keys) -> NDArray[np.int64]:
 
 def _known(side: Axis, ids: Ids) -> NDArray[np.int64]:
     slots = _slots(side, keys_of(ids))
-    return slots[slots != ABSENT]
+    return slots.compress(slots != ABSENT)

@@ -78,7 +78,7 @@ def split_texts(joined: bytes) -> list[str]:
 def _are_keys(numbers: Keys) -> bool:
     beyond = 0
     for at in range(len(numbers)):
-        beyond |= np.uint64(numbers[at]) >= np.uint64(10**_DIGITS)
+        beyond |= int(np.uint64(numbers[at]) >= np.uint64(10**_DIGITS))
     return not beyond
 
 

@@ -1,4 +1,7 @@
-"""Reads the model: offset + scale (row bias + column bias + u v* + weight * the row's mood)."""
+"""Reads the model: offset + scale (row bias + column bias + u v* + corrections).
+
+The corrections are the row's mood and the part's lean, each with a weight learnt from the errors.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +39,12 @@ def biases(state: State, row: int, col: int, part: int) -> float:
 
 
 @piece
+def fitted(state: State, row: int, col: int, part: int, learnt: Quaternion) -> float:
+    """Return the biases plus u v*, in scales."""
+    return biases(state, row, col, part) + float(learnt[part])
+
+
+@piece
 def gap_of(state: State, row: int) -> int:
     """Classify a row by its idle time, since a mood says much within a visit and little after."""
     idle = state.totals[0].clock - state.rows.records[row, LAST_SEEN]
@@ -55,7 +64,7 @@ def consensus(state: State, row: int, col: int, learnt: Quaternion) -> float:
     """Return the mean of the parts. A part's lean is how far this lies above it."""
     total = 0.0
     for part in range(state.rules.parts):
-        total += biases(state, row, col, part) + learnt[part]
+        total += fitted(state, row, col, part, learnt)
     return total / state.rules.parts
 
 
@@ -95,12 +104,12 @@ def predict_into(
 ) -> None:
     """Write the prediction to `out[at]`, given the slots' `interaction`."""
     if state.rules.parts == 0:
-        out[at, 0] = logistic(biases(state, ABSENT, col, 0) + learnt[0])
+        out[at, 0] = logistic(fitted(state, ABSENT, col, 0, learnt))
         return
     weight = 0.0 if row == ABSENT else mood_weight(state, row)
     mean = consensus(state, row, col, learnt)
     for part in range(state.rules.parts):
-        standard = biases(state, row, col, part) + learnt[part]
+        standard = fitted(state, row, col, part, learnt)
         if state.rules.parts > 1:
             standard += _lean_weight(state, part) * (mean - standard)
         if row != ABSENT:

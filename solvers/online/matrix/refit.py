@@ -7,7 +7,7 @@ from solvers.online.matrix.axis import BIAS, PER_PART, USED, Axis
 from solvers.online.matrix.calibration import MAX_ERROR
 from solvers.online.matrix.memory import remembered
 from solvers.online.matrix.state import State
-from solvers.quaternion.algebra import Matrix, matmul, star
+from solvers.quaternion.algebra import Matrix, from_pairs, matmul, star
 from solvers.quaternion.decomposition import svd
 from solvers.quaternion.descent import preconditioners
 from solvers.quaternion.start import hermitian_start, spectral_start
@@ -60,7 +60,7 @@ def rebalance(state: State) -> None:
 
 
 def _read(axis: Axis, rank: int) -> Matrix:
-    return axis.factors[: axis.sizes[USED], : 4 * rank].astype(float).view(quaternion.quaternion)
+    return from_pairs(axis.factors[: axis.sizes[USED], : 4 * rank].astype(float).view(complex))
 
 
 def _write(axis: Axis, factors: Matrix) -> None:

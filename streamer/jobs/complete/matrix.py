@@ -99,7 +99,7 @@ class Matrix:
                 errors = values - predicted
                 if (missing := np.isnan(errors)).any():
                     errors = errors[~missing]
-                    for at in missing.all(axis=1).nonzero()[0].tolist():
+                    for at in np.flatnonzero(missing.all(axis=1)).tolist():
                         given[at] = None
                 applied.squared_error += float(np.square(errors).sum())
                 applied.scored += errors.size
