@@ -136,7 +136,11 @@ def _filter(
     believed = outliers.believed(lane)
     out[PREDICTED] = lane.origin + lane.unit * (lane.predicted + believed)
     out[SPREAD] = lane.unit * math.sqrt(variance) * width
-    shared = joint.shared_error(state, index) if head.lanes > 1 else 0.0
+    shared = 0.0
+    if head.lanes > 1:
+        # After a lane's scale has leapt, the regression may be wrong by any factor.
+        limit = outliers.THRESHOLD * math.sqrt(variance) * lane.inflation
+        shared = min(max(joint.shared_error(state, index), -limit), limit)
     estimate, pull, doubt = lane.predicted + shared, 0.0, lane.calm + lane.doubt - lane.noise
     if weight > 0:
         error = _error(lane, value)

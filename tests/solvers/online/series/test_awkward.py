@@ -121,6 +121,15 @@ def test_missing_values_at_the_start_and_for_longer_than_the_window():
     assert rmse((result.estimate - clean)[2500:]) < 0.13
 
 
+def test_joint_channels_survive_leaps_of_scale():
+    random = np.random.default_rng(0)
+    for _ in range(500):
+        rows = random.normal(size=(60, 3)) * 10.0 ** random.choice([0, 0, 0, -9, 12, 100], (60, 1))
+        values = np.repeat(rows, random.integers(1, 8, 60), axis=0)
+        values[1:][random.random(values[1:].shape) < 0.3] = np.nan
+        assert np.isfinite(SeriesDenoiser(9, rank=1).update(values).estimate).all()
+
+
 @given(
     st.lists(
         st.tuples(st.floats(-1e150, 1e150) | st.just(np.nan), st.integers(1, 30)),
