@@ -106,7 +106,7 @@ def run_together(runners: Sequence[Runner], tick: Callable[[], None] = lambda: N
 def _check_outcome(runner: Runner, source: FileSource[Any]) -> None:
     if source.size is not None and not source.ended:
         raise UserError(f"stopped before the end of {source.name}")
-    if runner.monitor.rejected and not runner.monitor.records_out:
+    if runner.monitor.rejected and not (runner.monitor.records_out or runner.monitor.models):
         raise UserError(f"every record of {source.name} was rejected")
 
 

@@ -36,6 +36,8 @@ class Export:
 
     def save(self, path: Path) -> None:
         """Replace `path` in one step, so that a full disk leaves the old file."""
+        if path.is_dir():
+            raise UserError(f"{path} is a folder; name a file to export to")
         partial = path.with_name(f".{path.name}.partial")
         try:
             with partial.open("wb") as file:

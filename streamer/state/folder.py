@@ -44,6 +44,8 @@ class Progress(msgspec.Struct, frozen=True):
     """A file's fingerprint, or empty for input that cannot be read again."""
     origin: int = 0
     outputs: dict[str, Mark] = {}
+    outgrown: bool = False
+    """A longer version of the file has gone on from here."""
 
 
 class StateFolder:
@@ -97,7 +99,7 @@ class StateFolder:
             self._lock.close()
 
     def description(self) -> dict[str, Any] | None:
-        """Return the recipe of the last checkpoint, as `Recipe.describe` gave it."""
+        """Return the recipe of the last checkpoint, as `Recipe.describe` gave it, and its group."""
         with self._explained("read"):
             row = self._db.execute("SELECT body FROM recipe").fetchone()
             return snapshot.unpack("recipe", row[0]) if row else None
@@ -155,24 +157,27 @@ class StateFolder:
         self,
         recipe: Recipe,
         snapshots: Iterable[tuple[str, bytes | None]],
-        progress: Progress | None = None,
+        progress: Iterable[Progress] = (),
+        group: str | None = None,
     ) -> None:
-        """Store the changed models and empty the journal: all of it, or on a failure none."""
+        """Store the changed models and empty the journal: all of it, or on a failure none.
+
+        `group` says that they are copies of that Kafka group's.
+        """
+        description = snapshot.pack("recipe", {**recipe.describe(), "group": group})
         with self._explained("write to"), self._db:
             execute = self._db.execute
             execute("BEGIN IMMEDIATE")
-            execute(
-                "REPLACE INTO recipe VALUES (1, ?)", [snapshot.pack("recipe", recipe.describe())]
-            )
+            execute("REPLACE INTO recipe VALUES (1, ?)", [description])
             for key, body in snapshots:
                 execute("DELETE FROM snapshots WHERE key = ?", (key,))
                 view = memoryview(body or b"")
                 for piece, start in enumerate(range(0, len(view), _PIECE_BYTES)):
                     row = (key, piece, view[start : start + _PIECE_BYTES])
                     execute("INSERT INTO snapshots VALUES (?, ?, ?)", row)
-            if progress:
-                packed = snapshot.pack("progress", msgspec.to_builtins(progress))
-                execute("REPLACE INTO progress VALUES (?, ?)", (progress.input, packed))
+            for each in progress:
+                packed = snapshot.pack("progress", msgspec.to_builtins(each))
+                execute("REPLACE INTO progress VALUES (?, ?)", (each.input, packed))
             execute("DELETE FROM journal")
 
     @contextmanager

@@ -1,6 +1,5 @@
 """Input from a file or a pipe."""
 
-import hashlib
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -53,22 +52,6 @@ class FileSource(Generic[Batch]):
 
     def notes(self) -> list[str]:
         return [] if self._is_image else self._reader.notes()
-
-    def fingerprints(self, known: Iterable[str]) -> list[str]:
-        """Return the fingerprint of the file, then of each start of it that `known` could name.
-
-        A fingerprint is `size:sha256`. So a file is known again under another name, and after
-        it has grown.
-        """
-        assert self.size is not None
-        sizes = {int(name.partition(":")[0]) for name in known if name}
-        digest, found = hashlib.sha256(), []
-        with Path(self.name).open("rb") as stream:
-            for size in sorted({size for size in sizes if size < self.size} | {self.size}):
-                while chunk := stream.read(min(size - stream.tell(), 1 << 20)):
-                    digest.update(chunk)
-                found.append(f"{size}:{digest.hexdigest()}")
-        return found[::-1]
 
 
 def is_image(path: str | None) -> bool:

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from queue import Empty, Queue
 from typing import Any
 
@@ -20,8 +21,9 @@ from streamer.formats.messages import MessageDecoder, RegistryUnavailable
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor, count_records
-from streamer.state.folder import Progress, StateFolder
+from streamer.state.folder import Mark, Progress, StateFolder
 from streamer.state.packed import pack_events
+from streamer.state.progress import progress_through
 from streamer.transports.files import FileSource
 from streamer.transports.outputs import OutputFile, Sink, rejection_lines
 from streamer.transports.pacing import Pacer
@@ -67,6 +69,8 @@ class LocalRunner:
         self._unsaved = False
         self._input = ""
         self._origin = 0
+        self._marks: dict[str, Mark] = {}
+        self._outgrown: list[Progress] = []
 
     def run(self) -> None:
         self._resume()
@@ -132,20 +136,21 @@ class LocalRunner:
         if self._state is None:
             return
         known = self._state.progress()
-        names = [""]
+        progress = known.get("", Progress(""))
         if isinstance(self.source, FileSource) and self.source.size is not None:
-            names = self.source.fingerprints(known)
-        progress = next((known[name] for name in names if name in known), Progress(""))
-        self._input, self._origin = names[0], progress.origin
-        if self._input:
             self._state.require_empty_journal()
+            path = Path(self.source.name)
+            progress, *self._outgrown = progress_through(path, self.source.size, known)
+        self._input, self._origin, self._marks = progress.input, progress.origin, progress.outputs
         journal = self._state.journal(self._recipe)
         if self._origin:
             log.info("%s holds all up to %s", self._state.place, self._place(self._origin))
-        taken_back = self._sink.resume(progress.outputs)
+        # Results of input that is skipped cannot be made again, so no output may be replaced.
+        keep = self._origin > 0
+        taken_back = self._sink.resume(self._marks, keep)
         if self._rejected:
             # Records refused by the decoder are not in the journal, so those of a pipe must stay.
-            self._rejected.resume(progress.outputs, cut=bool(self._input))
+            self._rejected.resume(self._marks, keep, cut=bool(self._input))
         for position, events in enumerate(journal, 1):
             with self._job_lock:
                 results = self._job.process(events).results
@@ -231,8 +236,8 @@ class LocalRunner:
         if self._state is None:
             return
         with self._pacer.saving():
-            marks = self._sink.sync() | (self._rejected.sync() if self._rejected else {})
-            progress = Progress(self._input, self._origin, marks)
+            self._marks |= self._sink.sync() | (self._rejected.sync() if self._rejected else {})
+            progress = [Progress(self._input, self._origin, self._marks), *self._outgrown]
             with self._job_lock:
                 self._state.checkpoint(self._recipe, self._job.snapshots(True), progress)
         self._unsaved = False

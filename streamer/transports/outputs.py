@@ -25,8 +25,11 @@ _TAIL_BYTES = 4096
 
 
 class Sink(Protocol):
-    def resume(self, marks: Mapping[str, Mark]) -> bool:
-        """Go back to a mark from `sync`; return whether what came after it was taken back."""
+    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
+        """Go back to a mark from `sync`; return whether what came after it was taken back.
+
+        With `keep`, an output that has no mark is added to instead of replaced.
+        """
 
     def write(self, results: Results) -> None: ...
 
@@ -45,12 +48,12 @@ class OutputFile:
         self._append = append
         self._stream: BinaryIO | None = None
 
-    def resume(self, marks: Mapping[str, Mark], cut: bool = True) -> bool:
-        mark = marks.get(str(self._path.resolve())) if self._path else None
-        if self._path is None or mark is None:
-            return False
-        self._append = True
+    def resume(self, marks: Mapping[str, Mark], keep: bool, cut: bool = True) -> bool:
+        self._append |= keep
         with self._explained():
+            if self._path is None or (mark := _mark_of(self._path, marks)) is None:
+                return False
+            self._append = True
             if (self._path.stat().st_size if self._path.exists() else 0) < mark.size:
                 log.warning("%s has lost results since the last run; adding the rest", self._name)
                 return False
@@ -112,8 +115,8 @@ class FileSink:
         self._file = file
         self._encoder = encoder
 
-    def resume(self, marks: Mapping[str, Mark]) -> bool:
-        return self._file.resume(marks)
+    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
+        return self._file.resume(marks, keep)
 
     def write(self, results: Results) -> None:
         if results:
@@ -130,7 +133,7 @@ class FileSink:
 class NoSink:
     """For a job whose product is not its results, but a picture or a summary."""
 
-    def resume(self, marks: Mapping[str, Mark]) -> bool:
+    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
         return False
 
     def write(self, results: Results) -> None:
@@ -154,6 +157,17 @@ def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]
             line["record_base64"] = base64.b64encode(record).decode()
         lines.append(line)
     return msgspec.json.Encoder().encode_lines(lines)
+
+
+def _mark_of(path: Path, marks: Mapping[str, Mark]) -> Mark | None:
+    """Find a file's mark by its path or, if its folder has moved, by its name and content."""
+    if (own := marks.get(str(path.resolve()))) or not path.is_file():
+        return own
+    for old, mark in marks.items():
+        has_moved = Path(old).name == path.name and not Path(old).exists()
+        if has_moved and mark.size and _tail_checksum(path, mark.size) == mark.checksum:
+            return mark
+    return None
 
 
 def _tail_checksum(path: Path, size: int) -> int:

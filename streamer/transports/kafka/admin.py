@@ -9,7 +9,7 @@ from kafka.admin import ConfigResource, OffsetSpec
 from kafka.structs import TopicPartition
 
 from streamer.errors import UserError
-from streamer.transports.kafka.client import Partition, Trouble
+from streamer.transports.kafka.client import Committed, Partition, Trouble
 from streamer.transports.kafka.connection import Connection
 from streamer.transports.kafka.python_client import library_log, translated
 
@@ -79,12 +79,12 @@ class Cluster:
                     f"create it with: {' '.join(command)}"
                 ) from error
 
-    def cleanup_policy(self, topic: str) -> str | None:
+    def setting(self, topic: str, name: str) -> str | None:
         """Return None if the user may not see it."""
         with translated():
             found = self._admin.describe_configs([ConfigResource("TOPIC", topic)], False, "all")
-        policy: str | None = found["topic"][topic].get("cleanup.policy", {}).get("value")
-        return policy
+        value: str | None = found["topic"][topic].get(name, {}).get("value")
+        return value
 
     def starts(self, partitions: Sequence[Partition]) -> dict[Partition, int]:
         return self._offsets(partitions, OffsetSpec.EARLIEST, "read_uncommitted")
@@ -102,10 +102,13 @@ class Cluster:
             found = self._admin.list_partition_offsets(wanted, isolation) if wanted else {}
             return {partition: found[partition].offset for partition in partitions}
 
-    def group_offsets(self, group: str) -> dict[Partition, int]:
+    def group_offsets(self, group: str) -> dict[Partition, Committed]:
         with translated():
             found = self._admin.list_group_offsets(group)[group]
-        return {Partition(*partition): each.offset for partition, each in found.items()}
+        return {  # confluent-kafka stores the id with a zero byte after it
+            Partition(*partition): Committed(each.offset, (each.metadata or "").rstrip("\0"))
+            for partition, each in found.items()
+        }
 
     def owners(self, group: str) -> dict[str, list[Partition]]:
         """Return the partitions of each member of `group`, by its client id."""

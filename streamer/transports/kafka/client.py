@@ -36,6 +36,10 @@ class Committed(NamedTuple):
     """Kept by Kafka beside the offset. It settles whether a commit whose answer was lost held."""
 
 
+FINISHED = " finished"
+"""Ends the commit id of a task that has released the results which it held back."""
+
+
 class Change(NamedTuple):
     """A partition came or went. One that comes is paused until the worker seeks in it."""
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamer.transports.kafka.client import (
+    FINISHED,
     Committed,
     Consumer,
     Partition,
@@ -56,7 +57,10 @@ class Committer:
     def commit(self, tasks: Sequence[Task], consumer: Consumer, membership: object) -> None:
         self._attempts += 1
         attempt = _Attempt(f"{self._worker_id}:{self._attempts}", tasks)
-        offsets = {task.partition: Committed(task.offset, attempt.id) for task in tasks}
+        offsets = {
+            task.partition: Committed(task.offset, attempt.id + FINISHED * task.is_finished)
+            for task in tasks
+        }
         snapshots = [task.outbox.snapshot for task in tasks if task.outbox.snapshot]
         records = [record for task in tasks for record in task.outbox.records]
         records += [piece for written in snapshots for piece in written.pieces]
@@ -82,7 +86,7 @@ class Committer:
         attempt = self._in_doubt
         found = consumer.committed([task.partition for task in attempt.tasks])
         self._in_doubt = None
-        held = any(committed.commit_id == attempt.id for committed in found.values())
+        held = any(each.commit_id.removesuffix(FINISHED) == attempt.id for each in found.values())
         return list(attempt.tasks) if held else []
 
     def _send(

@@ -3,6 +3,7 @@
 import difflib
 import importlib.util
 import os
+import re
 import ssl
 from collections.abc import Iterator
 from pathlib import Path
@@ -41,7 +42,9 @@ class Connection:
             if name in _FIXED:
                 raise UserError(f"the client setting {name} is fixed; the guarantees rest on it")
             known = python_client.SETTING_NAMES
-            if self.library == "kafka-python" and name not in known:
+            # Whatever the library, kafka-python looks after the topics and so must log in too.
+            needed = self.library == "kafka-python" or {"ssl", "sasl"} & set(name.split("."))
+            if needed and name not in known:
                 (nearest,) = difflib.get_close_matches(name, known, n=1, cutoff=0)
                 raise UserError(f"kafka-python has no setting {name!r}; did you mean {nearest}?")
             self._config[name] = value
@@ -122,7 +125,7 @@ def _passed_through(settings: ConnectionSettings) -> Iterator[tuple[str, str]]:
     for place, pair in [*pairs, *(("--kafka-option", pair) for pair in settings.kafka_option)]:
         if pair and not pair.startswith(("#", "!")):
             name, equals, value = pair.partition("=")
-            if not equals:
+            if not equals or not re.fullmatch(r"[\w.]+", name.strip()):
                 raise UserError(f"{place} is not like name=value")
             yield name.strip().replace("_", "."), value.strip()
 

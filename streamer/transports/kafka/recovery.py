@@ -81,13 +81,23 @@ def recover(
     # This waits for the last owner's transaction to end, so it must come before all other reads.
     found = reader.consumer.committed([partition]).get(partition)
     committed = found.offset if found else None
-    if partition.topic != layout.log.name:
+    holds_models = partition.topic == layout.log.name
+    known = layout.log if holds_models else layout.input
+    if (current := reader.cluster.topic(partition.topic)) and current.id != known.id:
+        raise UserError(
+            f"the topic {partition.topic} was deleted and made anew; start the job again, and its "
+            "models go on with the new topic"
+        )
+    task: Task
+    if holds_models:
+        task, lost = _recover_models(plan, layout, reader, partition, committed, abandoned)
+    else:
         start, end = reader.bounds(partition)
         offset, lost = _within_log(partition, start if committed is None else committed, start, end)
-        task = RekeyTask(plan, layout, partition, offset)
+        task = RekeyTask(plan, layout, partition, offset, was_cut_back=(committed or 0) > end)
         task.committed = offset if committed is None else committed
-        return task, lost
-    return _recover_models(plan, layout, reader, partition, committed, abandoned)
+    task.is_on_record = committed is not None
+    return task, lost
 
 
 def _recover_models(

@@ -19,10 +19,18 @@ _PACK_BYTES = 512 << 10
 class RekeyTask(Task):
     """Packs only when a commit is due, so that the packs are few and large."""
 
-    def __init__(self, plan: Plan, layout: Layout, partition: Partition, offset: int) -> None:
+    def __init__(
+        self, plan: Plan, layout: Layout, partition: Partition, offset: int, was_cut_back: bool
+    ) -> None:
         super().__init__(plan, layout, partition, offset)
         self._messages: list[Message] = []
         self._decoded: list[Events] = []
+        self._source = [*partition, layout.input.id]
+        if was_cut_back:  # its offsets will be used again, which must not pass for repeats
+            notice = pack_events(self._decoder.decode([]).events, source=self._source, end=offset)
+            self.outbox.records += [
+                Records(layout.log.name, [None], [notice], n) for n in range(layout.log.size)
+            ]
 
     def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
         decoded = self._decoder.decode(messages)
@@ -44,8 +52,7 @@ class RekeyTask(Task):
 
     def _packs(self, events: Events) -> Iterator[bytes]:
         """Halve the events until they fit, but keep those of one record together."""
-        source = [*self.partition, self._layout.input.id]
-        packed = pack_events(events, source=source, written_ms=self._messages[0].timestamp_ms)
+        packed = pack_events(events, source=self._source, written_ms=self._messages[0].timestamp_ms)
         origins = np.unique(events.origins) if len(packed) > _PACK_BYTES else ()
         if len(origins) > 1:
             early = events.origins < origins[len(origins) // 2]

@@ -117,7 +117,7 @@ class Session:
             return False
         if ending and not stopping:
             for task in self.model_tasks():
-                if task.outbox.snapshot is None:
+                if task.outbox.snapshot is None and not task.is_finished:
                     task.finish()
         self._take_snapshots(ending)
         news = [task for task in self._tasks.values() if task.has_news]
@@ -129,7 +129,8 @@ class Session:
             self._commit_due = math.inf
         if self._topic == self.layout.log.name:
             self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
-        return ending and not news and (stopping or not self._recovery)
+        # Tasks may be between two workers just now, and one of them must stay to finish those.
+        return ending and not news and (stopping or self._watcher.may_leave())
 
     def _join(self) -> Consumer:
         self._committer.connect()
@@ -262,6 +263,7 @@ class Session:
         self._commit_due = math.inf
         for task in tasks:
             outbox, task.outbox, task.committed = task.outbox, Outbox(), task.offset
+            task.is_on_record = True
             self._monitor.read(outbox.records_in)
             for report in outbox.reports:
                 self._monitor.published(*report)
@@ -273,7 +275,8 @@ class Session:
                 self._watcher.purgeable[task.partition] = task.snapshots.manifest.offset
                 if self._state:
                     outbox.changed_models.pop(TASK_STATE, None)
-                    self._state.checkpoint(self._plan.recipe, outbox.changed_models.items())
+                    models, group = outbox.changed_models.items(), self._plan.topics.group
+                    self._state.checkpoint(self._plan.recipe, models, group=group)
 
     def _note(self, trouble: str) -> None:
         self._trouble = trouble

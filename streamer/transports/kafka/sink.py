@@ -1,5 +1,7 @@
 """Results sent to a topic."""
 
+import logging
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from operator import methodcaller
@@ -9,12 +11,15 @@ from streamer.formats.encoders import Encoder
 from streamer.results import Results
 from streamer.state.folder import Mark
 from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Records, Trouble
+from streamer.transports.kafka.client import Producer, Records, Trouble
 from streamer.transports.kafka.connection import Connection
 from streamer.transports.kafka.settings import Address, ConnectionSettings
 from streamer.transports.kafka.topics import ensure
 
+log = logging.getLogger(__name__)
+
 _RECORDS_PER_SEND = 10_000
+_PATIENCE_SECONDS = 120
 
 
 def result_records(topic: str, results: Results, encoder: Encoder) -> Records:
@@ -28,25 +33,40 @@ class TopicSink:
     def __init__(self, address: Address, settings: ConnectionSettings, encoder: Encoder) -> None:
         self._topic = address.topic
         self._encoder = encoder
-        connection = Connection(address.servers, settings)
-        with Cluster(connection) as cluster, self._explained():
+        self._connection = Connection(address.servers, settings)
+        self._producer: Producer | None = None
+        with Cluster(self._connection) as cluster, self._explained():
             ensure(cluster, address.topic, None, {})
-            self._producer = connection.producer(None)
 
-    def resume(self, marks: Mapping[str, Mark]) -> bool:
+    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
         return False
 
     def write(self, results: Results) -> None:
-        with self._explained():
-            for start in range(0, len(results), _RECORDS_PER_SEND):
-                part = results[start : start + _RECORDS_PER_SEND]
-                self._producer.send([result_records(self._topic, part, self._encoder)])
+        for start in range(0, len(results), _RECORDS_PER_SEND):
+            part = results[start : start + _RECORDS_PER_SEND]
+            with self._explained():
+                self._send(result_records(self._topic, part, self._encoder))
+
+    def _send(self, records: Records) -> None:
+        give_up = time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            try:
+                self._producer = self._producer or self._connection.producer(None)
+                return self._producer.send([records])
+            except Trouble as error:
+                self.close()
+                if time.monotonic() > give_up:
+                    raise
+                log.warning("writing to the topic %s will be tried again: %s", self._topic, error)
+                time.sleep(1)
 
     def sync(self) -> dict[str, Mark]:
         return {}
 
     def close(self) -> None:
-        self._producer.close()
+        if self._producer:
+            self._producer.close()
+        self._producer = None
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

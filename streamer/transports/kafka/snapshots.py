@@ -1,9 +1,13 @@
 """The snapshots of one task, in its partition of the compacted topic.
 
 A segment holds the models that changed since the segment before it, and is cut into records
-keyed `<segment id>/<piece>`. The record keyed `manifest` lists the segments that count and the
-offset that they reflect. A segment exists only once a manifest names it, so its pieces may go
-out over many transactions, and those of a worker that died half-way are simply never read.
+keyed `<segment id>/<piece>`. A manifest lists the segments that count and the offset that they
+reflect. A segment exists only once a manifest names it, so its pieces may go out over many
+transactions, and those of a worker that died half-way are simply never read.
+
+Without transactions, nothing stops a former owner from writing late. So each owner has its own
+manifest, keyed `manifest/<id>`, shares no segment with another, and deletes only what it has seen
+and replaced. The newest manifest whose pieces are all there counts.
 """
 
 import uuid
@@ -19,7 +23,7 @@ from streamer.transports.kafka.client import Partition, Records
 
 PIECE_BYTES = 512 << 10
 
-_MANIFEST = b"manifest"
+_MANIFEST = b"manifest/"
 _MAX_SEGMENTS = 64
 
 
@@ -41,6 +45,11 @@ class Manifest(msgspec.Struct, frozen=True):
     seen: dict[str, int]
     """For each input partition, the offset before which every record has been learnt."""
     segments: list[Segment] = []
+    generation: int = 0
+    """One more than that of the manifest from which its owner started."""
+
+    def piece_keys(self) -> list[bytes]:
+        return [key for segment in self.segments for key in segment.piece_keys()]
 
 
 class Written(NamedTuple):
@@ -60,7 +69,10 @@ class SnapshotLog:
     sizes: dict[str, int] = field(default_factory=dict)
     """Bytes of the stored snapshot of each key."""
     _pieces: dict[bytes, bytes] = field(default_factory=dict)
-    _orphans: list[bytes] = field(default_factory=list)
+    _key: bytes = field(default_factory=lambda: _MANIFEST + uuid.uuid4().hex.encode())
+    _generation: int = 0
+    _segments: list[Segment] = field(default_factory=list)
+    _inherited: list[bytes] = field(default_factory=list)
 
     def read(self, messages: Iterable[Message]) -> None:
         """Take in the partition from its start. Raises `SnapshotError`."""
@@ -69,10 +81,18 @@ class SnapshotLog:
                 self._pieces.pop(key or b"", None)
             else:
                 self._pieces[key or b""] = value
-        if packed := self._pieces.pop(_MANIFEST, None):
-            self.manifest = msgspec.convert(snapshot.unpack("manifest", packed), Manifest)
-        segments = self.manifest.segments if self.manifest else []
-        self._orphans = list(self._pieces.keys() - {k for s in segments for k in s.piece_keys()})
+        self._inherited = [key for key in self._pieces if key]
+        manifests = [
+            msgspec.convert(snapshot.unpack("manifest", packed), Manifest)
+            for key, packed in self._pieces.items()
+            if key.startswith(_MANIFEST)
+        ]
+        self._generation = max((each.generation for each in manifests), default=0) + 1
+        self.manifest = max(manifests, key=self._precedence, default=None)
+
+    def _precedence(self, manifest: Manifest) -> tuple[bool, int, int]:
+        is_whole = all(key in self._pieces for key in manifest.piece_keys())
+        return is_whole, manifest.generation, manifest.offset
 
     def models(self) -> Iterator[tuple[str, bytes]]:
         """Yield the snapshot of each key, once, after `read`. Raises `SnapshotError`."""
@@ -103,13 +123,10 @@ class SnapshotLog:
                 self.sizes.pop(key, None)
             else:
                 self.sizes[key] = len(body)
-        kept = self.manifest.segments if self.manifest else []
-        stale = self._orphans
-        stored = sum(segment.size for segment in kept) + sum(
-            len(b or b"") for b in changed.values()
-        )
+        kept, stale = self._segments, self._inherited
+        stored = sum(each.size for each in kept) + sum(map(len, filter(None, changed.values())))
         is_whole = self.sizes.keys() <= changed.keys()
-        if is_whole or stored > 2 * sum(self.sizes.values()) or len(kept) >= _MAX_SEGMENTS:
+        if is_whole or stored > 2 * sum(self.sizes.values()) or not 0 < len(kept) < _MAX_SEGMENTS:
             stale = stale + [key for segment in kept for key in segment.piece_keys()]
             kept, changed = [], changed if is_whole else dict(everything())
         pieces = []
@@ -121,10 +138,11 @@ class SnapshotLog:
                 self._record(key, packed[n * PIECE_BYTES : (n + 1) * PIECE_BYTES])
                 for n, key in enumerate(segment.piece_keys())
             ]
-        self.manifest, self._orphans = msgspec.structs.replace(head, segments=kept), []
+        self._segments, self._inherited = kept, []
+        self.manifest = msgspec.structs.replace(head, segments=kept, generation=self._generation)
         packed = snapshot.pack("manifest", msgspec.to_builtins(self.manifest))
-        tombstones = [self._record(key, None) for key in stale if key]
-        return Written(pieces, self._record(_MANIFEST, packed), tombstones)
+        tombstones = [self._record(key, None) for key in stale]
+        return Written(pieces, self._record(self._key, packed), tombstones)
 
     def _record(self, key: bytes, value: bytes | None) -> Records:
         return Records(self.partition.topic, [key], [value], self.partition.partition)

@@ -24,6 +24,8 @@ from streamer.transports.kafka.sink import result_records
 from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, Written
 from streamer.transports.kafka.topics import Layout
 
+_HEADER_BYTES = 1024
+
 
 class Report(NamedTuple):
     """What to count and show once the commit has held."""
@@ -42,6 +44,7 @@ class Outbox:
     """When the oldest input record behind these results was written."""
     snapshot: Written | None = None
     changed_models: dict[str, bytes | None] = field(default_factory=dict)
+    finished: bool = False
     reports_written: int = 0
     """How many reports have gone to an output outside Kafka."""
 
@@ -57,6 +60,9 @@ class Task:
         self.offset = offset
         """The next offset to process."""
         self.committed = offset
+        self.is_on_record = False
+        """Whether the group has an offset for it."""
+        self.is_finished = False
         self.outbox = Outbox()
         self._plan = plan
         self._layout = layout
@@ -64,7 +70,8 @@ class Task:
 
     @property
     def has_news(self) -> bool:
-        return self.offset != self.committed or self.outbox.snapshot is not None
+        outbox = self.outbox
+        return self.offset != self.committed or outbox.snapshot is not None or outbox.finished
 
     def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
         """Work through `messages`; without a monitor, only to catch up with what is committed."""
@@ -92,13 +99,16 @@ class Task:
                 "detail": detail,
                 "form": "original" if original else "decoded",
             }
-            key, value = (original.key, original.value) if original else (None, record)
+            key, value = (original.key, original.value or b"") if original else (None, record)
+            room = max(0, self._layout.rejected_bytes - _HEADER_BYTES - 4 * len(detail))
+            if len(key or b"") + len(value) > room:
+                key, value, headers["form"] = None, value[:room], "truncated"
             encoded = [
                 (f"lowrank.{name}", str(text).encode(errors="replace"))
                 for name, text in headers.items()
             ]
             self.outbox.records.append(
-                Records(self._plan.topics.rejected, [key], [value or b""], None, encoded)
+                Records(self._plan.topics.rejected, [key], [value], None, encoded)
             )
 
 
@@ -138,7 +148,7 @@ class ModelTask(Task):
         else:
             for message in messages:
                 self._process_pack(message, monitor)
-        self.offset = messages[-1].origin + 1
+        self.offset, self.is_finished = messages[-1].origin + 1, False
         # The first snapshot goes with the first commit, so a missing one always means a loss.
         wait = self._plan.settings.snapshot_interval if self.snapshots.manifest else -np.inf
         self.snapshot_due = min(self.snapshot_due, time.monotonic() + wait)
@@ -155,6 +165,9 @@ class ModelTask(Task):
         # Re-keying repeats itself without transactions, or if its offsets expire or are reset.
         name, count = f"{topic_id}:{number}", len(events)
         seen = self._seen.get(name, 0)
+        if not count:  # the input was cut back
+            self._seen[name] = min(seen, extra["end"])
+            return
         self._seen[name] = max(seen, int(events.origins[-1]) + 1)
         if events.origins[0] < seen:
             events = events.take(np.flatnonzero(events.origins >= seen))
@@ -178,6 +191,7 @@ class ModelTask(Task):
 
     def finish(self) -> None:
         """Release held results. No replay could repeat this, so a snapshot goes with them."""
+        self.is_finished, self.outbox.finished = True, self.is_on_record
         with self.lock:
             outcome = self.job.finish()
         if outcome.results or outcome.rejections:

@@ -72,6 +72,8 @@ class Layout:
     input: TopicInfo
     log: TopicInfo
     """The topic whose partitions are the tasks: the events topic or, with `--direct`, the input."""
+    rejected_bytes: int
+    """The largest record that the rejected topic takes."""
 
 
 def internal_name(group: str, role: str) -> str:
@@ -101,7 +103,8 @@ def prepare(cluster: Cluster, topics: Topics, input: TopicInfo, tasks: int) -> L
     ensure(cluster, topics.rejected, None, _LARGE_RECORDS)
     if topics.output:
         ensure(cluster, topics.output, None, {})
-    return Layout(input, log)
+    limit = int(cluster.setting(topics.rejected, "max.message.bytes") or 1 << 20)
+    return Layout(input, log, min(limit, RECORD_BYTES))
 
 
 def prepare_snapshots(cluster: Cluster, topics: Topics, tasks: int) -> TopicInfo:
@@ -125,7 +128,7 @@ def ensure(
 
 
 def _require_policy(cluster: Cluster, topic: str, wanted: str) -> None:
-    if (policy := cluster.cleanup_policy(topic)) not in (wanted, None):
+    if (policy := cluster.setting(topic, "cleanup.policy")) not in (wanted, None):
         raise UserError(
             f"{topic} has cleanup.policy={policy}, which would lose state; run: kafka-configs.sh "
             f"--bootstrap-server {cluster.connection.servers} --alter --topic {topic} "

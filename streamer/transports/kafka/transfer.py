@@ -49,15 +49,16 @@ def import_to_group(cluster: Cluster, topics: Topics, tasks: int, export: Export
     by_task: dict[int, dict[str, bytes]] = defaultdict(dict)
     for key, body in export.models.items():
         by_task[task_of(key, topic.size)][key] = body
-    writes = []
     with closing(LogReader(cluster, topics.group)) as reader:
-        for number, imported in by_task.items():
-            stored, models = _read(reader, Partition(topic.name, number))
-            new = Manifest(export.recipe.describe(), topics.events or topics.input, "", 0, {})
-            head = stored.manifest or new
-            export.recipe.check_kind(head.recipe, f"the group {topics.group}")
-            Recipe.from_description(head.recipe).restored_job(imported.items(), "the import")
-            writes.append(stored.write(head, {**models, **imported}, tuple))
+        found = [_read(reader, partition) for partition in topic.partitions]
+    described = next((s.manifest.recipe for s, _ in found if s.manifest), export.recipe.describe())
+    export.recipe.check_kind(described, f"the group {topics.group}")
+    writes = []
+    for number, imported in by_task.items():
+        Recipe.from_description(described).restored_job(imported.items(), "the import")
+        stored, models = found[number]
+        head = stored.manifest or Manifest(described, topics.events or topics.input, "", 0, {})
+        writes.append(stored.write(head, {**models, **imported}, tuple))
     pieces = [piece for written in writes for piece in written.pieces]
     with closing(cluster.connection.producer(None)) as producer:
         for start in range(0, len(pieces), PIECES_PER_TRANSACTION):
@@ -66,21 +67,41 @@ def import_to_group(cluster: Cluster, topics: Topics, tasks: int, export: Export
         producer.send([record for written in writes for record in written.tombstones])
 
 
-def seed_new_group(folder: StateFolder, plan: Plan, cluster: Cluster) -> None:
-    """Start a group that has no snapshots from the models of `--state`."""
-    if folder.description() is None:
+def attach_folder(folder: StateFolder, plan: Plan, cluster: Cluster) -> None:
+    """Make `--state` the group's copy: start a new group from it, and refuse to overwrite it."""
+    description, group = folder.description(), plan.topics.group
+    if description is None:
         return
-    folder.require_empty_journal()
-    folder.open_job(plan.recipe)  # refuses settings that conflict
-    topic = cluster.topic(plan.topics.snapshots)
-    if topic and any(cluster.ends(topic.partitions, stable=False).values()):
-        log.info(
-            "the group has models of its own, which take the place of those in %s", folder.path
+    plan.recipe.check_kind(description, folder.place)
+    if description["group"] not in (None, group):
+        raise UserError(
+            f"{folder.place} follows the group {description['group']}; say that with --group, or "
+            f"start {group} from it with `lowrank state import` and use an empty folder"
         )
+    has_models = _has_models(cluster, plan.topics)
+    if description["group"] and has_models:
         return
+    if has_models:
+        raise UserError(
+            f"the group {group} has models of its own, which would overwrite those in "
+            f"{folder.place}; use an empty folder, or replace them with `lowrank state import`"
+        )
+    if description["group"]:
+        raise UserError(
+            f"the group {group} has lost its snapshots; bring back those in {folder.place} with "
+            "`lowrank state import`, or use an empty folder"
+        )
+    folder.require_empty_journal()
     models = Export.of_folder(folder).models
     import_to_group(cluster, plan.topics, plan.settings.tasks, Export(plan.recipe, models))
+    folder.checkpoint(plan.recipe, (), group=group if models else None)
     log.info("the group starts from the models in %s", folder.path)
+
+
+def _has_models(cluster: Cluster, topics: Topics) -> bool:
+    topic = cluster.topic(topics.snapshots)
+    with closing(LogReader(cluster, topics.group)) as reader:
+        return any(_read(reader, each)[0].manifest for each in (topic.partitions if topic else ()))
 
 
 def _read(reader: LogReader, partition: Partition) -> tuple[SnapshotLog, dict[str, bytes]]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from streamer.errors import UserError
 from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Partition, Trouble
+from streamer.transports.kafka.client import FINISHED, Partition, Trouble
 from streamer.transports.kafka.plan import Plan
 from streamer.transports.kafka.topics import Layout
 
@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _SILENCE_SECONDS = 6
 _PURGE_SECONDS = 30
+_FINISH_SECONDS = 15
 
 
 class Watcher:
@@ -31,6 +32,7 @@ class Watcher:
         self._answered = time.monotonic()
         self._purged: dict[Partition, int] = {}
         self._next_purge = time.monotonic() + _PURGE_SECONDS
+        self._leave_at = float("inf")
         self._closed = threading.Event()
         self._goal = self._unread(cluster.ends(layout.input.partitions, stable=True))
         self._goal_is_last = plan.topics.events is None
@@ -40,13 +42,17 @@ class Watcher:
     def hears_kafka(self) -> bool:
         return time.monotonic() < self._answered + _SILENCE_SECONDS
 
+    def may_leave(self) -> bool:
+        """Return whether every task has finished, or has had time to: its worker may run on."""
+        return time.monotonic() >= self._leave_at
+
     def close(self) -> None:
         self._closed.set()
 
     def _work(self) -> None:
         pause = 0.0
         while not self._closed.wait(pause):
-            pause = 0.2 if self.plan.until_end else 2.0
+            pause = 0.1 if self.plan.until_end else 2.0
             try:
                 self._look()
             except (Trouble, UserError) as error:
@@ -65,8 +71,11 @@ class Watcher:
         """The group as a whole must get through the input, and then through what it re-keyed."""
         topic = self.layout.log if self._goal_is_last else self.layout.input
         committed = self.cluster.group_offsets(self.plan.topics.group_of(topic.name))
-        if all(committed.get(partition, 0) >= end for partition, end in self._goal.items()):
+        if all(p in committed and committed[p].offset >= end for p, end in self._goal.items()):
             if self._goal_is_last:
+                own = [each for p, each in committed.items() if p.topic == topic.name]
+                wait = 0 if all(c.commit_id.endswith(FINISHED) for c in own) else _FINISH_SECONDS
+                self._leave_at = min(self._leave_at, time.monotonic() + wait)
                 self.reached_end = True
             else:
                 self._goal = self._unread(

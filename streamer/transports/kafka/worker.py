@@ -21,7 +21,7 @@ from streamer.transports.kafka.plan import Plan
 from streamer.transports.kafka.session import Session
 from streamer.transports.kafka.tasks import ModelTask
 from streamer.transports.kafka.topics import Layout, prepare, task_of
-from streamer.transports.kafka.transfer import seed_new_group
+from streamer.transports.kafka.transfer import attach_folder
 from streamer.transports.kafka.watcher import Watcher
 from streamer.transports.outputs import Sink
 from streamer.transports.runner import Elsewhere, NotAccepted, Unavailable
@@ -114,7 +114,7 @@ class Worker:
             return None
         layout = prepare(self._cluster, topics, source, self._plan.settings.tasks)
         if self._state:
-            seed_new_group(self._state, self._plan, self._cluster)
+            attach_folder(self._state, self._plan, self._cluster)
         log.info(
             "group %s: %s, %s; rejected records go to %s",
             topics.group,

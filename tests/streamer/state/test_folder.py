@@ -161,3 +161,34 @@ def test_recommend_leaves_out_what_was_rated_and_marks_a_newcomer(lowrank, train
     (answer,) = lowrank("recommend", "stranger", "--state", "state", "--top", 3).results()
     assert (answer["fallback"], len(answer["top"])) == (True, 3)
     assert "holds no saved models" in trained("elsewhere").error()
+
+
+def test_no_rerun_destroys_results_that_cannot_be_made_again(lowrank, tmp_path, monkeypatch):
+    (tmp_path / "project").mkdir()
+    monkeypatch.chdir("project")
+    saved(tmp_path / "project/in.jsonl", samples(50))
+    command = ["denoise", "in.jsonl", "--state", "state"]
+    for output in ("out.jsonl", "-", "out.jsonl"):
+        assert lowrank(*command, "-o", output).status == 0
+    with (tmp_path / "project/out.jsonl").open("a") as output:
+        output.write('{"half a result')
+    moved = (tmp_path / "project").rename(tmp_path / "moved")
+    saved(moved / "in.jsonl", samples(60))
+    assert lowrank(*command, "-o", "out.jsonl").status == 0
+    assert read_results(moved / "out.jsonl") == lowrank("denoise", "in.jsonl").results()
+
+
+def test_an_older_copy_of_a_grown_file_is_refused(lowrank, tmp_path):
+    command = ["denoise", "in.jsonl", "-o", "out.jsonl", "--state", "state"]
+    for count in (50, 80):
+        saved(tmp_path / "in.jsonl", samples(count))
+        assert lowrank(*command).status == 0
+    saved(tmp_path / "in.jsonl", samples(50))
+    assert "a longer version of in.jsonl" in lowrank(*command).error()
+    assert len(read_results(tmp_path / "out.jsonl")) == 80
+
+
+def test_a_line_that_was_half_written_is_reported(lowrank, tmp_path):
+    for rest, warned in (("", False), (".5", True), (".5\ncy,dune,1\n", False)):
+        (tmp_path / "in.csv").write_text("user,item,rating\nann,dune,5\nbob,dune,4" + rest)
+        assert ("half written" in lowrank("complete", "in.csv", "--state", "state").err) == warned

@@ -69,6 +69,7 @@ def test_a_missing_topic_is_named(lowrank, broker):
     [
         ("--kafka-option=acks=1", "acks is fixed"),
         ("--kafka-option=linger", "not like name=value"),
+        ("--kafka-option=sasl.password: c2VjcmV0==", "--kafka-option is not like name=value"),
         ("--kafka-option=sesion.timeout.ms=1", "did you mean session.timeout.ms"),
         ("--sasl-username=ann", "needs a password"),
         ("--tls-ca=nowhere.pem", "cannot read nowhere.pem"),

@@ -4,10 +4,10 @@ import json
 import time
 
 import pytest
-from confluent_kafka import TopicPartition
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 
 from streamer.transports.kafka import recovery
-from tests.commands import saved
+from tests.commands import samples, saved
 from tests.streamer.transports.kafka.pipelines import Pipeline, by_key
 
 BROKER_RECORD_LIMIT = 1 << 20
@@ -102,7 +102,7 @@ def test_a_damaged_snapshot_is_refused(lowrank, broker):
     pipeline.send(100)
     run(lowrank, pipeline)
     snapshots = pipeline.internal("snapshots")
-    *_, piece = [r for r in snapshots.read() if r.value() and r.key() != b"manifest"]
+    *_, piece = [r for r in snapshots.read() if r.value() and b"manifest" not in r.key()]
     snapshots.write([piece.value()[:-1] + b"?"], lambda _: piece.key())
     error = lowrank(*pipeline.command("--until-end")).error()
     assert f"{snapshots.name}[0]" in error
@@ -144,3 +144,43 @@ def test_a_state_folder_starts_a_new_group_and_follows_it(lowrank, broker, from_
     assert by_key(results + pipeline.output.results()) == by_key(expected)
     ask = ["recommend", "u1", "--model", "shop-0", "--state"]
     assert lowrank(*ask, state).results() == lowrank(*ask, tmp_path / "whole").results()
+
+    other = pipeline.command("--until-end", "--state", state, "--group", pipeline.group + "-new")
+    assert f"follows the group {pipeline.group};" in lowrank(*other).error()
+    foreign = pipeline.command("--until-end", "--state", tmp_path / "whole")
+    assert "has models of its own" in lowrank(*foreign).error()
+
+
+def test_models_of_the_other_job_are_not_imported(lowrank, broker, tmp_path):
+    pipeline = Pipeline(broker, "complete", tasks=12)
+    pipeline.send(1)
+    run(lowrank, pipeline)
+    lowrank("denoise", saved(tmp_path / "in.jsonl", samples(5, keys=1)), "--state", tmp_path / "s")
+    group = [pipeline.input.url, "--group", pipeline.group]
+    assert "`lowrank complete`" in lowrank("state", "import", tmp_path / "s", *group).error()
+
+
+def test_an_input_that_was_cut_back_loses_no_new_records(lowrank, broker, from_file):
+    pipeline = Pipeline(broker, "complete", partitions=1)
+    pipeline.send(60)
+    run(lowrank, pipeline)
+    # An offset beyond the end is how a group finds that the broker has lost the log's tail.
+    beyond = [TopicPartition(pipeline.input.name, 0, 500)]
+    admin = broker.admin()
+    request = [ConsumerGroupTopicPartitions(pipeline.group, beyond)]
+    admin.alter_consumer_group_offsets(request)[pipeline.group].result()
+    assert "cut back from offset 500 to 60" in run(lowrank, pipeline).err
+    pipeline.send(60)
+    run(lowrank, pipeline)
+    assert by_key(pipeline.output.results()) == by_key(from_file("complete", pipeline.sent))
+
+
+def test_two_workers_that_end_together_release_every_held_result(start, broker):
+    pipeline = Pipeline(broker, "denoise", delay=9)
+    pipeline.send(300)
+    first = start(*pipeline.command())
+    first.until(lambda: len(pipeline.output.read()) == 300 - 5 * 9)
+    first.stop()
+    for worker in [start(*pipeline.command("--until-end")) for _ in range(2)]:
+        assert worker.popen.wait(120) == 0
+    assert len(pipeline.output.read()) == 300

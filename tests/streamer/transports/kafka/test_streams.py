@@ -1,6 +1,7 @@
 """An undisturbed job on Kafka, and what real topics hold."""
 
 import json
+import random
 
 import pytest
 
@@ -127,3 +128,12 @@ def test_public_data_gives_the_same_numbers_from_a_topic(lowrank, broker, data, 
     pipeline.input.write(dict(zip(header, row, strict=True)) for row in rows)
     assert f"{count:,} records in" in lowrank(*pipeline.command("--until-end")).err
     assert by_key(pipeline.output.results()) == by_key(lowrank(kind, data / file).results())
+
+
+def test_a_bad_record_too_large_for_the_rejected_topic_is_cut(lowrank, broker):
+    pipeline, rejected = Pipeline(broker, "denoise"), broker.topic(max_message_bytes="10000")
+    pipeline.input.write([random.Random(0).randbytes(20_000), {"value": 1}])
+    assert lowrank(*pipeline.command("--until-end", "--rejected", rejected.name)).status == 0
+    (record,) = rejected.read()
+    assert dict(record.headers())["lowrank.form"] == b"truncated"
+    assert len(pipeline.output.read()) == 1
