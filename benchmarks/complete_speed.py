@@ -1,5 +1,6 @@
 """The completer's speed beside River, Vowpal Wabbit and BLAS, and as its matrix grows."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -59,8 +60,9 @@ def against_river() -> Iterator[Figure]:
 
 
 def run_module(module: str, *arguments: str, folder: Path) -> tuple[float, float]:
-    """Return the wall and the processor seconds of a process, its start included."""
-    command, before = [sys.executable, "-m", module, *arguments], _children_seconds()
+    """Return the wall and the processor seconds of a process on one core, its start included."""
+    one_core = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))]
+    command, before = [*one_core, sys.executable, "-m", module, *arguments], _children_seconds()
     wall = seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
     return wall, _children_seconds() - before
 
