@@ -6,6 +6,7 @@ alone, and so goes on running old code of the kernels that it calls.
 """
 
 import hashlib
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
@@ -34,6 +35,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             with suppress(OSError):
                 if (compiled := folder.load_overload(signature, context)) is not None:
                     return compiled
+        _announce_compiling()
         return None
 
     def save_overload(self, signature: object, compiled: object) -> None:
@@ -41,6 +43,11 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             with suppress(OSError):
                 folder.save_overload(signature, compiled)
                 return
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger(__name__).info("compiling kernels, which later runs will find in the cache")
 
 
 @cache

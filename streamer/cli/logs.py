@@ -29,5 +29,6 @@ def configure_logs(settings: LogSettings) -> None:
     logging.basicConfig(
         handlers=[_Handler(settings.log_format == "json")], format="%(message)s", force=True
     )
-    logging.getLogger("streamer").setLevel(settings.log_level.upper())
+    for package in ("solvers", "streamer"):
+        logging.getLogger(package).setLevel(settings.log_level.upper())
     logging.captureWarnings(True)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-INNER = "from solvers.compiled import inlined\n@inlined\ndef inner(x):\n    return x + {}\n"
+INNER = "from solvers.compiled import subroutine\n@subroutine\ndef inner(x):\n    return x + {}\n"
 OUTER = """
 from inner import inner
 from solvers.compiled import kernel

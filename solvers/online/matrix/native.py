@@ -1,4 +1,4 @@
-"""What the completer's kernels need beyond plain Numba: vector registers, prefetch, no counting.
+"""What the completer's kernels need beyond plain Numba: vector registers and prefetch.
 
 A step touches 32 numbers on each side. At that length an auto-vectorised loop spends more time on
 its own checks than on arithmetic, so the kernels name their vectors. LLVM maps `Lanes` to whatever
@@ -7,9 +7,8 @@ the processor has: one AVX-512 register, two of AVX2, four of NEON.
 
 import operator
 from collections.abc import Callable
-from typing import Any, Protocol, Self, TypeVar, cast
+from typing import Any, Protocol, Self, cast
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -17,36 +16,22 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from solvers.kernel_cache import KernelCache
+from solvers.compiled import Function, kernel, subroutine
 
 LANES = 16
 """Single-precision numbers in a vector: four quaternions, each as w, x, y, z."""
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Real = float | np.float32
 
 
 def routine(function: Function) -> Function:
-    """Compile a cached kernel that allocates nothing and so needs no reference counts.
-
-    The state is some twenty arrays. Counting references to them at each call between kernels
-    would cost more than the step that the call performs.
-    """
-    compiled = _compile(function)
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+    """Compile a kernel that makes no arrays, and whose arithmetic runs as it is written."""
+    return kernel(function, fastmath=False, _nrt=False)
 
 
 def piece(function: Function) -> Function:
     """Like `routine`, for a function that only kernels call, and that vanishes into them."""
-    return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))
-
-
-def _compile(function: Function, **options: bool) -> Any:
-    decorate = numba.njit(
-        nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options
-    )
-    return decorate(function)
+    return subroutine(function, fastmath=False, forceinline=True)
 
 
 class Lanes(Protocol):

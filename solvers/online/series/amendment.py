@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.dense import fill
 from solvers.online.series.outliers import THRESHOLD, resolution
 from solvers.online.series.regimes import expected_variance
@@ -12,7 +12,7 @@ from solvers.online.series.sample import FAR, predict, relative_weight
 from solvers.online.series.state import ESTIMATE, OUTLIER, PREDICTED, SCORE, SPREAD, Array, State
 
 
-@kernel
+@subroutine
 def amend(state: State, age: int, values: Array, weights: Array, out: Array) -> None:
     """Merge another reading of the sample `age` steps before the newest, by a weighted mean."""
     at = state.head.held - 1 - age

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.dense import dot, factorise, solve
 from solvers.online.series.regimes import memory
 from solvers.online.series.state import AVERAGES, FEATURES, Array, Record, matrix_in
@@ -25,7 +25,7 @@ RIDGES = np.outer([30, 10], np.repeat([1, 2, 0.1, 1.5], [PULLS, AVERAGES - PULLS
 _MEMORIES = np.array([3000.0, 40.0])
 
 
-@kernel
+@subroutine
 def write_features(
     level: float, averages: Array, continued: float, fitted: float, out: Array
 ) -> None:
@@ -36,7 +36,7 @@ def write_features(
     out[AVERAGES + 1] = continued - fitted
 
 
-@kernel
+@subroutine
 def absorb(level: float, averages: Array, pull: float, miss: float) -> None:
     """Move the averages on by a sample.
 
@@ -48,7 +48,7 @@ def absorb(level: float, averages: Array, pull: float, miss: float) -> None:
         averages[j] += RATES[j] * (source - averages[j])
 
 
-@kernel
+@subroutine
 def mix(lane: Record) -> None:
     """Weigh the two regressions by how they did lately, with odds of 20 to 1 on the slow one."""
     quick = 1 / (1 + math.exp(3 - lane.lead))
@@ -57,7 +57,7 @@ def mix(lane: Record) -> None:
         lane.blend[j] = slow[j] + quick * (fast[j] - slow[j])
 
 
-@kernel
+@subroutine
 def learn(lane: Record, value: float, variance: float) -> None:
     """Add a value, whose prediction error has `variance`, to the sums of both regressions."""
     features, target = lane.features, value - lane.level
@@ -75,7 +75,7 @@ def learn(lane: Record, value: float, variance: float) -> None:
                 moments[i, j] += factor * features[j]
 
 
-@kernel
+@subroutine
 def refresh(lane: Record, samples: int, decay: float, scratch: Array) -> None:
     """Solve both regressions, and fade their sums by `samples` steps."""
     system, _ = matrix_in(scratch, FEATURES, FEATURES)

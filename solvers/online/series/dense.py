@@ -2,11 +2,11 @@
 
 import math
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.state import Array, Singles
 
 
-@kernel
+@subroutine
 def dot(left: Array, right: Array) -> float:
     """Return the inner product over the length of `left`."""
     total = 0.0
@@ -15,26 +15,26 @@ def dot(left: Array, right: Array) -> float:
     return total
 
 
-@kernel
+@subroutine
 def add_scaled(target: Array, factor: float, source: Array) -> None:
     for i in range(len(target)):
         target[i] += factor * source[i]
 
 
-@kernel
+@subroutine
 def fill(target: Array, value: float) -> None:
     for i in range(len(target)):
         target[i] = value
 
 
-@kernel
+@subroutine
 def copy(target: Array | Singles, source: Array | Singles) -> None:
     """Copy forwards, so `source` may be a later part of `target`."""
     for i in range(len(target)):
         target[i] = source[i]
 
 
-@kernel
+@subroutine
 def add_combination(target: Array, factors: Array, rows: Array) -> None:
     """Add `factors @ rows` to `target`, four rows to each pass over it."""
     whole = len(factors) - len(factors) % 4
@@ -48,7 +48,7 @@ def add_combination(target: Array, factors: Array, rows: Array) -> None:
         add_scaled(target, factors[k], rows[k])
 
 
-@kernel
+@subroutine
 def factorise(matrix: Array) -> None:
     """Overwrite the lower triangle of a positive definite matrix with its Cholesky factor."""
     for i in range(len(matrix)):
@@ -62,7 +62,7 @@ def factorise(matrix: Array) -> None:
                 matrix[i, i] = math.sqrt(max(rest, 1e-14 * matrix[i, i]))
 
 
-@kernel
+@subroutine
 def solve(factor: Array, vector: Array) -> None:
     """Overwrite `vector` with the solution of the system whose Cholesky factor is given."""
     for i in range(len(factor)):

@@ -8,7 +8,7 @@ from solvers.online.series.amendment import amend
 from solvers.online.series.forecast import look_ahead
 from solvers.online.series.sample import append
 from solvers.online.series.smoother import smooth
-from solvers.online.series.state import DELAYED, Array, attach, numbers_at
+from solvers.online.series.state import DELAYED, Array, attach
 
 Integers = NDArray[np.int64]
 
@@ -26,23 +26,20 @@ def run_steps(
     weights: Array,
     out: Array,
     forecasts: Array,
-    space: Array,
+    scratch: Array,
 ) -> None:
     """Take the steps listed in `order`.
 
     Step i appends a sample to the denoiser at `addresses[i]`, or amends the one `ages[i]` old.
     Its lanes are the rows from `starts[i]` of the other arrays.
     """
-    scratch = numbers_at(space.ctypes.data, len(space))
-    all_values = numbers_at(values.ctypes.data, len(values))
-    all_weights = numbers_at(weights.ctypes.data, len(weights))
     for step in order:
         state, start = attach(addresses[step]), starts[step]
         head = state.head
         if ages[step] == NEW:
-            append(state, all_values[start:], all_weights[start:], out[start:], scratch)
+            append(state, values[start:], weights[start:], out[start:], scratch)
         else:
-            amend(state, ages[step], all_values[start:], all_weights[start:], out[start:])
+            amend(state, ages[step], values[start:], weights[start:], out[start:])
         for lane in range(head.lanes):
             if ages[step] == NEW and head.count > head.delay > 0:
                 smooth(state, lane, scratch[: head.delay + 1], scratch[head.delay + 1 :])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series import blend, outliers, regimes, season
 from solvers.online.series.dense import copy, dot, fill
 from solvers.online.series.refit import continue_fit
@@ -12,7 +12,7 @@ from solvers.online.series.sample import FIT_GAIN, confine
 from solvers.online.series.state import AVERAGES, FEATURES, OPENING, SEASON, Array, State
 
 
-@kernel
+@subroutine
 def look_ahead(state: State, index: int, values: Array, spreads: Array, scratch: Array) -> None:
     """Write a lane's next values and their standard deviations."""
     head, lane = state.head, state.lanes[index]
@@ -32,7 +32,7 @@ def look_ahead(state: State, index: int, values: Array, spreads: Array, scratch:
         values[step] = lane.origin + lane.unit * (values[step] + outliers.believed(lane))
 
 
-@kernel
+@subroutine
 def _run(state: State, index: int, impulse: bool, out: Array, scratch: Array) -> None:
     """Write the path without further errors, or else the echo of one unit error."""
     head, lane = state.head, state.lanes[index]

@@ -7,14 +7,14 @@ independent, so whatever the others predict is signal.
 
 import math
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.dense import factorise, fill, solve
 from solvers.online.series.state import Array, State, matrix_in
 
 _MEMORY = 1000
 
 
-@kernel
+@subroutine
 def shared_error(state: State, index: int) -> float:
     """Return the part of a lane's error that the other lanes predict."""
     total = 0.0
@@ -23,7 +23,7 @@ def shared_error(state: State, index: int) -> float:
     return total
 
 
-@kernel
+@subroutine
 def learn_errors(state: State) -> None:
     rate = 1 / min(1 + state.head.count / 4, _MEMORY)
     for i in range(state.head.lanes):
@@ -34,7 +34,7 @@ def learn_errors(state: State) -> None:
             state.covariance[i, j] = mean if abs(mean) > 1e-100 else 0.0
 
 
-@kernel
+@subroutine
 def refresh_regression(state: State, scratch: Array) -> None:
     count, covariance = state.head.lanes, state.covariance
     system, rest = matrix_in(scratch, count, count)

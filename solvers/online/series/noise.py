@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.regimes import memory
 from solvers.online.series.state import BANDS, TAPS, TONES, Array, Record
 
@@ -32,7 +32,7 @@ def _tone_filters() -> Array:
 _FILTERS = _tone_filters()
 
 
-@kernel
+@subroutine
 def measure(lane: Record, value: float, miss: float, decay: float) -> None:
     """Update the noise from a value and from its distance to the fit's continuation."""
     for last, newest in ((lane.last_values, value), (lane.last_misses, miss)):
@@ -52,7 +52,7 @@ def measure(lane: Record, value: float, miss: float, decay: float) -> None:
     lane.noise = min(noise, 0.97 * lane.calm)
 
 
-@kernel
+@subroutine
 def of_weight(lane: Record, weight: float) -> float:
     """Return the noise variance of a sample with this relative weight."""
     if weight >= 1:
@@ -60,7 +60,7 @@ def of_weight(lane: Record, weight: float) -> float:
     return float(lane.noise + max(lane.floor, lane.noise) * (1 / weight - 1))
 
 
-@kernel
+@subroutine
 def _quietest_band(lane: Record, rate: float) -> float:
     """Track the values' and the misses' power at half and at a quarter of the sampling rate."""
     bands = lane.bands
@@ -74,7 +74,7 @@ def _quietest_band(lane: Record, rate: float) -> float:
     return float(min(bands[0], bands[2], _margin(rate) * min(bands[1], bands[3])))
 
 
-@kernel
+@subroutine
 def _quietest_tone(lane: Record, rate: float) -> float:
     quietest, last = math.inf, lane.last_values
     for tone in range(TONES):
@@ -90,7 +90,7 @@ def _quietest_tone(lane: Record, rate: float) -> float:
     return _margin(rate) * quietest
 
 
-@kernel
+@subroutine
 def _margin(rate: float) -> float:
     """The least of several noisy averages is too low, so a further one must win by this factor."""
     return 1.07 + 4 * math.sqrt(rate)

@@ -6,7 +6,7 @@ does no lasting harm. A lane that has only been constant waits for its first cha
 
 import numpy as np
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.blend import PULLS
 from solvers.online.series.dense import copy, fill
 from solvers.online.series.state import (
@@ -24,7 +24,7 @@ _WILD = 50
 """An opening value this many units from the median is an outlier."""
 
 
-@kernel
+@subroutine
 def take(state: State, index: int, value: float, out: Array) -> bool:
     """Handle a sample of a lane without a scale, or else say that the lane is now ready for it."""
     lane, at = state.lanes[index], state.head.held
@@ -45,7 +45,7 @@ def take(state: State, index: int, value: float, out: Array) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def restart(state: State, index: int, value: float, out: Array) -> None:
     """Start a lane afresh from `value`, since its scale has changed out of all proportion."""
     lane, at = state.lanes[index], state.head.held
@@ -60,7 +60,7 @@ def restart(state: State, index: int, value: float, out: Array) -> None:
     lane.opening[0] = lane.origin = out[ESTIMATE] = value
 
 
-@kernel
+@subroutine
 def _start(lane: Record, unit: float, noise: float, calm: float) -> None:
     lane.unit = min(max(unit, 1e-300), 1e300)
     lane.noise = lane.floor = lane.recent_band = noise
@@ -73,7 +73,7 @@ def _start(lane: Record, unit: float, noise: float, calm: float) -> None:
     lane.regimes[1] = lane.previous[1] = 0.2
 
 
-@kernel
+@subroutine
 def _median(values: Array) -> float:
     """Return the lower median, and leave `values` sorted."""
     for i in range(len(values)):
@@ -83,7 +83,7 @@ def _median(values: Array) -> float:
     return float(values[(len(values) - 1) // 2])
 
 
-@kernel
+@subroutine
 def _choose_scale(state: State, index: int) -> None:
     lane = state.lanes[index]
     opening, work = lane.opening[:], lane.features[:OPENING]

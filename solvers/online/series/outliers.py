@@ -5,7 +5,7 @@ depends on how the lane's earlier outliers turned out. A surprise of a kind that
 brings is no outlier at all: it is how the series behaves, and has to be learnt.
 """
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.state import Record, Singles
 
 ORDINARY, HELD, JOLT, STEP = range(4)
@@ -19,7 +19,7 @@ _COMMON, _RECENT = 0.07, 256
 """An error is common when this share of so many recent ones were at least half its size."""
 
 
-@kernel
+@subroutine
 def judge(lane: Record, error: float, spread: float, errors: Singles) -> int:
     """Return what to do with a sample whose `error` is the last of `errors`."""
     score = abs(error) / spread
@@ -42,13 +42,13 @@ def judge(lane: Record, error: float, spread: float, errors: Singles) -> int:
     return STEP if steady and score > 6 else JOLT
 
 
-@kernel
+@subroutine
 def believed(lane: Record) -> float:
     """Return the part of a held outlier's error that is published, though it is not learnt."""
     return float(lane.belief * lane.run_error) if lane.run else 0.0
 
 
-@kernel
+@subroutine
 def note_resolution(lane: Record, value: float) -> None:
     """Keep the smallest change between two samples, and count how often it has come."""
     change, lane.last_value = abs(value - lane.last_value), value
@@ -59,14 +59,14 @@ def note_resolution(lane: Record, value: float) -> None:
             lane.least_changes += 1
 
 
-@kernel
+@subroutine
 def resolution(lane: Record) -> float:
     """Return the step of counts or rounded values, in the lane's units; 0 if none has shown."""
     # One spike makes the same change twice.
     return float(min(lane.least_change / lane.unit, 1e40)) if lane.least_changes > 2 else 0.0
 
 
-@kernel
+@subroutine
 def _is_habit(lane: Record, errors: Singles) -> bool:
     """Say whether the last of `errors` is within the sensor's resolution, common, or periodic."""
     at = len(errors) - 1
@@ -87,7 +87,7 @@ def _is_habit(lane: Record, errors: Singles) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def _belief(lane: Record, score: float) -> float:
     """Return the chance that an outlier is real, by how earlier ones ended or by how mild it is."""
     lead = lane.changes - lane.spikes

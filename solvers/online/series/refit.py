@@ -11,7 +11,7 @@ basis: their trajectory matrices stand side by side in one block Hankel matrix.
 
 import math
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.dense import add_combination, copy, dot, fill
 from solvers.online.series.state import Array, Record, State, matrix_in
 from solvers.online.series.trajectory import (
@@ -28,7 +28,7 @@ SPARE = 2
 _REVIEW_EVERY = 4
 
 
-@kernel
+@subroutine
 def refit(state: State, scratch: Array) -> None:
     """Improve the fit of the samples held, and renew the recurrence that continues it."""
     head = state.head
@@ -75,7 +75,7 @@ def refit(state: State, scratch: Array) -> None:
             fit[i] = centre + scale * fit[i]
 
 
-@kernel
+@subroutine
 def continue_fit(recurrence: Array, rows: int, fit: Array, centre: float) -> float:
     """Return the sample that follows `fit`."""
     total = 0.0
@@ -86,7 +86,7 @@ def continue_fit(recurrence: Array, rows: int, fit: Array, centre: float) -> flo
     return centre + total
 
 
-@kernel
+@subroutine
 def _survey(state: State, index: int) -> None:
     """Measure a lane's centre, power, slope and range."""
     lane, count = state.lanes[index], state.head.held
@@ -114,13 +114,13 @@ def _survey(state: State, index: int) -> None:
     lane.low, lane.high = low, high
 
 
-@kernel
+@subroutine
 def _noise_scale(state: State, index: int) -> float:
     lane = state.lanes[index]
     return math.sqrt(lane.noise + 1e-8 * lane.power + 1e-30)
 
 
-@kernel
+@subroutine
 def _choose_penalty(state: State) -> None:
     """Hold on to a fit that predicts down to the noise, and let go of one that does not."""
     head = state.head
@@ -130,7 +130,7 @@ def _choose_penalty(state: State) -> None:
     head.penalty = (0.3 + 2 * trust**2) / head.rows
 
 
-@kernel
+@subroutine
 def _pull_towards_values(state: State, penalty: float, out: Array) -> None:
     """Write pMAP's x for each lane, centred and in units of its noise.
 
@@ -157,7 +157,7 @@ def _pull_towards_values(state: State, penalty: float, out: Array) -> None:
             x[i] = (fit[i] - centre + (pull if weights[i] > 0 else 0.0)) * whiten
 
 
-@kernel
+@subroutine
 def _count_strong(head: Record, basis: Array, covariance: Array, tracked: int, work: Array) -> int:
     """Sort the basis by the values' energy along it; count the vectors that stand above noise."""
     rows = head.rows

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.outliers import resolution
 from solvers.online.series.state import REGIMES, Array, Record
 
@@ -28,13 +28,13 @@ _PRIOR_SWITCHES = 0.35 * np.array(
 _SWITCH_MEMORY, _CALM_MEMORY = 3000.0, 1000.0
 
 
-@kernel
+@subroutine
 def memory(longest: float, decay: float) -> float:
     """Return how many samples an average may span, which a half-life shortens."""
     return min(longest, max(1 / (1 - decay + 1e-12), 32.0))
 
 
-@kernel
+@subroutine
 def expected_variance(lane: Record) -> float:
     """Return the variance of the next error: the regimes' mean on a log scale."""
     exponent = 0.0
@@ -43,7 +43,7 @@ def expected_variance(lane: Record) -> float:
     return float(lane.calm * math.exp(math.log(_RATIO) * exponent) + lane.doubt)
 
 
-@kernel
+@subroutine
 def weigh_error(
     lane: Record, error: float, extra: float, say: float, decay: float, work: Array
 ) -> float:
@@ -69,14 +69,14 @@ def weigh_error(
     return total / precision
 
 
-@kernel
+@subroutine
 def calibrate(lane: Record, score: float) -> None:
     """Widen the band after a miss and narrow it after a hit, so that 1 value in 20 misses."""
     missed = 1.0 if score > BAND else 0.0
     lane.width = min(max(lane.width * (1 + 0.02 * (missed - 0.05)), 0.85), 2.0)
 
 
-@kernel
+@subroutine
 def _switch(lane: Record, likelihoods: Array, total: float) -> None:
     """Count the likely switch into this sample's regime, and predict the next sample's."""
     switches = lane.switches
@@ -94,7 +94,7 @@ def _switch(lane: Record, likelihoods: Array, total: float) -> None:
             lane.regimes[j] += share * (switches[i, j] + _PRIOR_SWITCHES[i, j])
 
 
-@kernel
+@subroutine
 def _switches_from(lane: Record, regime: int) -> float:
     total = 0.0
     for j in range(REGIMES):
@@ -102,7 +102,7 @@ def _switches_from(lane: Record, regime: int) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _follow_calm(lane: Record, observed: float, decay: float) -> None:
     """Average `calm` over a long span, which is cut short when recent errors contradict it."""
     lane.calm_count = min(lane.calm_count + 1, memory(_CALM_MEMORY, decay))

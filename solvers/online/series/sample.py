@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import inlined, kernel
+from solvers.compiled import subroutine
 from solvers.online.series import blend, joint, noise, opening, outliers, regimes, season
 from solvers.online.series.dense import copy, dot, fill
 from solvers.online.series.refit import continue_fit, refit
@@ -36,7 +36,7 @@ _YOUNG, _SOLVE_EVERY = 128, 8
 """The blend is solved for every sample of a young series, and less often after that."""
 
 
-@inlined
+@subroutine
 def append(state: State, values: Array, weights: Array, out: Array, scratch: Array) -> None:
     """Learn the next sample. Each argument has an element, or a row, per lane."""
     head = state.head
@@ -69,7 +69,7 @@ def append(state: State, values: Array, weights: Array, out: Array, scratch: Arr
         predict(state, index)
 
 
-@kernel
+@subroutine
 def predict(state: State, index: int) -> None:
     """Make a lane's prediction of the next sample."""
     head, lane = state.head, state.lanes[index]
@@ -88,24 +88,24 @@ def predict(state: State, index: int) -> None:
     lane.predicted = confine(lane, lane.level + dot(lane.features, lane.blend), 1.0)
 
 
-@kernel
+@subroutine
 def confine(lane: Record, value: float, steps: float) -> float:
     """Keep a prediction near the range of the window, widened by its trend."""
     margin = 0.5 * (lane.high - lane.low) + 2 * steps * abs(lane.slope)
     return float(min(max(value, lane.low - margin), lane.high + margin))
 
 
-@kernel
+@subroutine
 def relative_weight(lane: Record, weight: float) -> float:
     return float(min(max(weight / lane.usual_weight, 1e-12), 1e6))
 
 
-@kernel
+@subroutine
 def _error(lane: Record, value: float) -> float:
     return float(min(max((value - lane.origin) / lane.unit - lane.predicted, -FAR), FAR))
 
 
-@kernel
+@subroutine
 def _append_lane(
     state: State, index: int, value: float, weight: float, out: Array, scratch: Array
 ) -> None:
@@ -126,7 +126,7 @@ def _append_lane(
     state.origins[index, at], state.estimates[index, at] = lane.origin, out[ESTIMATE]
 
 
-@inlined
+@subroutine
 def _filter(
     state: State, index: int, value: float, weight: float, out: Array, scratch: Array
 ) -> None:
@@ -183,7 +183,7 @@ def _filter(
     state.doubts[index, at] = max(doubt, 0.0) / lane.noise
 
 
-@inlined
+@subroutine
 def _learn(
     lane: Record, error: float, shared: float, weight: float, decay: float, scratch: Array
 ) -> tuple[float, float, float]:
@@ -202,7 +202,7 @@ def _learn(
     return estimate, pull, (1 - kept) * own_noise
 
 
-@kernel
+@subroutine
 def _release_run(state: State, index: int, stepped: bool) -> None:
     """Believe the outliers that have turned out to be the start of a change."""
     lane = state.lanes[index]
@@ -218,7 +218,7 @@ def _release_run(state: State, index: int, stepped: bool) -> None:
     lane.run = 0
 
 
-@kernel
+@subroutine
 def _slide(state: State) -> None:
     """Drop the samples that have left the window."""
     head = state.head

@@ -6,7 +6,7 @@ the trajectory matrix has rows. What happened a period ago carries all of them a
 
 import math
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.regimes import memory
 from solvers.online.series.state import Array, Record, Singles
 
@@ -17,7 +17,7 @@ _SHORTEST = 4
 _MEMORY = 2000.0
 
 
-@kernel
+@subroutine
 def note_change(lane: Record, estimate: float, pull: float, changes: Singles) -> None:
     """End `changes` with a sample's departure from the recent average, scaled and clipped."""
     change = estimate + 0.125 * pull - lane.averages[1]
@@ -27,7 +27,7 @@ def note_change(lane: Record, estimate: float, pull: float, changes: Singles) ->
     changes[-1] = change if abs(change) > 1e-6 else 0.0
 
 
-@kernel
+@subroutine
 def add_echoes(changes: Singles, echoes: Singles) -> None:
     """Add the products of the last change with each earlier one to the autocorrelation."""
     reach, newest = min(len(changes), len(echoes)), changes[-1]
@@ -36,7 +36,7 @@ def add_echoes(changes: Singles, echoes: Singles) -> None:
         sums[i] += newest * earlier[i]
 
 
-@kernel
+@subroutine
 def choose_period(head: Record, lane: Record, echoes: Singles) -> None:
     """Take the lag that explains most, if any stands out, and fade the autocorrelation."""
     last, span = len(echoes) - 1, memory(_MEMORY, head.decay)
@@ -61,13 +61,13 @@ def choose_period(head: Record, lane: Record, echoes: Singles) -> None:
         echoes[i] = keep * echoes[i] if abs(echoes[i]) > 1e-20 else 0.0
 
 
-@kernel
+@subroutine
 def in_units(lane: Record, estimate: float, origin: float) -> float:
     """Return a past estimate on the lane's scale; 0 from before its first value."""
     return 0.0 if math.isnan(estimate) else float((estimate - origin) / lane.unit)
 
 
-@kernel
+@subroutine
 def write_features(
     level: float, shift: float, before: float, then: float, after: float, out: Array
 ) -> None:

@@ -6,14 +6,14 @@ are known, so one backward pass through it gives that gradient for every sample.
 a season ago count as given.
 """
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.blend import MISSES, PULLS, RATES, SLOW
 from solvers.online.series.dense import add_scaled, fill
 from solvers.online.series.sample import FIT_GAIN
 from solvers.online.series.state import AVERAGES, SEASON, Array, State
 
 
-@kernel
+@subroutine
 def smooth(state: State, index: int, out: Array, scratch: Array) -> None:
     """Write a lane's best estimates of its last `len(out)` samples."""
     head, lane = state.head, state.lanes[index]

@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from solvers.compiled import inlined, kernel
+from solvers.compiled import inlined, viewing
 
 Array = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -174,12 +174,6 @@ else:
         return numba.types.voidptr(address), generate
 
 
-@kernel
-def numbers_at(address: int, count: int) -> Array:
-    numbers: Array = numba.carray(_pointer(address), count, np.float64)
-    return numbers
-
-
 @inlined
 def attach(address: int) -> State:
     """View the block at `address`, which the caller keeps alive."""
@@ -213,7 +207,7 @@ def attach(address: int) -> State:
     )
 
 
-@kernel
+@viewing
 def matrix_in(scratch: Array, rows: int, columns: int) -> tuple[Array, Array]:
     """Cut a matrix off the front of `scratch`; return it and the rest."""
     matrix: Array = numba.carray(_pointer(scratch.ctypes.data), (rows, columns), np.float64)

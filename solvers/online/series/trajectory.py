@@ -6,12 +6,12 @@ anti-diagonal average of a projection down to O(lag * window), whatever the rank
 
 import math
 
-from solvers.compiled import kernel
+from solvers.compiled import subroutine
 from solvers.online.series.dense import add_combination, add_scaled, copy, dot, fill
 from solvers.online.series.state import Array
 
 
-@kernel
+@subroutine
 def lag_covariance(series: Array, out: Array) -> None:
     """Write the sum of X Xᵀ over the rows of `series` to `out`, whose size is the lag."""
     lag = len(out)
@@ -33,7 +33,7 @@ def lag_covariance(series: Array, out: Array) -> None:
                     row[j] += added * last[j] - dropped * first[j]
 
 
-@kernel
+@subroutine
 def correlate(series: Array, taps: Array, out: Array) -> None:
     """Add `sum(taps[k] * series[i + k])` to each `out[i]`."""
     whole = len(taps) - len(taps) % 4
@@ -46,7 +46,7 @@ def correlate(series: Array, taps: Array, out: Array) -> None:
         add_scaled(out, taps[k], series[k:])
 
 
-@kernel
+@subroutine
 def iterate_subspace(covariance: Array, basis: Array, count: int, work: Array) -> None:
     """Take one step of orthogonal iteration on the first `count` rows of `basis`."""
     lag = len(covariance)
@@ -67,7 +67,7 @@ def iterate_subspace(covariance: Array, basis: Array, count: int, work: Array) -
             _orthonormalise(basis, k, lag)
 
 
-@kernel
+@subroutine
 def _orthonormalise(basis: Array, k: int, lag: int) -> bool:
     """Make row `k` a unit vector orthogonal to the rows above; say if anything was left of it."""
     vector = basis[k, :lag]
@@ -85,7 +85,7 @@ def _orthonormalise(basis: Array, k: int, lag: int) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def projector(basis: Array, rank: int, out: Array, work: Array) -> None:
     """Write U Uᵀ to `out`, where U holds the first `rank` rows of `basis` as columns."""
     for i in range(len(out)):
@@ -95,7 +95,7 @@ def projector(basis: Array, rank: int, out: Array, work: Array) -> None:
         add_combination(out[i], work[:rank], basis)
 
 
-@kernel
+@subroutine
 def average_projection(projection: Array, series: Array, out: Array, work: Array) -> None:
     """Write the anti-diagonal averages of `projection @ X` to `out`.
 
@@ -119,7 +119,7 @@ def average_projection(projection: Array, series: Array, out: Array, work: Array
         out[columns - 1 + i] = dot(series[columns - lag + i :], taps) / (lag - i)
 
 
-@kernel
+@subroutine
 def linear_recurrence(projection: Array, out: Array) -> None:
     """Write the shortest coefficients that give a sample from the `lag - 1` before it."""
     last = projection[len(projection) - 1]

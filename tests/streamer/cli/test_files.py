@@ -80,7 +80,8 @@ def test_a_reader_that_leaves_early_causes_no_traceback(start, tmp_path):
     job = start("complete", saved(tmp_path / "in.jsonl", entries(20_000)), stdout=subprocess.PIPE)
     job.popen.stdout.readline()
     job.popen.stdout.close()
-    assert (job.popen.wait(120), job.log) == (1, "")
+    assert job.popen.wait(120) == 1
+    assert "Error" not in job.log
 
 
 def test_a_terminal_shows_a_progress_bar(tmp_path):

@@ -72,7 +72,7 @@ def test_a_killed_run_resumes_with_a_whole_output(lowrank, tmp_path, kind, outpu
     source, whole = saved(tmp_path / "in.jsonl", RECORDS[kind](80_000)), tmp_path / f"all-{output}"
     assert lowrank(kind, source, "-o", whole).status == 0
     command = [kind, source, "-o", output, "--state", "state"]
-    dying = [sys.executable, "-c", KILLED_IN_A_WRITE, *command, str(whole.stat().st_size - 100)]
+    dying = [sys.executable, "-c", KILLED_IN_A_WRITE, *command, str(whole.stat().st_size - 1000)]
     assert subprocess.run(dying, check=False).returncode == -9
     assert "holds all up to line" in lowrank(*command).err
     assert (tmp_path / output).read_bytes() == whole.read_bytes()
@@ -113,7 +113,7 @@ def test_a_full_disk_leaves_the_last_good_state(trained, tmp_path):
         check=False,
     )
     assert done.returncode == 1
-    assert done.stderr.startswith("error: cannot write to the state folder state")
+    assert done.stderr.splitlines()[-1].startswith("error: cannot write to the state folder state")
     assert trained().results() == before
 
 

@@ -1,15 +1,25 @@
 """Each kernel against the plain dense computation that it stands for."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
+from solvers.compiled import kernel
 from solvers.online.series import blend, dense, joint, season, trajectory
 from solvers.online.series.refit import refit
 from solvers.online.series.state import FEATURES, HEAD, LANE, State, scratch_size
 
 SHAPES = [(3, 2), (9, 5), (40, 7), (64, 32), (256, 64)]
+
+
+as_kernel = cache(kernel)
+
+
+def call(subroutine, *arguments):
+    return as_kernel(subroutine.py_func)(*arguments)
 
 
 def hankel(series, lag):
@@ -59,7 +69,7 @@ def random():
 @pytest.mark.parametrize("lanes", [1, 3])
 def test_lag_covariance(random, length, lag, lanes):
     series, out = random.normal(size=(lanes, length)), np.empty((lag, lag))
-    trajectory.lag_covariance(series, out)
+    call(trajectory.lag_covariance, series, out)
     assert_allclose(out, hankel(series, lag) @ hankel(series, lag).T, atol=1e-10)
 
 
@@ -68,8 +78,8 @@ def test_average_of_a_projection(random, length, lag):
     rank = min(lag - 1, 6)
     series, basis = random.normal(size=length), orthonormal(random, rank, lag)
     projection, out, work = np.empty((lag, lag)), np.empty(length), np.empty(2 * lag)
-    trajectory.projector(basis, rank, projection, work)
-    trajectory.average_projection(projection, series, out, work)
+    call(trajectory.projector, basis, rank, projection, work)
+    call(trajectory.average_projection, projection, series, out, work)
     assert_allclose(out, averaged(basis.T @ basis @ hankel(series, lag)), atol=1e-12)
 
 
@@ -77,29 +87,29 @@ def test_subspace_iteration_reaches_the_singular_vectors(random):
     matrix = hankel(np.sin(np.arange(200) / 3) + random.normal(0, 0.1, 200), 20)
     basis = orthonormal(random, 2, 20)
     for _ in range(10):
-        trajectory.iterate_subspace(matrix @ matrix.T, basis, 2, np.empty(20))
+        call(trajectory.iterate_subspace, matrix @ matrix.T, basis, 2, np.empty(20))
     left = np.linalg.svd(matrix)[0][:, :2]
     assert_allclose(basis.T @ basis, left @ left.T, atol=1e-10)
 
 
 def test_subspace_iteration_makes_a_basis_from_nothing():
     basis = np.zeros((4, 9))
-    trajectory.iterate_subspace(np.zeros((9, 9)), basis, 4, np.empty(9))
+    call(trajectory.iterate_subspace, np.zeros((9, 9)), basis, 4, np.empty(9))
     assert_allclose(basis @ basis.T, np.eye(4), atol=1e-10)
 
 
 def test_the_recurrence_continues_a_series_of_that_rank():
     series = 0.99 ** np.arange(60) * np.cos(np.arange(60) / 2) + 0.5
     left, recurrence = np.linalg.svd(hankel(series[:-1], 12))[0][:, :3], np.empty(11)
-    trajectory.linear_recurrence(left @ left.T, recurrence)
+    call(trajectory.linear_recurrence, left @ left.T, recurrence)
     assert recurrence @ series[-12:-1] == pytest.approx(series[-1])
 
 
 def test_cholesky_solves(random):
     root, vector = random.normal(size=(13, 30)), random.normal(size=13)
     matrix, solution = root @ root.T, vector.copy()
-    dense.factorise(matrix)
-    dense.solve(matrix, solution)
+    call(dense.factorise, matrix)
+    call(dense.solve, matrix, solution)
     assert_allclose(solution, np.linalg.solve(root @ root.T, vector))
 
 
@@ -110,8 +120,8 @@ def test_the_blend_is_a_weighted_regression(random):
     targets = features @ truth + random.normal(0, np.sqrt(variances))
     for row, target, variance in zip(features, targets, variances, strict=True):
         lane["features"] = row
-        blend.learn(lane, target, variance)
-    blend.refresh(lane, 1, 1.0, np.empty(FEATURES**2))
+        call(blend.learn, lane, target, variance)
+    call(blend.refresh, lane, 1, 1.0, np.empty(FEATURES**2))
     weighted = features.T / variances
     expected = np.linalg.solve(weighted @ features + np.diag(blend.RIDGES[0]), weighted @ targets)
     assert_allclose(lane["coefficients"][blend.SLOW], expected, atol=1e-3)
@@ -120,7 +130,7 @@ def test_the_blend_is_a_weighted_regression(random):
 def test_joint_lanes_regress_on_each_other(random):
     state, root = state_of(np.zeros((4, 8)), np.ones((4, 8)), 3, 1), random.normal(size=(4, 9))
     state.head["count"], state.covariance[:] = 2000, root @ root.T
-    joint.refresh_regression(state, np.empty(100))
+    call(joint.refresh_regression, state, np.empty(100))
     shrunk = state.covariance + 0.028 * np.diag(state.covariance.diagonal())
     assert_allclose(state.regression[0], [0, *np.linalg.solve(shrunk[1:, 1:], shrunk[1:, 0])])
 
@@ -128,7 +138,7 @@ def test_joint_lanes_regress_on_each_other(random):
 def test_echoes_are_the_autocorrelation(random):
     changes, echoes = random.normal(size=100).astype(np.float32), np.zeros(30, np.float32)
     for count in range(1, 101):
-        season.add_echoes(changes[:count], echoes)
+        call(season.add_echoes, changes[:count], echoes)
     assert_allclose(echoes, np.correlate(changes, changes, "full")[70:100], atol=1e-4)
 
 
@@ -143,7 +153,7 @@ def test_a_refit_is_a_step_of_pmap_and_the_objective_never_rises(random, lanes):
     pull, objectives, penalties = state.weights / lengths, [], []
     for _ in range(30):
         fit, basis = state.fit.copy(), state.basis.astype(float)
-        refit(state, scratch)
+        call(refit, state, scratch)
         penalty, centre = state.head["penalty"], state.lanes["centre"][:, None]
         x = (pull * values + penalty * fit) / (pull + penalty)
         matrix = hankel(x - centre, lag)

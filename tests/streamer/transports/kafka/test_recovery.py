@@ -104,6 +104,7 @@ def test_a_damaged_snapshot_is_refused(lowrank, broker):
     snapshots = pipeline.internal("snapshots")
     *_, piece = [r for r in snapshots.read() if r.value() and b"manifest" not in r.key()]
     snapshots.write([piece.value()[:-1] + b"?"], lambda _: piece.key())
+    pipeline.send(1)
     error = lowrank(*pipeline.command("--until-end")).error()
     assert f"{snapshots.name}[0]" in error
     assert "checksum" in error
