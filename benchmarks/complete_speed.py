@@ -122,8 +122,14 @@ def filled(height: int, width: int, more: int) -> tuple[MatrixCompleter, Ratings
 
 def top_ten(model: MatrixCompleter, width: int) -> Figure:
     factors = np.random.default_rng(0).random((width, 4 * DEFAULTS.rank), np.float32)
-    ours = np.median([seconds(partial(model.recommend, row)) for row in range(1000)])
-    blas = np.median([seconds(partial(np.dot, factors, row)) for row in factors[:1000]])
+    turns = [  # in turns, so that a change in the machine's speed strikes both
+        (
+            np.median([seconds(partial(model.recommend, row)) for row in range(at, at + 100)]),
+            np.median([seconds(partial(np.dot, factors, row)) for row in factors[at : at + 100]]),
+        )
+        for at in range(0, 3000, 100)
+    ]
+    ours, blas = np.median(turns, axis=0)
     return Figure(
         f"Top 10 among {width:,} columns: microseconds",
         f"{ours * 1e6:.0f} ({ours / blas:.2f} times)",

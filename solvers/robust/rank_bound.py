@@ -45,6 +45,8 @@ def rpca(
     (True, [[2, 3]])
     """
     problem = pose(matrix, tolerance, max_iterations)
+    if isinstance(max_rank, int | np.integer) and max_rank > min(problem.data.shape):
+        max_rank = min(problem.data.shape)
     problem.check_rank("max_rank", max_rank)
     check_positive("step", step)
     if step >= 2:

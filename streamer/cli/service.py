@@ -14,7 +14,7 @@ from typing import Any
 from streamer.cli.assembly import Assembled, assemble, recipe_for
 from streamer.cli.checks import check_jobs
 from streamer.cli.settings import JobSpec
-from streamer.cli.summary import summary
+from streamer.cli.summary import advice, summary
 from streamer.errors import UserError
 from streamer.monitor import Metrics
 from streamer.transports.files import FileSource
@@ -49,6 +49,8 @@ def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
         for job in jobs:
             for line in summary(job.runner, time.monotonic() - start):
                 log.info("%s", line)
+            for line in advice(job.runner.monitor):
+                log.warning("%s", line)
             for write in job.afterwards:
                 write()
     for job in jobs:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from streamer.monitor import Monitor
 from streamer.transports.runner import Runner
 
 
@@ -21,6 +22,21 @@ def summary(runner: Runner, seconds: float) -> list[str]:
         f"{monitor.rejected.total():,} rejected, in {seconds:.1f} s",
         *(f"  {line}" for line in details),
     ]
+
+
+def advice(monitor: Monitor) -> list[str]:
+    """Name the likely causes of incidents that are too many to be accidents."""
+    found, many = [], max(3, monitor.records_in / 4)
+    if monitor.incidents["clock_reset"] >= many:
+        found.append("the times run backwards; put the oldest first, or use --batch")
+    elif monitor.incidents["clock_reset"]:
+        found.append("time jumped back; if that began another series, give --key-column")
+    if monitor.incidents["repeated"] + monitor.incidents["late"] >= many:
+        found.append(
+            "many samples share their times, and were averaged; give --key-column if they are "
+            "of several series, or --time-column none if the times are too coarse"
+        )
+    return found
 
 
 def _listed(counts: Counter[str]) -> str:

@@ -21,6 +21,7 @@ from streamer.formats.cells import complex_parts, read_id
 from streamer.formats.columns import Columns, Row
 from streamer.formats.json_text import parse_json
 from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
+from streamer.formats.names import plain
 from streamer.formats.notation import Notation
 from streamer.formats.text import quoted
 
@@ -125,7 +126,7 @@ class Builder(Generic[Batch]):
         if cell == "":
             raise BadRecord(Reason.BAD_TIME, "the time is empty")
         stamp = self._notation.stamp(cell)
-        return stamp, self._notation.seconds(stamp, row.columns.dated)
+        return stamp, self._notation.with_days(self._notation.seconds(stamp, row.columns.dated))
 
     def _add_entry(self, origin: int, entry: Row, fallback: str, written: int | None) -> None:
         columns, cells = entry
@@ -150,6 +151,11 @@ def time_cell(columns: Columns, cells: Sequence[object]) -> object:
     if len(columns.time) < 2:
         return cells[columns.time[0]] if columns.time else None
     parts = [read_id(cells[at]) for at in columns.time]
+    second = plain(columns.heading.names[columns.time[1]])
+    if second in ("quarter", "week"):
+        return f"{parts[0]}-{second[0].upper()}{parts[1].lstrip('QqWw')}"
+    if second in ("hour", "hr") and parts[1].isdecimal():
+        return parts[0] if ":" in parts[0] else f"{parts[0]} {parts[1].zfill(2)}:00"
     if len(parts[0]) != 4:
         return " ".join(parts).strip()
     year, *rest = (part.zfill(2) if part else part for part in parts)

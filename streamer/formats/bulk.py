@@ -142,6 +142,8 @@ def _parsed(lines: str, notation: Notation, decoder: msgspec.json.Decoder[list[A
 
 
 def _times(cells: Cells, dated: bool, notation: Notation) -> tuple[list[Any], Floats]:
+    if notation.last_clock is not None:
+        raise _Unclean
     lines = _lines(cells)
     if lines is not None and _ISO_UTC.fullmatch(lines + "\n"):
         with suppress(ValueError):

@@ -198,7 +198,8 @@ def _time(search: _Search) -> tuple[int, ...]:
     dates = dates or search.holding(Content.DATE)
     clocks = search.holding(Content.CLOCK)
     if dates and search.plain[dates[0]] not in ("timestamp", "datetime"):
-        return search.take([dates[0], *clocks[:1]])
+        hours = search.called(["hour", "hr"]) if len(search.free) > 2 else []
+        return search.take([dates[0], *(clocks or hours)[:1]])
     if dates or clocks:
         return search.take((dates or clocks)[:1])
     if not search.heading.named:
@@ -208,6 +209,8 @@ def _time(search: _Search) -> tuple[int, ...]:
         if not (found := search.called([part])):
             break
         calendar.append(found[0])
+    if len(calendar) == 1 and len(search.free) > 2:
+        calendar += search.called(["quarter", "week"])[:1]
     # A capital T is as often a temperature, unless it leads a table.
     loose = [
         at
@@ -236,6 +239,12 @@ def _key(search: _Search, spare: bool) -> tuple[int, ...]:
     ]
     if parts or search.heading.keyed:
         return search.take(parts)
+    # Numbers under a name like `room` may be readings; the survey asks if they tell rows apart.
+    groups = [
+        at for at in search.called(names.KEY_GROUPS) if spare or search.content(at) is Content.TEXT
+    ]
+    if groups:
+        return search.take(groups)
     return search.take(at for at in search.called(["id"]) if search.content(at) is Content.TEXT)
 
 

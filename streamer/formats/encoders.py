@@ -7,12 +7,14 @@ from typing import Protocol
 import msgspec
 from msgspec.structs import astuple
 
+from streamer.errors import UserError
 from streamer.events import Events, Samples
 from streamer.formats.line_protocol import LineProtocolEncoder
 from streamer.formats.settings import FormatSettings
 from streamer.results import Complex, EntryResult, Results, SampleResult
 
 _BY_ENDING = {".csv": "csv", ".lp": "line-protocol"}
+_NOT_WRITTEN = (".tsv", ".xls", ".xlsx", ".parquet")
 _FORMULA = re.compile(r"[ \n]*[=+\-@\t\r]")
 _PLAIN_NUMBER = re.compile(r"-\d+\.?\d*", re.ASCII)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -32,7 +34,10 @@ class Encoder(Protocol):
 
 def encoder_for(output: str, kind: type[Events], settings: FormatSettings) -> Encoder:
     """Return the encoder that the settings ask for, or else the name of the output."""
-    chosen = settings.output_format or _BY_ENDING.get(PurePath(output).suffix.lower())
+    ending = PurePath(output).suffix.lower()
+    if ending in _NOT_WRITTEN and not settings.output_format:
+        raise UserError(f"results cannot be written as {ending}; use .csv, .jsonl or .lp")
+    chosen = settings.output_format or _BY_ENDING.get(ending)
     if chosen == "line-protocol":
         return LineProtocolEncoder(settings.date_order)
     if chosen == "csv":

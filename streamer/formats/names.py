@@ -33,6 +33,8 @@ KEY_PARTS = (
     *_words("instance symbol ticker topic measurement field name"),
 )
 """All of these that a record has are joined to name its series."""
+KEY_GROUPS = _with_ids("country region city store shop branch building room zone product sku")
+"""These do so where a record has none of those."""
 SAMPLE_VALUE = _words("value val reading metricvalue sensorvalue obsvalue wert valor valeur")
 NOT_MEASURED = _words(
     "id index idx unnamed0 no nr row rownumber seq sequence offset partition version "

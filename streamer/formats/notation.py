@@ -10,6 +10,7 @@ from streamer.formats.limits import BadRecord
 from streamer.formats.text import quoted
 from streamer.formats.times import TimeForm, is_digit_date, read_time
 
+_DAY = 86_400
 _PLAIN = re.compile(r"-?\d{1,20}(?:\.\d{1,30})?", re.ASCII)
 _WHOLE = re.compile(r"-?\d{1,19}", re.ASCII)
 
@@ -22,6 +23,8 @@ class Notation:
     """In a table every cell is text, so a time that spells a number is given back as one."""
     learns: bool = False
     """Whether the first number that shows what a comma means settles it for the later ones."""
+    last_clock: float | None = None
+    """The last time read, in a file whose times have no date; otherwise None."""
 
     def number(self, cell: object) -> float:
         """Return a finite number, or NaN for a missing one."""
@@ -57,6 +60,13 @@ class Notation:
         if dated and isinstance(stamp, int | str) and is_digit_date(stamp, months=True):
             return read_time(stamp, replace(self.form, per_second=None, digits_are_dates=True))
         return read_time(stamp, self.form)
+
+    def with_days(self, seconds: float) -> float:
+        """Add to a time of day the midnights that the file has passed. Call it in row order."""
+        if self.last_clock is not None:
+            seconds += _DAY * max(0, math.ceil((self.last_clock - _DAY / 4 - seconds) / _DAY))
+            self.last_clock = seconds
+        return seconds
 
     def _spelt(self, text: str) -> float:
         found = readings(text)

@@ -131,6 +131,8 @@ class Reader(Generic[Batch]):
         if notation.decimal is None and doubt_points and survey.has_doubtful_points(head):
             self._warn("reading 1.234 as a fraction; if it means 1234, give --decimal comma")
         notation.form = survey.time_form(head, ahead, self.place, notation)
+        if survey.has_times_of_day(head):
+            notation.last_clock = 0.0
         return rows
 
     def _choose_columns(

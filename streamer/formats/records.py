@@ -15,6 +15,7 @@ from streamer.formats.bulk import bulk_events
 from streamer.formats.cells import Content, content_of, readings
 from streamer.formats.charsets import NOT_TEXT, is_undecoded
 from streamer.formats.columns import METRIC_FIELDS, Columns, Heading, Row, find_columns
+from streamer.formats.json_tables import is_keyed_by_time
 from streamer.formats.json_text import parse_json
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
 from streamer.formats.line_protocol import read_point
@@ -80,7 +81,11 @@ class Records:
             return None
         try:
             first = _first_record.decode(records[0])
-            if first.keys() & _ENVELOPE_FIELDS or len(first) > MAX_FIELDS:
+            if (
+                first.keys() & _ENVELOPE_FIELDS
+                or len(first) > MAX_FIELDS
+                or is_keyed_by_time(first)
+            ):
                 return None
             if max(map(len, first), default=0) > MAX_ID_LENGTH:
                 return None

@@ -10,6 +10,7 @@ from streamer.events import Reason
 from streamer.formats import names
 from streamer.formats.cells import complex_parts, read_id
 from streamer.formats.columns import METRIC_FIELDS
+from streamer.formats.json_tables import WHOLE_EVENT, table_in
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
 from streamer.formats.line_protocol import series_key
 from streamer.formats.text import quoted
@@ -17,7 +18,6 @@ from streamer.formats.text import quoted
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 _DAYS = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
-_WHOLE_EVENT = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
 
 
 class Flat(NamedTuple):
@@ -76,7 +76,7 @@ def _in_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat |
         yield from _in_query_result(record, paths)
     elif record.get("status") == "success" and _has(record.get("data"), "resultType"):
         yield from events_in(record["data"].get("result"), paths)
-    elif (table := _table(record)) is not None:
+    elif (table := table_in(record, paths)) is not None:
         yield from events_in(table, paths)
     else:
         yield from _in_plain_object(record, paths)
@@ -92,7 +92,7 @@ def _in_plain_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[
     ]
     chosen = [name for name in lists if any(path.startswith(name + ".") for path in paths)]
     if lists and not chosen:
-        is_whole = any(names.plain(name) in _WHOLE_EVENT for name in fields if name not in lists)
+        is_whole = any(names.plain(name) in WHOLE_EVENT for name in fields if name not in lists)
         chosen = [] if is_whole else lists
     if len(chosen) != 1:
         if not (len(fields) == 1 and [] in fields.values()):  # an empty batch
@@ -157,30 +157,6 @@ def _labels(labels: object) -> dict[str, str]:
 
 def _has(record: object, name: str) -> bool:
     return isinstance(record, dict) and name in record
-
-
-def _table(record: dict[str, Any]) -> list[Any] | None:
-    """Return the rows of a table that is stored by columns, as pandas and R write them."""
-    header, rows = record.get("columns"), record.get("data")
-    if isinstance(header, list) and isinstance(rows, list):
-        return [
-            dict(zip(map(str, header), row, strict=True))
-            if isinstance(row, list) and len(row) == len(header)
-            else None
-            for row in rows
-        ]
-    columns = list(record.values())
-    if len(columns) < 2 or not isinstance(first := columns[0], dict | list) or not first:
-        return None
-    if any(type(column) is not type(first) or len(column) != len(first) for column in columns):
-        return None
-    if isinstance(first, dict):
-        if not all(column.keys() == first.keys() for column in columns):
-            return None
-        if not all(map(str.isdigit, first)):
-            return None
-        columns = [[column[index] for index in first] for column in columns]
-    return [dict(zip(record, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _flattened(record: dict[str, Any], paths: frozenset[str], prefix: str = "") -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Settles from the rows of a file what no single row can say, or refuses the file."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -15,6 +16,7 @@ from streamer.formats.times import (
     TimeForm,
     ambiguous_date,
     form_of,
+    is_clock,
     looks_like_epoch,
     possible_orders,
     read_time,
@@ -22,6 +24,7 @@ from streamer.formats.times import (
 
 _OUTWEIGHS = 10
 """So many numbers like 1.234 outweigh one with a comma, which may be a typing error."""
+_VERDICT = re.compile(r"true|yes|like|up|(?P<against>false|no|dislike|down|\d/(?:5|10))", re.I)
 
 Rows = list[tuple[int, Row]]
 LookAhead = Callable[[str], Iterable[tuple[int, Row]]]
@@ -85,6 +88,15 @@ def time_form(head: Rows, ahead: LookAhead, place: Place, notation: Notation) ->
     return form_of(stamps, order, dated=len(names) == 1 and names[0] in (*DATED, "datetime"))
 
 
+def has_times_of_day(head: Rows) -> bool:
+    """Tell whether the times come without a date."""
+    clocks = 0
+    for _, row in head:
+        with suppress(BadRecord):
+            clocks += isinstance(cell := time_cell(*row), str) and is_clock(cell.strip())
+    return 2 * clocks > len(head)
+
+
 def _date_order(rows: Iterable[tuple[int, Row]], place: Place) -> str | None:
     doubtful = None
     for origin, row in rows:
@@ -117,11 +129,23 @@ def hidden_key(columns: Columns, head: Rows) -> str | None:
             continue
         is_label = not is_measured(name) or content_of(rows[0][at]) is Content.TEXT
         if is_label and len(set(zip(times, ids, strict=True))) >= 0.95 * len(rows):
-            raise Unreadable(
-                f"rows share their times, and {columns.label(at)} tells them apart; give "
-                "--key-column for each column that names the series, or --key-column none"
-            )
+            raise _several_series(columns, [at])
+    if columns.time and 4 * len(set(times)) <= 3 * len(rows) and len(set(times)) > 2:
+        # Labels that are numbers give themselves away: every time has the same few of them.
+        most = max(Counter(times).values())
+        spare = [*columns.unused(), *(columns.values if len(columns.values) > 1 else ())]
+        labels = [at for at in spare if 1 < len({str(cells[at]) for cells in rows}) <= most]
+        marks = [tuple(str(cells[at]) for at in labels) for cells in rows]
+        if len(set(marks)) <= most and len(set(zip(times, marks, strict=True))) == len(rows):
+            raise _several_series(columns, labels)
     return None
+
+
+def _several_series(columns: Columns, labels: list[int]) -> Unreadable:
+    return Unreadable(
+        f"rows share their times, and {' with '.join(map(columns.label, labels[:4]))} tells them "
+        "apart; give --key-column for each column that names the series, or --key-column none"
+    )
 
 
 def possible_key(columns: Columns, head: Rows) -> str | None:
@@ -148,6 +172,12 @@ def require_plain_clicks(columns: Columns, head: Rows) -> None:
         ):
             continue
         cells = [cells[at] for cells in rows]
+        verdicts = [_VERDICT.fullmatch(str(cell).strip()) for cell in cells]
+        if all(verdicts) and any(verdict and verdict["against"] for verdict in verdicts):
+            raise Unreadable(
+                f"{columns.label(at)} may say that an item was disliked; write it as numbers and "
+                "give --value-column, or give --value-column none to read the entries as clicks"
+            )
         numbers = sum(content_of(c) is Content.NUMBER and not looks_like_epoch(c) for c in cells)
         if 2 * numbers > len(cells):
             raise Unreadable(

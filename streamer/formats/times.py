@@ -53,6 +53,7 @@ _LAYOUTS = [
         r"(?P<year>\d{4})(?P<month>\d\d)",
         r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
         r"(?P<year>\d{4})[- ]?Q(?P<quarter>[1-4])",
+        r"(?P<year>\d{4})[- ]?W(?P<week>[0-4]?\d|5[0-3])",
         r"Q(?P<quarter>[1-4])[- /](?P<year>\d{4})",
         r"(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)[T ](?P<hour>\d\d)" + _ZONE,
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?:[T _]?(?P<hour>\d\d):?(?P<minute>\d\d)"
@@ -262,6 +263,8 @@ def _moment(match: re.Match[str], order: str | None) -> datetime:
     if ("year" in parts and (hour, minute, second) > (24, 0, 0)) or minute > 59 or second > 60:
         raise ValueError(match.string)
     day = datetime(year, month, int(parts.get("day", 1)), tzinfo=_zone(parts.get("zone")))
+    if "week" in parts:  # ISO 8601: the first is the one with 4 January
+        day += timedelta(days=3 - (day.weekday() + 3) % 7, weeks=int(parts["week"]) - 1)
     fraction = float("0." + parts.get("fraction", "0"))
     return day + timedelta(hours=hour, minutes=minute, seconds=second + fraction)
 
@@ -291,7 +294,7 @@ def _text_like(example: str, seconds: float) -> str:
     digits = min(len(parts.get("fraction", "")), 6)
     moment = _EPOCH + timedelta(seconds=round(seconds, max(digits, 3)))
     moment = moment.astimezone(_zone(parts.get("zone")))
-    if "year" in parts and not parts.keys() & {"day", "first"}:
+    if "year" in parts and not parts.keys() & {"day", "first", "week"}:
         moment = _nearest_start(moment, 3 if "quarter" in parts else 1)
     orders = possible_orders(example)
     too_coarse = (
@@ -327,6 +330,8 @@ def _rewritten(parts: dict[str, str], moment: datetime, day_first: bool) -> dict
         "minute": moment.minute,
         "second": moment.second,
     }
+    if "week" in parts:
+        numbers["year"], numbers["week"], _ = moment.isocalendar()
     unpadded = any(len(parts.get(name, "")) == 1 for name in ("month", "day", "first", "other"))
     month, weekday = _MONTHS[moment.month - 1].title(), moment.strftime("%A")
     words = {

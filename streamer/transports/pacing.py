@@ -1,11 +1,13 @@
-"""Decides when the next snapshot is due, and how many records to take at once."""
+"""Decides when the next snapshot and commit are due, and how many records to take at once."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _WORK_PER_SNAPSHOT = 10
 _BATCH_SECONDS = 0.05
+_BACKLOG_INTERVALS = 3
 
 
 class Pacer:
@@ -40,3 +42,28 @@ class BatchSize:
         if records:
             affordable = records * _BATCH_SECONDS / (time.perf_counter() - start + 1e-9)
             self.limit = max(1, min(int(affordable), 4 * self.limit, self._most))
+
+
+class CommitClock:
+    """Allows a commit every `interval` seconds. A backlog, which is late anyway, gets fewer."""
+
+    def __init__(self, interval: float) -> None:
+        self._interval = interval
+        self._next = 0.0
+        self._work_since = math.inf
+        self._is_behind = False
+
+    def polled(self, is_behind: bool) -> None:
+        self._is_behind = is_behind
+
+    def note_work(self, waiting: bool) -> None:
+        """Say whether anything waits for a commit."""
+        self._work_since = min(self._work_since, time.monotonic()) if waiting else math.inf
+
+    def seconds_left(self) -> float:
+        if self._is_behind:
+            return self._work_since + _BACKLOG_INTERVALS * self._interval - time.monotonic()
+        return max(self._work_since, self._next) - time.monotonic()
+
+    def committing(self) -> None:
+        self._next, self._work_since = time.monotonic() + self._interval, math.inf

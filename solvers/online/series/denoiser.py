@@ -96,6 +96,8 @@ class SeriesDenoiser:
         its sample's noise; there is one per sample or one per value.
         """
         values = np.atleast_1d(values)
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
         if not len(values):
             none = np.empty(values.shape)
             return Denoised(none, none, none, none, none, none > 0, none)

@@ -173,6 +173,11 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
             fetch_max_wait_ms=fetch_wait_ms,
             retry_backoff_ms=50,
         )
+        # A fetch leaves out the partitions whose records have just arrived. It would then wait on
+        # the idle ones alone, and hold up the next fetch for the busy ones.
+        fetcher = self._consumer._fetcher
+        fetchable = fetcher._fetchable_partitions
+        fetcher._fetchable_partitions = lambda: [] if fetcher._completed_fetches else fetchable()
 
     def subscribe(self, topic: str) -> None:
         self._is_member = True

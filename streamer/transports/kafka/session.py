@@ -17,7 +17,7 @@ from streamer.transports.kafka.recovery import Recovery
 from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
 from streamer.transports.kafka.watcher import Watcher
 from streamer.transports.outputs import Sink
-from streamer.transports.pacing import BatchSize, Pacer
+from streamer.transports.pacing import BatchSize, CommitClock, Pacer
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,8 @@ _BUSY_SECONDS = 0.02
 _STOP_SECONDS = 15
 _POLL_RECORDS = 10_000
 _POLL_PACKS = 4  # each may hold thousands of events
-_MAX_PENDING = 20_000  # records in the outboxes, which bounds memory and a transaction's length
+_BACKLOG_RECORDS = 1000  # a poll that returns so many has likely left more behind
+_MAX_PENDING = 40_000  # records in the outboxes, which bounds memory and a transaction's length
 
 
 class Session:
@@ -61,7 +62,7 @@ class Session:
         self._paused = False
         self._in_group = False
         self._trouble: str | None = None
-        self._commit_due = math.inf
+        self._clock = CommitClock(plan.settings.commit_interval)
         self._quiet_until = -math.inf
         metrics, name = monitor.metrics, monitor.name
         self._commits = metrics.commits.labels(name)
@@ -121,12 +122,9 @@ class Session:
                     task.finish()
         self._take_snapshots(ending)
         news = [task for task in self._tasks.values() if task.has_news]
-        if news:
-            self._plan_commit()
-            if ending or time.monotonic() >= self._commit_due or self._pending() > _MAX_PENDING:
-                self._commit(consumer)
-        else:
-            self._commit_due = math.inf
+        self._clock.note_work(bool(news))
+        if news and (ending or self._clock.seconds_left() <= 0 or self._pending() > _MAX_PENDING):
+            self._commit(consumer)
         if self._topic == self.layout.log.name:
             self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
         # Tasks may be between two workers just now, and one of them must stay to finish those.
@@ -146,10 +144,6 @@ class Session:
             self._consumer.close()
         self._consumer, self._in_group = None, False
 
-    def _plan_commit(self) -> None:
-        due = time.monotonic() + self._plan.settings.commit_interval
-        self._commit_due = min(self._commit_due, due)
-
     def _pending(self) -> int:
         return sum(task.outbox.size for task in self._tasks.values())
 
@@ -164,13 +158,15 @@ class Session:
                     consumer.seek(partition, task.offset)
 
     def _poll(self, consumer: Consumer) -> None:
-        wait = min(_IDLE_SECONDS, max(0.001, self._commit_due - time.monotonic()))
+        wait = min(_IDLE_SECONDS, max(0.001, self._clock.seconds_left()))
         if self._recovery or self._paused or self._plan.until_end or not self._in_group:
             wait = min(wait, _BUSY_SECONDS) if not self._trouble else 0.2
         fetched = consumer.poll(wait, self._batch.limit)
         self._in_group = self._in_group or consumer.membership() is not None
         self._follow_assignment(consumer)
-        with self._batch.working(sum(map(len, fetched.values()))):
+        count = sum(map(len, fetched.values()))
+        self._clock.polled(is_behind=count >= min(self._batch.limit, _BACKLOG_RECORDS))
+        with self._batch.working(count):
             self._hand_out(consumer, fetched)
         for task, lost in self._recovery.finished():
             self._tasks[task.partition] = task
@@ -187,7 +183,6 @@ class Session:
             if messages and messages[0].origin < task.offset:
                 messages = [message for message in messages if message.origin >= task.offset]
             if messages:
-                self._plan_commit()
                 try:
                     task.process(messages, self._monitor)
                 except RegistryUnavailable as error:
@@ -229,6 +224,7 @@ class Session:
             tasks = [task for task in self._tasks.values() if task.has_news]
             if membership is None or not tasks:
                 return
+            self._clock.committing()
             for task in tasks:
                 task.seal()
             self._write_to_sink(tasks)
@@ -260,7 +256,6 @@ class Session:
 
     def _confirm(self, tasks: list[Task]) -> None:
         self._commits.inc()
-        self._commit_due = math.inf
         for task in tasks:
             outbox, task.outbox, task.committed = task.outbox, Outbox(), task.offset
             task.is_on_record = True

@@ -110,7 +110,7 @@ def test_a_fit_that_ran_out_of_steps_says_so(solve):
         (lambda m: rpca(m[0]), r"shape \(40,\)"),
         (lambda m: rpca(m * 1j), "complex"),
         (lambda m: rpca(m * np.nan), "no observed entry"),
-        (lambda m: rpca(m, 41), "max_rank must be a whole number from 1 to 40"),
+        (lambda m: rpca(m, 0), "max_rank must be a whole number from 1 to 40"),
         (lambda m: rpca(m, threshold=-1), "threshold must be a finite number above 0"),
         (lambda m: rpca(m, step=2), "step must be below 2"),
         (lambda m: rpca(m, start=m.T), "start must"),

@@ -88,8 +88,8 @@ def test_columns_of_entries_are_found(content, events):
             ("default", 1, 3),
         ),
         (
-            "city,time,value\nA,0,5\nB,0,6\nA,1,7\nB,1,8\n",
-            *(Samples, "'city'.*--key-column", {"key_column": ("City",)}),
+            "town,time,value\nA,0,5\nB,0,6\nA,1,7\nB,1,8\n",
+            *(Samples, "'town'.*--key-column", {"key_column": ("City",)}),
             ("A", 0, 5),
         ),
         (
@@ -152,7 +152,7 @@ def test_a_pipe_is_not_held_beyond_the_limit(monkeypatch):
     [
         ("t;value\n1;1.234\n", "--decimal comma"),
         ("key,value\nZürich,1\n".encode("cp1252"), "cp1252"),
-        ("city,value\nA,1\nA,2\nB,3\nB,4\n", "'city'"),
+        ("town,value\nA,1\nA,2\nB,3\nB,4\n", "'town'"),
         ("", "no records"),
     ],
 )

@@ -212,3 +212,8 @@ def test_bad_samples_are_refused_and_change_nothing(values, weights, message):
     with pytest.raises(ValueError, match=message):
         denoiser.update(values, weights)
     assert denoiser.snapshot() == before
+
+
+def test_a_masked_value_is_missing():
+    masked = np.ma.masked_equal([1.0, 1.0, -999.0, 1.0], -999)
+    assert SeriesDenoiser().update(masked).estimate.tolist() == [1, 1, 1, 1]

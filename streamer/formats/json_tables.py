@@ -1,0 +1,92 @@
+"""Finds the rows of a JSON object that holds a whole table, as pandas, R and web APIs write it."""
+
+from typing import Any
+
+from streamer.formats import names
+from streamer.formats.times import is_time_text, looks_like_epoch
+
+WHOLE_EVENT = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
+"""An object with one of these fields is an event, whatever else it holds."""
+
+_MOST_CONTEXT = 64
+
+Rows = list[Any] | None
+
+
+def table_in(record: dict[str, Any], paths: frozenset[str]) -> Rows:
+    """Return the rows as objects, or None. `paths` are those that the options name."""
+    header, rows = record.get("columns"), record.get("data")
+    if isinstance(header, list) and isinstance(rows, list):
+        return [
+            dict(zip(map(str, header), row, strict=True))
+            if isinstance(row, list) and len(row) == len(header)
+            else None
+            for row in rows
+        ]
+    if isinstance(rows, list) and isinstance(record.get("schema"), dict) and len(record) == 2:
+        return rows
+    return _by_rows(record) or _by_columns(record) or _within(record, paths)
+
+
+def is_keyed_by_time(record: dict[str, Any]) -> bool:
+    return bool(record) and all(
+        key[:1].isdigit() and (is_time_text(key) or looks_like_epoch(key)) for key in record
+    )
+
+
+def _by_rows(record: dict[str, Any]) -> Rows:
+    if is_keyed_by_time(record):
+        return [
+            {"time": time} | (row if isinstance(row, dict) else {"value": row})
+            for time, row in record.items()
+        ]
+    is_numbered = all(key == str(n) for n, key in enumerate(record))
+    if is_numbered and all(isinstance(row, dict) for row in record.values()):
+        return list(record.values())
+    return None
+
+
+def _by_columns(record: dict[str, Any]) -> Rows:
+    columns = list(record.values())
+    if not columns or not isinstance(first := columns[0], dict | list) or not first:
+        return None
+    if any(type(column) is not type(first) or len(column) != len(first) for column in columns):
+        return None
+    header = list(record)
+    if isinstance(first, dict):
+        if not all(column.keys() == first.keys() for column in columns):
+            return None
+        columns = [[column[index] for index in first] for column in columns]
+        if is_keyed_by_time(first):
+            header, columns = ["time", *header], [list(first), *columns]
+        elif not all(map(str.isdigit, first)):
+            return None
+    if len(columns) < 2:
+        return None
+    return [dict(zip(header, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _within(record: dict[str, Any], paths: frozenset[str]) -> Rows:
+    """Read lists of times and values that stand among other fields. Text there is for each row."""
+    nested = [part for part in record.values() if isinstance(part, dict | list)]
+    if not nested or len(record) > _MOST_CONTEXT or WHOLE_EVENT & set(map(names.plain, record)):
+        return None
+    if any(path.partition(".")[0] in record and "." in path for path in paths) or "values" in paths:
+        return None
+    context = {name: cell for name, cell in record.items() if isinstance(cell, str)}
+    values, times = record.get("values"), record.get("times", record.get("timestamps"))
+    rows: Rows = None
+    if isinstance(values, list) and not any(isinstance(cell, dict | list) for cell in values):
+        if times is not None:
+            rows = _by_columns({"time": times, "value": values})
+        elif not any(names.plain(name) in names.TIME for name in record):
+            rows = [{"value": value} for value in values]
+    else:
+        timed = [p for p in nested if isinstance(p, dict) and isinstance(p.get("time"), list)]
+        rows = _by_columns(timed[0]) if len(timed) == 1 else None
+    ids = {
+        name: cell
+        for name, cell in record.items()
+        if isinstance(cell, int) and (name in names.KEY or not names.is_measured(name))
+    }
+    return rows and [context | ids | row for row in rows]
