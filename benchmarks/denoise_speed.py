@@ -131,7 +131,7 @@ def models_on(threads: int, series: int = 1000, length: int = 32) -> tuple[float
     ages, weights = np.full(len(owners), NEW), np.ones(len(owners))
     with ThreadPoolExecutor(threads) as pool:
         shared = (pool, threads) if threads > 1 else None
-        return timed(lambda: advance(models, owners, ages, next(batches), weights, 0, shared)()[0])
+        return timed(lambda: advance(models, owners, ages, next(batches), weights, 0, shared)[0])
 
 
 def job_on(threads: int, series: int = 1000, length: int = 32) -> tuple[float, Array]:

@@ -36,7 +36,10 @@ def subroutine(function: Function, **options: object) -> Function:
 
 
 def viewing(function: Function) -> Function:
-    """Like `subroutine`, for one that returns arrays over memory which something else owns."""
+    """Like `subroutine`, for one that returns arrays made from addresses.
+
+    It must return no slice of an argument, whose reference its caller would never give back.
+    """
     return subroutine(function, _nrt=True)
 
 

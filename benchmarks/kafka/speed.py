@@ -26,7 +26,7 @@ Command = Callable[[Topic, Topic], list[str]]
 
 _SLOW_RECORDS, _FAST_RECORDS = 200_000, 1_000_000
 _ROUNDS = 3
-_WARM_SECONDS, _LATENCY_SECONDS, _IDLE_SECONDS = 8, 25, 20
+_WARM_SECONDS, _LATENCY_SECONDS, _IDLE_SECONDS = 3, 20, 20
 
 
 def main() -> None:
@@ -51,9 +51,12 @@ def _figures(ratings: Topic, samples: Topic, quix: Command, core: int) -> Iterat
     for name, ours_rate, target in zip(names, found, (0.8, None, None), strict=True):
         yield _ratio(f"{name}, kafka-python", ours_rate, "copy loop", bare, target)
 
-    slowest = p99_latency(copy, ratings, bare / 2, core)
-    for name, command, most in (("`--direct`", direct, 2), ("re-keyed", rekeyed, None)):
-        p99 = p99_latency(command, ratings, bare / 2, core)
+    rounds = [
+        [p99_latency(command, ratings, bare / 2, core) for command in (copy, direct, rekeyed)]
+        for _ in range(_ROUNDS)
+    ]
+    slowest, *found = map(statistics.median, zip(*rounds, strict=True))
+    for name, p99, most in zip(("`--direct`", "re-keyed"), found, (2, None), strict=True):
         yield Figure(
             f"p99 latency at {bare / 2:,.0f} ratings/s, {name}",
             f"{p99 / slowest:.2f}x ({1000 * p99:.0f} ms)",

@@ -1,7 +1,7 @@
 """Owns the memory that kernels work on, and hands them many blocks in one call."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 
@@ -91,14 +91,13 @@ def advance(
     weights: Array,
     horizon: int = 0,
     threads: Threads | None = None,
-) -> Callable[[], tuple[Array, Array]]:
+) -> tuple[Array, Array]:
     """Take many steps of many blocks in one call.
 
     Step i appends to `blocks[owners[i]]`, or amends its sample `ages[i]` old, and takes as many
     of `values` and `weights` as that block has lanes. A missing value must have weight 0.
 
-    Returns a function that waits for the threads, if there are any. It gives a row of outputs for
-    each value, and its forecast's values and deviations.
+    Returns a row of outputs for each value, and its forecast's values and deviations.
     """
     out = np.empty((len(values), OUTPUTS))
     forecasts = np.empty((len(values), 2, horizon))
@@ -113,18 +112,15 @@ def advance(
 
     # Taking each block's steps together keeps its state in the cache.
     order = np.argsort(owners, kind="stable")
-    shares: list[Future[None]] = []
     if threads is None:
         run(order)
     else:
         pool, count = threads
         ordered = owners[order]
         cuts = np.searchsorted(ordered, ordered[np.arange(1, count) * len(order) // count])
-        shares = [pool.submit(run, share) for share in np.split(order, cuts)]
-
-    def outputs() -> tuple[Array, Array]:
+        own, *others = np.split(order, cuts)
+        shares = [pool.submit(run, share) for share in others]
+        run(own)
         for share in shares:
             share.result()
-        return out, forecasts
-
-    return outputs
+    return out, forecasts

@@ -209,7 +209,7 @@ class SeriesDenoiser:
     def _take_steps(self, age: int, lanes: Array, weights: Array) -> Array:
         count = len(lanes)
         owners, ages = np.zeros(count, np.int64), np.full(count, age)
-        out, _ = advance([block_of(self)], owners, ages, lanes.ravel(), weights.ravel())()
+        out, _ = advance([block_of(self)], owners, ages, lanes.ravel(), weights.ravel())
         return out.reshape(count, self._lanes, OUTPUTS)
 
     def _to_lanes(self, values: NDArray[Any], weights: ArrayLike | None) -> tuple[Array, Array]:

@@ -210,5 +210,8 @@ def attach(address: int) -> State:
 @viewing
 def matrix_in(scratch: Array, rows: int, columns: int) -> tuple[Array, Array]:
     """Cut a matrix off the front of `scratch`; return it and the rest."""
-    matrix: Array = numba.carray(_pointer(scratch.ctypes.data), (rows, columns), np.float64)
-    return matrix, scratch[rows * columns :]
+    start, size = scratch.ctypes.data, rows * columns
+    matrix: Array = numba.carray(_pointer(start), (rows, columns), np.float64)
+    after = _pointer(start + np.uintp(8 * size))
+    rest: Array = numba.carray(after, len(scratch) - size, np.float64)
+    return matrix, rest

@@ -1,6 +1,5 @@
 """Makes the models of a job, and has them take the steps of a plan."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Protocol, cast
 
@@ -67,10 +66,6 @@ class CompiledEngine:
         return SeriesDenoiser.restore(snapshot)
 
     def run(self, steps: Steps, horizon: int) -> tuple[Array, Array]:
-        return self.start(steps, horizon)()
-
-    def start(self, steps: Steps, horizon: int) -> Callable[[], tuple[Array, Array]]:
-        """Like `run`, but threads go on in the background until the result is called."""
         threads = self._threads if len(steps.owners) >= _LEAST_FOR_THREADS else None
         blocks = list(map(block_of, cast(list[SeriesDenoiser], steps.models)))
         return advance(blocks, *steps[1:], horizon, threads)

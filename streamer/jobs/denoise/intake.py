@@ -1,21 +1,18 @@
 """Finds the track and the slot of each sample of a batch."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.series.state import Array
 from streamer.events import Reason, Samples, series_name
 from streamer.formats.limits import BadRecord
 from streamer.formats.times import TimeForm, read_time, stamp_like
 from streamer.jobs.denoise.durations import DAY
-from streamer.jobs.denoise.engine import CompiledEngine, Engine
+from streamer.jobs.denoise.engine import Engine
 from streamer.jobs.denoise.execution import results_of, steps_of
 from streamer.jobs.denoise.grid import Grid
 from streamer.jobs.denoise.plan import ABSENT, Plan
@@ -26,9 +23,6 @@ from streamer.jobs.job import Outcome
 from streamer.results import SampleResult
 
 MOST_JOINT_CHANNELS = 64
-
-_PIECES, _LEAST_PIECE = 6, 1024
-"""With threads a batch is cut up, so that Python handles one piece while kernels run another."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +41,6 @@ class Intake:
         self._clock = registry.clock.follow(_event_times(events))
         self._complex: set[int] = set(np.flatnonzero(~np.isnan(events.imaginary)).tolist())
         self._plan = Plan(len(events))
-        self._running: tuple[Plan, Callable[[], tuple[Array, Array]]] | None = None
         self._results: list[SampleResult] = []
         self._outcome = Outcome(self._results)
         self._next_expiry = math.inf if rules.expire is None else -math.inf
@@ -61,22 +54,17 @@ class Intake:
             for position in range(len(self._events)):
                 self._take([position])
         else:
-            count = len(self._events)
-            size = max(count // _PIECES, _LEAST_PIECE) if settings.threads > 1 else count
-            for start in range(0, count, size):
-                self._take_plain(start, start + size)
-                self._hand_over()
+            self._take_plain()
         self._execute()
         return self._outcome
 
-    def _take_plain(self, start: int, end: int) -> None:
+    def _take_plain(self) -> None:
         """Do what `_take` does, with a short cut for the next real sample of a known series."""
         events, registry = self._events, self._registry
         find, touch = registry.keys.get, registry.touch
         window, incidents = self._engine.window, self._outcome.incidents
-        columns: tuple[list[Any], ...] = events.keys, events.channels, self._times, self._clock
-        rows = zip(*(column[start:end] for column in columns), strict=True)
-        for position, (name, channel, time, now) in enumerate(rows, start):
+        rows = zip(events.keys, events.channels, self._times, self._clock, strict=True)
+        for position, (name, channel, time, now) in enumerate(rows):
             key = find(name)
             track = key.tracks.get(channel) if key else None
             if key is None or track is None or track.is_complex or now > self._next_expiry:
@@ -205,22 +193,11 @@ class Intake:
 
     def _execute(self) -> None:
         """Carry out all that is planned, and gather its results."""
-        self._hand_over()
-        self._hand_over()
-
-    def _hand_over(self) -> None:
-        """Start the planned steps, and meanwhile gather the results of those started before."""
-        settings, engine, events = self._rules.settings, self._engine, self._events
-        earlier = self._running and (self._running[0], self._running[1]())
-        plan, self._plan, self._running = self._plan, Plan(len(events)), None
+        settings, events = self._rules.settings, self._events
+        plan, self._plan = self._plan, Plan(len(events))
         if plan.tracks:
-            work = steps_of(plan, events), settings.horizon
-            start = engine.start if isinstance(engine, CompiledEngine) else None
-            self._running = plan, start(*work) if start else partial(engine.run, *work)
-        if earlier:
-            self._results += results_of(
-                earlier[0], events, earlier[1], settings.delay, self._outcome
-            )
+            outputs = self._engine.run(steps_of(plan, events), settings.horizon)
+            self._results += results_of(plan, events, outputs, settings.delay, self._outcome)
 
 
 def _event_times(events: Samples) -> NDArray[np.float64]:

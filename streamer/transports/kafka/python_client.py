@@ -147,6 +147,17 @@ def _within(seconds: float, call: Callable[[], object]) -> None:
         raise Trouble(f"Kafka did not answer within {seconds:g} s") from None
 
 
+def _fetch_only_when_drained(fetcher: Any) -> None:
+    """Keep a fetch for idle partitions alone from holding up the next one for the busy ones.
+
+    The library leaves out of a fetch every partition of which it still holds records.
+    """
+    fetchable = fetcher._fetchable_partitions
+    fetcher._fetchable_partitions = lambda: (
+        [] if fetcher._completed_fetches or fetcher._next_partition_records else fetchable()
+    )
+
+
 class _Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
     """Remembers the generation and the partitions of the last assignment as one value."""
 
@@ -173,11 +184,7 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
             fetch_max_wait_ms=fetch_wait_ms,
             retry_backoff_ms=50,
         )
-        # A fetch leaves out the partitions whose records have just arrived. It would then wait on
-        # the idle ones alone, and hold up the next fetch for the busy ones.
-        fetcher = self._consumer._fetcher
-        fetchable = fetcher._fetchable_partitions
-        fetcher._fetchable_partitions = lambda: [] if fetcher._completed_fetches else fetchable()
+        _fetch_only_when_drained(self._consumer._fetcher)
 
     def subscribe(self, topic: str) -> None:
         self._is_member = True

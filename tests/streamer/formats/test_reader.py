@@ -89,7 +89,7 @@ def test_columns_of_entries_are_found(content, events):
         ),
         (
             "town,time,value\nA,0,5\nB,0,6\nA,1,7\nB,1,8\n",
-            *(Samples, "'town'.*--key-column", {"key_column": ("City",)}),
+            *(Samples, "'town'.*--key-column", {"key_column": ("Town",)}),
             ("A", 0, 5),
         ),
         (

@@ -1,5 +1,7 @@
 """What the denoiser achieves on ordinary series."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -217,3 +219,14 @@ def test_bad_samples_are_refused_and_change_nothing(values, weights, message):
 def test_a_masked_value_is_missing():
     masked = np.ma.masked_equal([1.0, 1.0, -999.0, 1.0], -999)
     assert SeriesDenoiser().update(masked).estimate.tolist() == [1, 1, 1, 1]
+
+
+def test_an_update_keeps_none_of_its_working_memory():
+    denoiser, values = SeriesDenoiser(), np.sin(np.arange(600.0))
+    denoiser.update(values)
+    tracemalloc.start()
+    for _ in range(50):
+        denoiser.update(values[:40])
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < 100_000
