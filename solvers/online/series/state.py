@@ -163,7 +163,7 @@ def scratch_size(lanes: int, window: int, lag: int, hop: int, vectors: int) -> i
 
 if TYPE_CHECKING:
 
-    def _pointer(address: int) -> object: ...
+    def _pointer(address: int | np.uintp) -> object: ...
 else:
 
     @intrinsic
