@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/lowrank demo
 
 test: lint
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -34,6 +34,11 @@ class Recipe:
     def events(self) -> type[Events]:
         return Samples if isinstance(self.settings, DenoiseSettings) else Entries
 
+    @property
+    def holds_results(self) -> bool:
+        """Whether results can wait in the models for later input."""
+        return isinstance(self.settings, DenoiseSettings) and self.settings.delay > 0
+
     def new_job(self) -> Job[Any]:
         # Each branch imports its own solvers, since loading kernels is most of the start-up time.
         settings = self.settings

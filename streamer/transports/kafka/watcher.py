@@ -71,17 +71,19 @@ class Watcher:
         """The group as a whole must get through the input, and then through what it re-keyed."""
         topic = self.layout.log if self._goal_is_last else self.layout.input
         committed = self.cluster.group_offsets(self.plan.topics.group_of(topic.name))
-        if all(p in committed and committed[p].offset >= end for p, end in self._goal.items()):
-            if self._goal_is_last:
-                own = [each for p, each in committed.items() if p.topic == topic.name]
-                wait = 0 if all(c.commit_id.endswith(FINISHED) for c in own) else _FINISH_SECONDS
-                self._leave_at = min(self._leave_at, time.monotonic() + wait)
-                self.reached_end = True
-            else:
-                self._goal = self._unread(
-                    self.cluster.ends(self.layout.log.partitions, stable=False)
-                )
-                self._goal_is_last = True
+        if any(p not in committed or committed[p].offset < end for p, end in self._goal.items()):
+            return
+        ends = self.cluster.ends(self.layout.log.partitions + list(self._goal), stable=False)
+        if any(committed[p].offset > ends[p] for p in self._goal):
+            return  # the log was cut back, which its task has yet to report
+        if not self._goal_is_last:
+            self._goal = self._unread({p: ends[p] for p in self.layout.log.partitions})
+            self._goal_is_last = True
+            return
+        own = [each.commit_id for p, each in committed.items() if p.topic == topic.name]
+        is_done = not self.plan.recipe.holds_results or all(id.endswith(FINISHED) for id in own)
+        self._leave_at = min(self._leave_at, time.monotonic() + (0 if is_done else _FINISH_SECONDS))
+        self.reached_end = True
 
     def _unread(self, ends: Mapping[Partition, int]) -> dict[Partition, int]:
         starts = self.cluster.starts(list(ends))
