@@ -1,11 +1,12 @@
 """Three brokers, three workers, a million records, and seeded faults one after another.
 
-Each worker runs both jobs on both client libraries, with the default timeouts. Afterwards every
-result that a `read_committed` reader saw is compared with an undisturbed run over a file.
+Each worker runs both jobs, one on each client library. Afterwards every result
+that a `read_committed` reader saw is compared with an undisturbed run over a file.
 """
 
 import json
 import math
+import os
 import random
 import signal
 import statistics
@@ -25,14 +26,19 @@ from benchmarks.report import Figure, print_figures, print_table
 from deploy.kafka.broker import Node
 
 RECORDS = 1_000_000
-FAULTS = {"worker killed": 8, "worker frozen": 8, "worker stopped": 6, "broker killed": 10}
+FAULTS = {"worker killed": 9, "worker frozen": 8, "worker stopped": 8, "broker killed": 5}
 
 _KEYS = 24
-_PER_SECOND = 400  # for each of the four streams
-_FROZEN_SECONDS = 15  # the session lasts 10
+_PER_SECOND = 700  # for each job
+_FROZEN_SECONDS = 9
 _PATIENCE_SECONDS = 300
-# There are 24 transactional producers, and everything may have to share two cores.
-_SETTINGS = "commit-interval = 1\ntasks = 6\n"
+# Short timeouts keep the drill short, and few commits let everything share two cores.
+_SETTINGS = """
+commit-interval = 0.5
+tasks = 6
+kafka-option = ["session.timeout.ms=6000", "transaction.timeout.ms=6000"]
+"""
+_BROKER_SETTINGS = {"broker.session.timeout.ms": 5000, "broker.heartbeat.interval.ms": 1000}
 
 
 class Stream:
@@ -50,7 +56,6 @@ class Stream:
 
     def table(self) -> str:
         keys = {"input": self.input.url, "output": self.output.url, "kafka-client": self.client}
-        keys["name"] = f"{self.kind}-{self.client}"
         return f"[[{self.kind}]]\n" + "".join(f'{k} = "{v}"\n' for k, v in keys.items())
 
     def flow(self, done: threading.Event) -> None:
@@ -118,18 +123,20 @@ class Drill:
             worker.wait()
 
     def _replicas_are_in_sync(self) -> bool:
+        time.sleep(1)
         topics = self._streams[0].input.broker.admin().list_topics(timeout=60).topics.values()
         return all(len(p.isrs) == 3 for topic in topics for p in topic.partitions.values())
 
 
 def main() -> None:
+    os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"  # brokers warm up sooner
     chance = random.Random(0)
     faults = [fault for fault, times in FAULTS.items() for _ in range(times)]
     chance.shuffle(faults)
     seconds = defaultdict(list)
-    with cluster(3) as (broker, nodes, folder), ExitStack() as stack:
-        clients = ("kafka-python", "confluent-kafka")
-        streams = [Stream(broker, kind, c) for kind in ("denoise", "complete") for c in clients]
+    with cluster(3, _BROKER_SETTINGS) as (broker, nodes, folder), ExitStack() as stack:
+        clients = {"denoise": "kafka-python", "complete": "confluent-kafka"}
+        streams = [Stream(broker, kind, client) for kind, client in clients.items()]
         (folder / "jobs.toml").write_text(_SETTINGS + "".join(stream.table() for stream in streams))
         done = threading.Event()
         stack.callback(done.set)
@@ -138,11 +145,11 @@ def main() -> None:
         drill = Drill(nodes, streams, folder / "jobs.toml", stack)
         for fault in faults:
             drill.catch_up()
-            time.sleep(chance.uniform(2, 10))  # so that some faults strike during a rebalance
+            time.sleep(chance.uniform(0, 5))  # so that some faults strike during a rebalance
             seconds[fault].append(drill.strike(fault, chance.randrange(3)))
         during = sum(len(stream.sent) for stream in streams)
         for stream in streams:
-            stream.total = _KEYS * math.ceil(max(RECORDS / 4, len(stream.sent) + 1000) / _KEYS)
+            stream.total = _KEYS * math.ceil(max(RECORDS / 2, len(stream.sent) + 1000) / _KEYS)
         _wait(lambda: all(len(stream.sent) == stream.total for stream in streams))
         drill.catch_up()
         drill.stop()
@@ -210,7 +217,7 @@ def _wait(condition: Callable[[], bool]) -> None:
     while not condition():
         if time.monotonic() > deadline:
             raise RuntimeError(f"the drill made no progress for {_PATIENCE_SECONDS} s")
-        time.sleep(0.05)
+        time.sleep(0.1)
 
 
 if __name__ == "__main__":

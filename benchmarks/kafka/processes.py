@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,10 +15,12 @@ LOWRANK = [sys.executable, "-m", "streamer"]
 
 
 @contextmanager
-def cluster(size: int) -> Iterator[tuple[Broker, list[Node], Path]]:
+def cluster(
+    size: int, settings: Mapping[str, object] | None = None
+) -> Iterator[tuple[Broker, list[Node], Path]]:
     """Yield the cluster, its nodes, and a folder for scratch files."""
     with tempfile.TemporaryDirectory() as folder:
-        nodes = start_cluster(Path(folder), [free_port() for _ in range(size)])
+        nodes = start_cluster(Path(folder), [free_port() for _ in range(size)], settings)
         try:
             yield Broker(",".join(node.address for node in nodes)), nodes, Path(folder)
         finally:
