@@ -29,7 +29,7 @@ RECORDS = 1_000_000
 FAULTS = {"worker killed": 9, "worker frozen": 8, "worker stopped": 8, "broker killed": 5}
 
 _KEYS = 24
-_PER_SECOND = 700  # for each job
+_PER_SECOND = 900  # for each job
 _FROZEN_SECONDS = 9
 _PATIENCE_SECONDS = 300
 # Short timeouts keep the drill short, and few commits let everything share two cores.
@@ -145,7 +145,7 @@ def main() -> None:
         drill = Drill(nodes, streams, folder / "jobs.toml", stack)
         for fault in faults:
             drill.catch_up()
-            time.sleep(chance.uniform(0, 5))  # so that some faults strike during a rebalance
+            time.sleep(chance.uniform(0, 3))  # so that some faults strike during a rebalance
             seconds[fault].append(drill.strike(fault, chance.randrange(3)))
         during = sum(len(stream.sent) for stream in streams)
         for stream in streams:

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _IDLE_SECONDS = 1.0  # waking more often than this is most of what an idle worker would cost
 _BUSY_SECONDS = 0.02
 _STOP_SECONDS = 15
+_STALL_SECONDS = 10
 _POLL_RECORDS = 10_000
 _POLL_PACKS = 4  # each may hold thousands of events
 _BACKLOG_RECORDS = 1000  # a poll that returns so many has likely left more behind
@@ -165,9 +166,11 @@ class Session:
         self._in_group = self._in_group or consumer.membership() is not None
         self._follow_assignment(consumer)
         count = sum(map(len, fetched.values()))
-        self._clock.polled(is_behind=count >= min(self._batch.limit, _BACKLOG_RECORDS))
+        is_behind = count >= min(self._batch.limit, _BACKLOG_RECORDS)
+        self._clock.polled(is_behind)
         with self._batch.working(count):
             self._hand_out(consumer, fetched)
+        self._check_progress(consumer, excused=is_behind or self._paused)
         for task, lost in self._recovery.finished():
             self._tasks[task.partition] = task
             if lost:
@@ -191,6 +194,21 @@ class Session:
             elif not fetched and task.offset < self._watcher.ends.get(partition, 0):
                 # What is left may be transaction markers, which no poll returns.
                 task.offset = max(task.offset, consumer.position(partition) or 0)
+
+    def _check_progress(self, consumer: Consumer, excused: bool) -> None:
+        """Give up on a consumer that has stopped reading a partition.
+
+        librdkafka has been seen to, without an error, when a broker dies during a rebalance.
+        """
+        now, excused = time.monotonic(), excused or not self._watcher.hears_kafka
+        for partition, task in self._tasks.items():
+            has_all = task.offset >= self._watcher.ends.get(partition, 0)
+            if excused or has_all or task.offset != task.progress[0]:
+                task.progress = task.offset, now
+            elif now > task.progress[1] + _STALL_SECONDS:
+                if (position := consumer.position(partition) or 0) <= task.offset:
+                    raise Trouble(f"{partition} has records that do not arrive; joining anew")
+                task.offset = position  # only transaction markers were left
 
     def _follow_assignment(self, consumer: Consumer) -> None:
         for partition, assigned in consumer.changes():

@@ -1,12 +1,30 @@
-"""A commit that fails at a chosen step, against a real broker."""
+"""A client that fails at a chosen step, against a real broker."""
 
 from itertools import count
 
 import pytest
 
+from streamer.transports.kafka import session
 from streamer.transports.kafka.client import Trouble
 from streamer.transports.kafka.connection import Connection
 from tests.streamer.transports.kafka.pipelines import Pipeline, by_key
+
+
+def test_a_consumer_that_falls_silent_is_replaced(lowrank, broker, monkeypatch):
+    connect, members = Connection.consumer, count()
+
+    def first_stays_paused(connection, group, member_id, wait_ms):
+        consumer = connect(connection, group, member_id, wait_ms)
+        if member_id and not next(members):
+            consumer.seek = lambda partition, offset: None
+        return consumer
+
+    monkeypatch.setattr(Connection, "consumer", first_stays_paused)
+    monkeypatch.setattr(session, "_STALL_SECONDS", 2)
+    pipeline = Pipeline(broker, "complete", direct=True)
+    pipeline.send(90)
+    assert "records that do not arrive" in lowrank(*pipeline.command("--until-end")).err
+    assert len(pipeline.output.read()) == 90
 
 
 def before_sending(send, records, offsets, membership):
