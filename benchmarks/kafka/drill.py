@@ -31,7 +31,7 @@ FAULTS = {"worker killed": 9, "worker frozen": 8, "worker stopped": 8, "broker k
 _KEYS = 24
 _PER_SECOND = 900  # for each job
 _FROZEN_SECONDS = 9
-_PATIENCE_SECONDS = 300
+_PATIENCE_SECONDS = 120
 # Short timeouts keep the drill short, and few commits let everything share two cores.
 _SETTINGS = """
 commit-interval = 0.5

@@ -1,6 +1,8 @@
 """The little that a worker needs from a Kafka client. Two libraries stand behind it."""
 
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
 from typing import NamedTuple, Protocol
 
 from streamer.events import Message
@@ -49,6 +51,23 @@ class Change(NamedTuple):
 
 class Trouble(Exception):
     """A call failed in a way that time, or a new client, may mend."""
+
+
+def within(seconds: float, call: Callable[[], object]) -> None:
+    """Give up on a call that has no time limit of its own and blocks while brokers are away."""
+    done: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            done.set_result(call())
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        done.result(seconds)
+    except TimeoutError:
+        raise Trouble(f"Kafka did not answer within {seconds:g} s") from None
 
 
 class Consumer(Protocol):

@@ -24,6 +24,7 @@ from streamer.transports.kafka.client import (
     Partition,
     Records,
     Trouble,
+    within,
 )
 
 log = logging.getLogger(__name__)
@@ -178,8 +179,8 @@ class ConfluentConsumer:
             self._consumer.commit(offsets=_native(offsets), asynchronous=False)
 
     def close(self) -> None:
-        with suppress(KafkaException, RuntimeError):
-            self._consumer.close()
+        with suppress(KafkaException, RuntimeError, Trouble):
+            within(_CALL_SECONDS, self._consumer.close)
 
 
 class ConfluentProducer:

@@ -1,10 +1,8 @@
 """The client interface on kafka-python."""
 
 import logging
-import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
@@ -25,6 +23,7 @@ from streamer.transports.kafka.client import (
     Partition,
     Records,
     Trouble,
+    within,
 )
 
 log = logging.getLogger(__name__)
@@ -130,23 +129,6 @@ def _typed(name: str, text: str, default: object) -> object:
     return text
 
 
-def _within(seconds: float, call: Callable[[], object]) -> None:
-    """Give up on a call that has no time limit of its own and blocks while brokers are away."""
-    done: Future[object] = Future()
-
-    def run() -> None:
-        try:
-            done.set_result(call())
-        except Exception as error:
-            done.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    try:
-        done.result(seconds)
-    except TimeoutError:
-        raise Trouble(f"Kafka did not answer within {seconds:g} s") from None
-
-
 def _fetch_only_when_drained(fetcher: Any) -> None:
     """Keep a fetch for idle partitions alone from holding up the next one for the busy ones.
 
@@ -191,7 +173,7 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
         with translated():
             self._consumer.subscribe([topic], listener=self)
             # A leader that has not yet heard of the partitions would assign none at first.
-            _within(_CALL_MS / 1000, lambda: self._consumer.partitions_for_topic(topic))
+            within(_CALL_MS / 1000, lambda: self._consumer.partitions_for_topic(topic))
 
     def on_partitions_assigned(self, assigned: Any) -> None:
         for partition in assigned:
@@ -268,7 +250,7 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
 
     def close(self) -> None:
         with suppress(Trouble), translated():
-            _within(4, lambda: self._consumer.close(autocommit=False, timeout_ms=3000))
+            within(4, lambda: self._consumer.close(autocommit=False, timeout_ms=3000))
 
 
 class PythonProducer:
@@ -302,7 +284,7 @@ class PythonProducer:
         membership: object = None,
     ) -> None:
         with translated():
-            _within(self._patience, lambda: self._send(records, offsets, membership))
+            within(self._patience, lambda: self._send(records, offsets, membership))
 
     def _send(
         self,
@@ -333,7 +315,7 @@ class PythonProducer:
 
     def close(self) -> None:
         with suppress(Trouble), translated():
-            _within(2, self._force_close)
+            within(2, self._force_close)
 
     def _force_close(self) -> None:
         # `close` flushes first, and leaves the sender running if that times out.

@@ -63,6 +63,7 @@ class Session:
         self._paused = False
         self._in_group = False
         self._trouble: str | None = None
+        self._trouble_since = 0.0
         self._clock = CommitClock(plan.settings.commit_interval)
         self._quiet_until = -math.inf
         metrics, name = monitor.metrics, monitor.name
@@ -267,7 +268,13 @@ class Session:
             if held := self._committer.settle(consumer):
                 self._confirm(held)
         except Trouble as error:
-            log.debug("still waiting for Kafka: %s", error)
+            self._note(f"waiting for Kafka: {error}")
+            # If the cluster answers the watcher, the fault may lie with this consumer.
+            if not self._watcher.hears_kafka:
+                self._trouble_since = time.monotonic()
+            elif time.monotonic() > self._trouble_since + _STALL_SECONDS:
+                self._trouble_since = time.monotonic()
+                raise
             return False
         self._trouble = None
         return True
@@ -292,6 +299,8 @@ class Session:
                     self._state.checkpoint(self._plan.recipe, models, group=group)
 
     def _note(self, trouble: str) -> None:
+        if self._trouble is None:
+            self._trouble_since = time.monotonic()
         self._trouble = trouble
         if time.monotonic() > self._quiet_until:
             self._quiet_until = time.monotonic() + 5
