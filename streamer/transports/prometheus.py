@@ -1,6 +1,5 @@
 """Reads the series of a PromQL query: first their past, then each step as it comes."""
 
-import json
 import logging
 import math
 import time
@@ -12,10 +11,11 @@ import numpy as np
 from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, Decoded, Reason, Samples
 from streamer.formats.limits import MAX_ID_LENGTH
+from streamer.formats.shapes import prometheus_name
 from streamer.formats.text import printable, quoted
 from streamer.jobs.denoise.durations import read_duration
 from streamer.transports.prometheus_settings import PrometheusSettings
-from streamer.transports.promql import Answer, QueryFailed, RangeClient, RangeSeries
+from streamer.transports.promql import Answer, QueryFailed, RangeClient
 
 log = logging.getLogger(__name__)
 
@@ -156,7 +156,7 @@ class PrometheusSource:
         present = {}
         asked, self._learnt = self._learnt, {}
         for series in answer.data.result:
-            name = _name(series)
+            name = prometheus_name(series.metric.get("__name__", ""), series.metric) or DEFAULT_KEY
             if series.histograms:
                 self._warn("native histograms are left out; query histogram_quantile() of them")
             if series.values and round(series.values[-1][0] * 1000) == end_ms:
@@ -179,16 +179,6 @@ class PrometheusSource:
         if message not in self._warned and len(self._warned) < 100:
             self._warned.add(message)
             log.warning("%s", message)
-
-
-def _name(series: RangeSeries) -> str:
-    """Name a series as Prometheus does: `metric{label="value",...}`."""
-    labels = ",".join(
-        f"{label}={json.dumps(value, ensure_ascii=False)}"
-        for label, value in sorted(series.metric.items())
-        if label != "__name__"
-    )
-    return series.metric.get("__name__", "") + (f"{{{labels}}}" if labels else "") or DEFAULT_KEY
 
 
 def _samples(points: list[tuple[float, str, float]], first_origin: int) -> Samples:
