@@ -1,5 +1,8 @@
 """The decorators that turn functions into compiled kernels.
 
+Arithmetic runs as it is written. With any fast-math flag, rounding would depend on the processor
+and on what the process compiled before, and two workers would not agree. See `solvers.lanes`.
+
 This module and the kernel cache extend classes that Numba does not promise to keep, which is why
 pyproject.toml pins its minor version.
 """
@@ -13,9 +16,6 @@ from numba.core import codegen, compiler
 from solvers.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Enough freedom to vectorise sums. Full fast-math would also assume away NaN, our "missing".
-_VECTOR_MATH = {"reassoc", "contract", "nsz"}
 
 
 def kernel(function: Function, **options: object) -> Function:
@@ -49,31 +49,17 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, options: dict[str, object]) -> Any:
-    defaults = {"nogil": True, "error_model": "numpy", "fastmath": _VECTOR_MATH}
+    defaults = {"nogil": True, "error_model": "numpy"}
     decorate = numba.njit(pipeline_class=_Compiler, no_cfunc_wrapper=True, **(defaults | options))
     return decorate(function)
 
 
 class _Compiler(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Function) -> object:
-        kind = _Subroutine if self.state.flags.no_cpython_wrapper else _Kernel
+        kind = _Subroutine if self.state.flags.no_cpython_wrapper else codegen.JITCodeLibrary
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
-
-
-class _Kernel(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Calls its own copies of other functions.
-
-    Each copy is optimised anew, so its sums may round differently, and Numba would use whichever
-    the process loaded first. A run that compiled would then differ from one that read the cache.
-    """
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
-                function.linkage = "internal"
-        super()._optimize_final_module()
 
 
 class _Subroutine(codegen.JITCodeLibrary):  # type: ignore[misc]

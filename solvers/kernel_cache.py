@@ -1,4 +1,4 @@
-"""Keeps compiled kernels on disk, in Numba's format and places, with two differences from Numba.
+"""Keeps compiled kernels on disk, in Numba's format and places, with a few differences from Numba.
 
 It reads from folders that it cannot write to, and never fails for want of one that it can. And a
 kernel is stale once any file of its package has changed: Numba looks at the kernel's own file
@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+
+_SHARED = ("compiled.py", "lanes.py")
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -66,11 +68,31 @@ def _cache_class(place: Any) -> Any:
     class Folder(caching.FunctionCache):  # type: ignore[misc]
         _impl_class = Files
 
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            stamp = self._impl.locator.get_source_stamp()
+            self._cache_file = _LabelledFiles(self._cache_path, self._impl.filename_base, stamp)
+
     return Folder
+
+
+class _LabelledFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """Each file says what it holds.
+
+    Numba writes its index first and reuses file names, so after a full disk, or two processes
+    saving at once, the index can point at other code.
+    """
+
+    def save(self, key: object, data: object) -> None:
+        super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: object) -> object:
+        found = super().load(key)
+        return found[2] if found and found[:2] == (self._source_stamp, key) else None
 
 
 @cache
 def _stamp_of(package: Path) -> bytes:
     """Return a digest of the package's source as this process first saw it."""
-    files = [*sorted(package.glob("*.py")), Path(__file__).with_name("compiled.py")]
+    files = [*sorted(package.glob("*.py")), *map(Path(__file__).with_name, _SHARED)]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -59,3 +59,13 @@ def test_a_change_to_a_kernel_in_another_file_takes_effect(run, tmp_path):
     assert run() == "2 compiled"
     (tmp_path / "package/inner.py").write_text(INNER.format(2))
     assert run() == "3 compiled"
+
+
+def test_old_code_does_not_run_after_a_save_that_broke_off(run, tmp_path):
+    assert run() == "2 compiled"
+    (code,) = (tmp_path / "package/__pycache__").glob("*.nbc")
+    old = code.read_bytes()
+    (tmp_path / "package/inner.py").write_text(INNER.format(2))
+    assert run() == "3 compiled"
+    code.write_bytes(old)
+    assert run() == "3 compiled"

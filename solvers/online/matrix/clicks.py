@@ -6,10 +6,11 @@ where a score is the column's bias plus Re(u v*).
 
 import numpy as np
 
+from solvers.lanes import load, spread, store
 from solvers.online.matrix.axis import BIAS, COUNT, USED
 from solvers.online.matrix.factors import real_product
 from solvers.online.matrix.memory import back, size, slots_at
-from solvers.online.matrix.native import LANES, load, piece, spread, store
+from solvers.online.matrix.native import LANES, piece
 from solvers.online.matrix.prediction import logistic
 from solvers.online.matrix.state import State
 from solvers.online.matrix.table import ABSENT, below, scramble

@@ -7,18 +7,8 @@ costs one dot product, and rank k acts on it as real rank 4k.
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.native import (
-    LANES,
-    Real,
-    load,
-    piece,
-    spread,
-    store,
-    times_i,
-    times_j,
-    times_k,
-    total,
-)
+from solvers.lanes import Lanes, add_product, load, spread, store, total
+from solvers.online.matrix.native import LANES, Real, piece, times_i, times_j, times_k
 
 Factors = NDArray[np.float32]
 Quaternion = tuple[np.float32, np.float32, np.float32, np.float32]
@@ -29,7 +19,7 @@ def real_product(left: Factors, row: int, right: Factors, col: int) -> np.float3
     """Return Re(u v*)."""
     sums = load(left, row, 0) * load(right, col, 0)
     for lane in range(LANES, left.shape[1], LANES):
-        sums = sums + load(left, row, lane) * load(right, col, lane)
+        sums = add_product(sums, load(left, row, lane), load(right, col, lane))
     return total(sums)
 
 
@@ -39,7 +29,8 @@ def product(left: Factors, row: int, right: Factors, col: int) -> Quaternion:
     w = x = y = z = spread(0.0)
     for lane in range(0, left.shape[1], LANES):
         u, v = load(left, row, lane), load(right, col, lane)
-        w, x, y, z = w + u * v, x + u * times_i(v), y + u * times_j(v), z + u * times_k(v)
+        w, x = add_product(w, u, v), add_product(x, u, times_i(v))
+        y, z = add_product(y, u, times_j(v)), add_product(z, u, times_k(v))
     return total(w), total(x), total(y), total(z)
 
 
@@ -49,7 +40,7 @@ def energy(left: Factors, row: int, right: Factors, col: int) -> np.float32:
     sums = spread(0.0)
     for lane in range(0, left.shape[1], LANES):
         u, v = load(left, row, lane), load(right, col, lane)
-        sums = sums + (u * u + v * v)
+        sums = sums + add_product(u * u, v, v)
     return total(sums)
 
 
@@ -61,8 +52,8 @@ def real_step(
     e = spread(error)
     for lane in range(0, left.shape[1], LANES):
         u, v = load(left, row, lane), load(right, col, lane)
-        store(left, row, lane, spread(keep_u) * (u + e * v))
-        store(right, col, lane, spread(keep_v) * (v + e * u))
+        store(left, row, lane, spread(keep_u) * add_product(u, e, v))
+        store(right, col, lane, spread(keep_v) * add_product(v, e, u))
 
 
 @piece
@@ -73,10 +64,16 @@ def step(
     w, x, y, z = spread(error[0]), spread(error[1]), spread(error[2]), spread(error[3])
     for lane in range(0, left.shape[1], LANES):
         u, v = load(left, row, lane), load(right, col, lane)
-        forward = u + w * v + x * times_i(v) + y * times_j(v) + z * times_k(v)
-        backward = v + w * u - x * times_i(u) - y * times_j(u) - z * times_k(u)
+        forward = add_product(u, w, v) + _imaginary_times(x, y, z, v)
+        backward = add_product(v, w, u) - _imaginary_times(x, y, z, u)
         store(left, row, lane, spread(keep_u) * forward)
         store(right, col, lane, spread(keep_v) * backward)
+
+
+@piece
+def _imaginary_times(x: Lanes, y: Lanes, z: Lanes, q: Lanes) -> Lanes:
+    """Return (x i + y j + z k) q."""
+    return add_product(add_product(x * times_i(q), y, times_j(q)), z, times_k(q))
 
 
 @piece

@@ -3,22 +3,26 @@
 import math
 
 from solvers.compiled import subroutine
+from solvers.lanes import BYTES, add_product, load_some, total
 from solvers.online.series.state import Array, Singles
+
+_LANES = BYTES // 8
 
 
 @subroutine
 def dot(left: Array, right: Array) -> float:
     """Return the inner product over the length of `left`."""
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
+    whole = len(left) - len(left) % _LANES
+    sums = load_some(left, whole, len(left) - whole) * load_some(right, whole, len(left) - whole)
+    for i in range(0, whole, _LANES):
+        sums = add_product(sums, load_some(left, i, _LANES), load_some(right, i, _LANES))
+    return float(total(sums))
 
 
 @subroutine
 def add_scaled(target: Array, factor: float, source: Array) -> None:
     for i in range(len(target)):
-        target[i] += factor * source[i]
+        target[i] = add_product(target[i], factor, source[i])
 
 
 @subroutine
@@ -41,9 +45,8 @@ def add_combination(target: Array, factors: Array, rows: Array) -> None:
     for k in range(0, whole, 4):
         a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
         for i in range(len(target)):
-            target[i] += (
-                a * rows[k, i] + b * rows[k + 1, i] + c * rows[k + 2, i] + d * rows[k + 3, i]
-            )
+            half = add_product(add_product(target[i], a, rows[k, i]), b, rows[k + 1, i])
+            target[i] = add_product(add_product(half, c, rows[k + 2, i]), d, rows[k + 3, i])
     for k in range(whole, len(factors)):
         add_scaled(target, factors[k], rows[k])
 

@@ -7,6 +7,7 @@ anti-diagonal average of a projection down to O(lag * window), whatever the rank
 import math
 
 from solvers.compiled import subroutine
+from solvers.lanes import add_product
 from solvers.online.series.dense import add_combination, add_scaled, copy, dot, fill
 from solvers.online.series.state import Array
 
@@ -41,7 +42,8 @@ def correlate(series: Array, taps: Array, out: Array) -> None:
         a, b, c, d = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
         part = series[k:]
         for i in range(len(out)):
-            out[i] += a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3]
+            half = add_product(add_product(out[i], a, part[i]), b, part[i + 1])
+            out[i] = add_product(add_product(half, c, part[i + 2]), d, part[i + 3])
     for k in range(whole, len(taps)):
         add_scaled(out, taps[k], series[k:])
 

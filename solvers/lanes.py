@@ -1,0 +1,164 @@
+"""Vectors for kernels, whose arithmetic the compiler may neither reorder nor fuse.
+
+A kernel that wants a long sum to be fast says here in what order to add. `Lanes` are 64 bytes wide
+on every processor, so that the order is too: one AVX-512 register, two of AVX2, four of NEON.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+BYTES = 64
+INDEX = ir.IntType(32)
+
+
+class Lanes(Protocol):
+    """A vector of singles or doubles, which exists only inside kernels."""
+
+    def __add__(self, other: Self) -> Self: ...
+    def __sub__(self, other: Self) -> Self: ...
+    def __mul__(self, other: Self) -> Self: ...
+
+
+Operand = TypeVar("Operand", bound=Lanes | float | np.float32)
+
+
+class LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any) -> None:
+        super().__init__(f"Lanes({element})")
+        self.element = element
+
+    @property
+    def native(self) -> Any:
+        element = ir.FloatType() if self.element == types.float32 else ir.DoubleType()
+        return ir.VectorType(element, 8 * BYTES // self.element.bitwidth)
+
+
+register_model(LanesType)(lambda owner, kind: models.PrimitiveModel(owner, kind, kind.native))
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    type_callable(operation)(
+        lambda _: lambda a, b: a if a == b and isinstance(a, LanesType) else None
+    )
+    lower_builtin(operation, LanesType, LanesType)(
+        lambda _context, builder, _signature, arguments: getattr(builder, instruction)(*arguments)
+    )
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+def address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
+    """Point at the element of the first argument that the next ones index."""
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    indices = [
+        context.cast(builder, arguments[i], signature.args[i], types.intp)
+        for i in range(1, 1 + kind.ndim)
+    ]
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, indices)
+    return builder.bitcast(pointer, target.as_pointer())
+
+
+def shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(INDEX, len(order)), order)
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _broadcast(builder: Any, number: Any, count: int) -> Any:
+    empty = ir.Constant(ir.VectorType(number.type, count), None)
+    return shuffle(builder, builder.insert_element(empty, number, INDEX(0)), [0] * count)
+
+
+def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
+    """Call the LLVM intrinsic whose name has `{}` in place of the result's type."""
+    if isinstance(result, ir.VectorType):
+        suffix = f"v{result.count}{result.element.intrinsic_name}"
+    else:
+        suffix = result.intrinsic_name
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, name.format(suffix))
+    return builder.call(function, arguments)
+
+
+def _load(_typing: Any, array: Any, row: Any, column: Any) -> Any:
+    lanes = LanesType(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(address(context, builder, signature, arguments, lanes.native), align=4)
+
+    return lanes(array, row, column), generate
+
+
+def _load_some(_typing: Any, array: Any, start: Any, count: Any) -> Any:
+    lanes = LanesType(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        width = lanes.native.count
+        limit = _broadcast(builder, context.cast(builder, arguments[2], count, types.int32), width)
+        wanted = builder.icmp_signed("<", ir.Constant(limit.type, list(range(width))), limit)
+        source = address(context, builder, signature, arguments, lanes.native)
+        given = [source, INDEX(4), wanted, ir.Constant(lanes.native, None)]
+        return _call(builder, "llvm.masked.load.{}.p0", lanes.native, given)
+
+    return lanes(array, start, count), generate
+
+
+def _store(_typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target = address(context, builder, signature, arguments, vector.native)
+        builder.store(arguments[3], target, align=4)
+
+    return types.void(array, row, column, vector), generate
+
+
+def _spread(_typing: Any, number: Any) -> Any:
+    lanes = LanesType(types.float32)
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        single = context.cast(builder, arguments[0], number, types.float32)
+        return _broadcast(builder, single, lanes.native.count)
+
+    return lanes(number), generate
+
+
+def _total(_typing: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        sums, half = arguments[0], vector.native.count // 2
+        while half:
+            low = shuffle(builder, sums, list(range(half)))
+            high = shuffle(builder, sums, list(range(half, 2 * half)))
+            sums, half = builder.fadd(low, high), half // 2
+        return builder.extract_element(sums, INDEX(0))
+
+    return vector.element(vector), generate
+
+
+def _add_product(_typing: Any, start: Any, _left: Any, _right: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        addend, *factors = arguments
+        return _call(builder, "llvm.fmuladd.{}", addend.type, [*factors, addend])
+
+    return start(start, start, start), generate
+
+
+load: Callable[[NDArray[Any], int, int], Lanes] = intrinsic(_load)
+"""Read a matrix from `[row, column]` on."""
+load_some: Callable[[NDArray[Any], int, int], Lanes] = intrinsic(_load_some)
+"""Read at most `count` elements of a vector from `start` on; the other lanes are zero."""
+store: Callable[[NDArray[Any], int, int, Lanes], None] = intrinsic(_store)
+spread: Callable[[float | np.float32], Lanes] = intrinsic(_spread)
+"""Put a number in every lane, as a single."""
+total: Callable[[Lanes], np.floating[Any]] = intrinsic(_total)
+add_product: Callable[[Operand, Operand, Operand], Operand] = intrinsic(_add_product)
+"""Return `a + b * c` of numbers or lanes, with one rounding wherever the processor can."""
