@@ -54,7 +54,7 @@ class Trouble(Exception):
 
 
 def within(seconds: float, call: Callable[[], object]) -> None:
-    """Give up on a call that has no time limit of its own and blocks while brokers are away."""
+    """Give up on a call that keeps no time limit of its own while brokers are away."""
     done: Future[object] = Future()
 
     def run() -> None:
@@ -80,10 +80,7 @@ class Consumer(Protocol):
         """Join the group."""
 
     def changes(self) -> list[Change]:
-        """Return what happened to the assignment since the last call, in order.
-
-        A partition whose position fell out of the log counts as newly assigned.
-        """
+        """Return what happened to the assignment since the last call, in order."""
 
     def membership(self) -> object | None:
         """Return the proof of membership that a commit needs; None during a rebalance."""
@@ -91,7 +88,8 @@ class Consumer(Protocol):
     def assign(self, partition: Partition, offset: int) -> None:
         """Read this partition alone, outside the group."""
 
-    def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]: ...
+    def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
+        """Return the next records. A position that has fallen out of the log is `Trouble`."""
 
     def position(self, partition: Partition) -> int | None:
         """Return the next offset, which is past any transaction markers read."""

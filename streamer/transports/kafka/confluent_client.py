@@ -70,7 +70,6 @@ def _translated() -> Iterator[None]:
 class ConfluentConsumer:
     def __init__(self, config: Mapping[str, str], fetch_wait_ms: int) -> None:
         self._changes: list[Change] = []
-        self._is_member = False
         self._topic = ""
         defaults = {
             "enable.auto.commit": False,
@@ -84,14 +83,17 @@ class ConfluentConsumer:
             self._consumer = confluent.Consumer({**_COMMON, **defaults, **config})
 
     def subscribe(self, topic: str) -> None:
-        self._is_member, self._topic = True, topic
+        self._topic = topic
         self._consumer.subscribe([topic], on_assign=self._assigned, on_revoke=self._revoked)
 
     def _assigned(self, _consumer: object, partitions: list[Any]) -> None:
-        for partition in partitions:
-            partition.offset = confluent.OFFSET_BEGINNING  # a place holder that needs no lookup
-        self._consumer.incremental_assign(partitions)
+        # Until the seek, nothing may be fetched or looked up: an offset outside the log turns the
+        # partition's fetcher off for good, and the late answer to a lookup undoes the seek.
+        self._consumer.position(partitions)  # a partition never asked about cannot be paused
         self._consumer.pause(partitions)
+        self._consumer.incremental_assign(
+            [TopicPartition(p.topic, p.partition, 0) for p in partitions]
+        )
         self._changes += [Change(Partition(p.topic, p.partition), True) for p in partitions]
 
     def _revoked(self, _consumer: object, partitions: list[Any]) -> None:
@@ -135,14 +137,9 @@ class ConfluentConsumer:
 
     def _handle(self, record: Any) -> None:
         error = record.error()
-        if error.code() in _OUT_OF_RANGE and self._is_member:
-            partition = Partition(record.topic(), record.partition())
-            self.pause(partition)
-            self._changes.append(Change(partition, True))
-        elif error.fatal() or error.code() in _HOPELESS | _OUT_OF_RANGE:
+        if error.fatal() or error.code() in _HOPELESS | _OUT_OF_RANGE:
             raise KafkaException(error)
-        else:
-            log.debug("librdkafka: %s", error.str())
+        log.debug("librdkafka: %s", error.str())
 
     def position(self, partition: Partition) -> int | None:
         with _translated():
@@ -152,9 +149,8 @@ class ConfluentConsumer:
     def seek(self, partition: Partition, offset: int) -> None:
         place = TopicPartition(*partition, offset)
         with _translated():
-            # Resuming rewinds to the last position handed out, so the seek must come second.
-            self._consumer.resume([place])
             self._consumer.seek(place)
+            self._consumer.resume([place])
 
     def pause(self, partition: Partition) -> None:
         with _translated():
@@ -233,9 +229,9 @@ class ConfluentProducer:
                 raise Trouble(f"Kafka did not answer within {self._patience} s")
             if self._transactional:
                 if offsets:
-                    producer.send_offsets_to_transaction(
-                        _native(offsets), membership, _CALL_SECONDS
-                    )
+                    # librdkafka 2.16 ignores this timeout once the coordinator has died.
+                    add = producer.send_offsets_to_transaction
+                    within(_CALL_SECONDS, partial(add, _native(offsets), membership, _CALL_SECONDS))
                 producer.commit_transaction(_CALL_SECONDS)
 
     def close(self) -> None:

@@ -155,7 +155,6 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
         self._assignor = _Assignor()
         self._changes: deque[Change] = deque()  # filled on the library's I/O thread
         self._owned: set[Any] = set()
-        self._is_member = False
         self._consumer = _connect(
             kafka.KafkaConsumer,
             config,
@@ -169,7 +168,6 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
         _fetch_only_when_drained(self._consumer._fetcher)
 
     def subscribe(self, topic: str) -> None:
-        self._is_member = True
         with translated():
             self._consumer.subscribe([topic], listener=self)
             # A leader that has not yet heard of the partitions would assign none at first.
@@ -211,11 +209,6 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
             try:
                 fetched = self._consumer.poll(seconds * 1000, min(limit, _POLL_RECORDS))
             except errors.NoOffsetForPartitionError:  # assigned an instant ago, and not yet paused
-                return {}
-            except errors.OffsetOutOfRangeError as error:
-                if not self._is_member:
-                    raise
-                self.on_partitions_assigned(error.args[0])
                 return {}
         return {
             Partition(*partition): [Message(r.offset, r.key, r.value, r.timestamp) for r in records]
@@ -309,9 +302,16 @@ class PythonProducer:
             if not future.succeeded():
                 future.get()
         if self._transactional:
+            manager = producer._transaction_manager
             if offsets:
-                producer.send_offsets_to_transaction(_native(offsets), membership)
-            producer.commit_transaction()
+                self._wait_for(manager.send_offsets_to_transaction(_native(offsets), membership))
+            self._wait_for(manager.begin_commit())
+
+    def _wait_for(self, request: Any) -> None:
+        """The public calls wait for ever, even once closed, and each outage would leak a thread."""
+        self._producer._sender.wakeup()
+        if not request.wait(1000 * self._patience):
+            raise Trouble("Kafka did not answer")
 
     def close(self) -> None:
         with suppress(Trouble), translated():

@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections import Counter
+from collections.abc import Container
 
 from streamer.events import Message
 from streamer.formats.messages import RegistryUnavailable
@@ -14,6 +15,7 @@ from streamer.state.folder import StateFolder
 from streamer.transports.kafka.client import Consumer, Partition, Trouble
 from streamer.transports.kafka.committer import PIECES_PER_TRANSACTION, Committer
 from streamer.transports.kafka.recovery import Recovery
+from streamer.transports.kafka.stalls import Stalls
 from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
 from streamer.transports.kafka.watcher import Watcher
 from streamer.transports.outputs import Sink
@@ -24,7 +26,6 @@ log = logging.getLogger(__name__)
 _IDLE_SECONDS = 1.0  # waking more often than this is most of what an idle worker would cost
 _BUSY_SECONDS = 0.02
 _STOP_SECONDS = 15
-_STALL_SECONDS = 10
 _POLL_RECORDS = 10_000
 _POLL_PACKS = 4  # each may hold thousands of events
 _BACKLOG_RECORDS = 1000  # a poll that returns so many has likely left more behind
@@ -63,7 +64,7 @@ class Session:
         self._paused = False
         self._in_group = False
         self._trouble: str | None = None
-        self._trouble_since = 0.0
+        self._stalls = Stalls(lambda: watcher.hears_kafka)
         self._clock = CommitClock(plan.settings.commit_interval)
         self._quiet_until = -math.inf
         metrics, name = monitor.metrics, monitor.name
@@ -142,6 +143,7 @@ class Session:
     def _leave(self) -> None:
         self._tasks.clear()
         self._recovery.abandon()
+        self._stalls.end_all()
         if self._consumer:
             self._consumer.close()
         self._consumer, self._in_group = None, False
@@ -171,7 +173,7 @@ class Session:
         self._clock.polled(is_behind)
         with self._batch.working(count):
             self._hand_out(consumer, fetched)
-        self._check_progress(consumer, excused=is_behind or self._paused)
+        self._check_progress(consumer, self._tasks if is_behind or self._paused else fetched)
         for task, lost in self._recovery.finished():
             self._tasks[task.partition] = task
             if lost:
@@ -192,29 +194,23 @@ class Session:
                 except RegistryUnavailable as error:
                     self._note(str(error))
                     self._pause(consumer, True)
-            elif not fetched and task.offset < self._watcher.ends.get(partition, 0):
-                # What is left may be transaction markers, which no poll returns.
-                task.offset = max(task.offset, consumer.position(partition) or 0)
 
-    def _check_progress(self, consumer: Consumer, excused: bool) -> None:
-        """Give up on a consumer that has stopped reading a partition.
-
-        librdkafka has been seen to, without an error, when a broker dies during a rebalance.
-        """
-        now, excused = time.monotonic(), excused or not self._watcher.hears_kafka
+    def _check_progress(self, consumer: Consumer, read: Container[Partition]) -> None:
+        """Look into the partitions that are not `read` though their logs go on."""
         for partition, task in self._tasks.items():
-            has_all = task.offset >= self._watcher.ends.get(partition, 0)
-            if excused or has_all or task.offset != task.progress[0]:
-                task.progress = task.offset, now
-            elif now > task.progress[1] + _STALL_SECONDS:
-                if (position := consumer.position(partition) or 0) <= task.offset:
-                    raise Trouble(f"{partition} has records that do not arrive; joining anew")
-                task.offset = position  # only transaction markers were left
+            if partition in read or task.offset >= self._watcher.ends.get(partition, 0):
+                self._stalls.end(partition)
+                continue
+            # What is left may be transaction markers, which no poll returns.
+            task.offset = max(task.offset, consumer.position(partition) or 0)
+            if self._stalls.is_stuck(partition, task.offset):
+                raise Trouble(f"{partition} has records that do not arrive; joining anew")
 
     def _follow_assignment(self, consumer: Consumer) -> None:
         for partition, assigned in consumer.changes():
             log.debug("%s %s", "assigned" if assigned else "revoked", partition)
             self._tasks.pop(partition, None)
+            self._stalls.end(partition)
             self._recovery.abandon(partition)
             if assigned:
                 self._recovery.begin(partition)
@@ -269,13 +265,10 @@ class Session:
                 self._confirm(held)
         except Trouble as error:
             self._note(f"waiting for Kafka: {error}")
-            # If the cluster answers the watcher, the fault may lie with this consumer.
-            if not self._watcher.hears_kafka:
-                self._trouble_since = time.monotonic()
-            elif time.monotonic() > self._trouble_since + _STALL_SECONDS:
-                self._trouble_since = time.monotonic()
+            if self._stalls.is_stuck(self._committer):
                 raise
             return False
+        self._stalls.end(self._committer)
         self._trouble = None
         return True
 
@@ -299,8 +292,6 @@ class Session:
                     self._state.checkpoint(self._plan.recipe, models, group=group)
 
     def _note(self, trouble: str) -> None:
-        if self._trouble is None:
-            self._trouble_since = time.monotonic()
         self._trouble = trouble
         if time.monotonic() > self._quiet_until:
             self._quiet_until = time.monotonic() + 5

@@ -60,8 +60,6 @@ class Task:
         self.offset = offset
         """The next offset to process."""
         self.committed = offset
-        self.progress = -1, 0.0
-        """An offset, and since when the task has waited there for records that exist."""
         self.is_on_record = False
         """Whether the group has an offset for it."""
         self.is_finished = False

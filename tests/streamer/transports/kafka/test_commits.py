@@ -1,10 +1,12 @@
 """A client that fails at a chosen step, against a real broker."""
 
+import threading
 from itertools import count
 
 import pytest
 
-from streamer.transports.kafka import session
+from streamer.formats.messages import MessageDecoder, RegistryUnavailable
+from streamer.transports.kafka import confluent_client, stalls
 from streamer.transports.kafka.client import Trouble
 from streamer.transports.kafka.connection import Connection
 from tests.streamer.transports.kafka.pipelines import Pipeline, by_key
@@ -20,10 +22,28 @@ def test_a_consumer_that_falls_silent_is_replaced(lowrank, broker, monkeypatch):
         return consumer
 
     monkeypatch.setattr(Connection, "consumer", first_stays_paused)
-    monkeypatch.setattr(session, "_STALL_SECONDS", 2)
+    monkeypatch.setattr(stalls, "STALL_SECONDS", 2)
     pipeline = Pipeline(broker, "complete", direct=True)
     pipeline.send(90)
     assert "records that do not arrive" in lowrank(*pipeline.command("--until-end")).err
+    assert len(pipeline.output.read()) == 90
+
+
+def test_a_commit_that_librdkafka_never_ends_is_given_up(lowrank, broker, monkeypatch):
+    calls, test_over = count(), threading.Event()
+
+    class HangsOnce(confluent_client.confluent.Producer):
+        def send_offsets_to_transaction(self, *arguments):
+            return (
+                super().send_offsets_to_transaction(*arguments) if next(calls) else test_over.wait()
+            )
+
+    pipeline = Pipeline(broker, "complete", direct=True, kafka_client="confluent-kafka")
+    pipeline.send(90)
+    monkeypatch.setattr(confluent_client.confluent, "Producer", HangsOnce)
+    ended = lowrank(*pipeline.command("--until-end"))
+    test_over.set()
+    assert "a commit failed" in ended.err
     assert len(pipeline.output.read()) == 90
 
 
@@ -69,3 +89,19 @@ def test_each_result_is_published_once(lowrank, broker, client, from_file, monke
     assert "600 records in, 600 results out" in ended.err
     assert "already_learnt" not in ended.err
     assert by_key(pipeline.output.results()) == by_key(from_file("complete", pipeline.sent))
+
+
+@pytest.mark.parametrize("options", [{}, {"direct": True}], ids=["re-keyed", "direct"])
+def test_records_wait_out_an_absent_schema_registry(lowrank, broker, client, monkeypatch, options):
+    decode, calls = MessageDecoder.decode, count()
+
+    def sometimes_absent(decoder, messages):
+        if next(calls) in (1, 2, 4):
+            raise RegistryUnavailable("the registry does not answer")
+        return decode(decoder, messages)
+
+    monkeypatch.setattr(MessageDecoder, "decode", sometimes_absent)
+    pipeline = Pipeline(broker, "denoise", partitions=1, **options)
+    pipeline.input.write({"value": n} for n in range(200))
+    assert "registry does not answer" in lowrank(*pipeline.command("--until-end")).err
+    assert [result["value"] for result in pipeline.output.results()] == list(range(200))

@@ -76,6 +76,37 @@ def test_an_offset_that_aged_out_is_reported(lowrank, broker, client, options):
     assert "50 records in" in ended.err
 
 
+def test_an_offset_that_ages_out_under_a_running_worker_is_reported(
+    lowrank, broker, client, monkeypatch
+):
+    pipeline = Pipeline(broker, "complete", partitions=1)
+    pipeline.send(100)
+    run(lowrank, pipeline)
+    pipeline.send(100)
+    recover = recovery.recover
+
+    def overtaken(plan, layout, reader, partition, abandoned):
+        found = recover(plan, layout, reader, partition, abandoned)
+        age_out(pipeline.input, 150 if partition.topic == pipeline.input.name else 0)
+        return found
+
+    monkeypatch.setattr(recovery, "recover", overtaken)
+    assert "50 lost_offset" in run(lowrank, pipeline).err
+    assert len(pipeline.output.read()) == 150
+
+
+def test_a_purged_partition_is_not_fetched_while_its_task_is_restored(
+    lowrank, broker, client, monkeypatch
+):
+    pipeline = Pipeline(broker, "denoise", partitions=1, direct=True)
+    pipeline.send(100)
+    age_out(pipeline.input, 60)
+    recover = recovery.recover
+    monkeypatch.setattr(recovery, "recover", lambda *given: time.sleep(1.5) or recover(*given))
+    assert "warning" not in run(lowrank, pipeline).err
+    assert len(pipeline.output.read()) == 40
+
+
 def test_a_reset_of_the_offsets_learns_nothing_twice(lowrank, broker):
     pipeline = Pipeline(broker, "complete")
     pipeline.send(300)

@@ -1,0 +1,27 @@
+"""Notices a client that gets nowhere, without an error, while the cluster works."""
+
+import time
+from collections.abc import Callable, Hashable
+
+STALL_SECONDS = 10
+
+
+class Stalls:
+    """Times each wait of one consumer. An outage of the cluster is no stall, and restarts them."""
+
+    def __init__(self, cluster_answers: Callable[[], bool]) -> None:
+        self._cluster_answers = cluster_answers
+        self._waits: dict[Hashable, tuple[object, float]] = {}
+
+    def is_stuck(self, subject: Hashable, place: object = None) -> bool:
+        """Note that `subject` waits at `place`; return whether it has done so for too long."""
+        now, wait = time.monotonic(), self._waits.get(subject)
+        if wait is None or wait[0] != place or not self._cluster_answers():
+            wait = self._waits[subject] = place, now
+        return now > wait[1] + STALL_SECONDS
+
+    def end(self, subject: Hashable) -> None:
+        self._waits.pop(subject, None)
+
+    def end_all(self) -> None:
+        self._waits.clear()
