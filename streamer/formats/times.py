@@ -1,4 +1,4 @@
-"""Reads one time stamp as seconds, and writes seconds in the form of a stamp.
+"""Reads one time stamp as seconds.
 
 A time without a zone counts as UTC, so that no result depends on the machine's zone.
 """
@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
+from itertools import pairwise
 from statistics import median_low
 
 from streamer.events import Reason, Stamp
@@ -20,18 +21,17 @@ LARGEST_NUMBER = 2.0**63
 SMALLEST_EPOCH = 1e8
 """A smaller number (March 1973) is more likely a count from the start of a recording."""
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LONGEST_STAMP = 64
-_DAY = 86_400
-_SERIAL_OF_EPOCH = 25_569
+DAY = 86_400
+SERIAL_OF_EPOCH = 25_569
 _LIKELY_SERIALS = 15_000, 60_000
 """From 1941 to 2064."""
-_MONTHS = (
+MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
 _MONTH_NUMBERS = {"sept": 9} | {
-    spelling: number for number, name in enumerate(_MONTHS, 1) for spelling in (name, name[:3])
+    spelling: number for number, name in enumerate(MONTHS, 1) for spelling in (name, name[:3])
 }
 
 _CLOCK = (
@@ -62,10 +62,12 @@ _LAYOUTS = [
         rf"{_WEEKDAY}{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}}){_THEN_CLOCK}",
         rf"{_NAME}[- ](?P<year>\d{{4}})",
         rf"(?P<year>\d{{4}})[- ]{_NAME}",
+        rf"{_NAME}-(?P<year>\d\d)",
         _CLOCK,
     )
 ]
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_MONTH_AND_TWO_DIGITS = re.compile(r"([a-z]+)\.?-(\d\d)", re.IGNORECASE | re.ASCII)
+NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _ISO = re.compile(
     r"\d{4}-\d\d-\d\d[T ](?!24)\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:[0-5]\d)?", re.ASCII
 )
@@ -82,6 +84,8 @@ class TimeForm:
     """Whether a number like 19580329 is a date."""
     serial_days: bool = False
     """Whether a number like 45304.5 counts days as spreadsheets do."""
+    short_years: bool = False
+    """Whether Jan-12 is a month of 2012, as spreadsheets write it, and not a day."""
 
 
 def read_time(stamp: object, form: TimeForm) -> float:
@@ -104,7 +108,7 @@ def form_of(stamps: list[Stamp], order: str | None, dated: bool = False) -> Time
     """Return the form of a file's times, given the first, and whether they are named as dates."""
     numbers = [stamp for stamp in stamps if isinstance(stamp, int | float)]
     if not numbers:
-        return TimeForm(order)
+        return TimeForm(order, short_years=_steps_by_months(stamps))
     dates = sum(is_digit_date(number, months=dated) for number in numbers)
     if dates > 0.9 * len(numbers) - (len(numbers) > 2):
         return TimeForm(order, digits_are_dates=True)
@@ -116,50 +120,33 @@ def form_of(stamps: list[Stamp], order: str | None, dated: bool = False) -> Time
     return TimeForm(order)
 
 
+def _steps_by_months(stamps: list[Stamp]) -> bool:
+    """Tell whether stamps like Jan-12 change their month whenever they change."""
+    found = (_MONTH_AND_TWO_DIGITS.fullmatch(str(stamp).strip()) for stamp in dict.fromkeys(stamps))
+    months = [match[1] for match in found if match]
+    return len(months) > 1 and all(a != b for a, b in pairwise(months))
+
+
 def is_time_text(text: str) -> bool:
     """Tell whether `text` is laid out as a date or a time of day, rather than as a number."""
-    return not text.isdigit() and _match(text) is not None
+    return not text.isdigit() and layout_of(text) is not None
 
 
 def is_clock(text: str) -> bool:
     """Tell whether `text` is a time of day with no date."""
-    return (match := _match(text)) is not None and "year" not in match.re.groupindex
+    return (match := layout_of(text)) is not None and "year" not in match.re.groupindex
 
 
 def possible_orders(text: str) -> tuple[str, ...]:
     """Return the orders in which a date like 01/02/2024 can be read; none for other text."""
-    match = _match(text)
+    match = layout_of(text)
     if match is None or "first" not in match.re.groupindex:
         return ()
     months = {DAY_FIRST: int(match["other"]), MONTH_FIRST: int(match["first"])}
     return tuple(order for order, month in months.items() if month <= 12)
 
 
-def stamp_like(example: Stamp, seconds: float) -> Stamp:
-    """Write a time in the unit, zone and layout of `example`, a stamp of a time near it.
-
-    The time is rounded to the example's resolution if that is a month or a quarter. Where the
-    example is too coarse for the time, or does not show whether its day or its month comes
-    first, the result is in ISO 8601.
-
-    >>> stamp_like("1973-01", 97_300_000.0), stamp_like(1766275200000, 1766275201.5)
-    ('1973-02', 1766275201500)
-    >>> stamp_like("31/01/2024 23:00", 1706745600.0), stamp_like(19580329, -370569600.0)
-    ('01/02/2024 00:00', 19580405)
-    """
-    if example is None:
-        return None
-    try:
-        if not isinstance(example, str):
-            return _number_like(example, seconds)
-        if _NUMBER.fullmatch(example) and not is_digit_date(example):
-            return str(_number_like(int(example) if example.isdigit() else float(example), seconds))
-        return _text_like(example.strip(), seconds)
-    except (ValueError, OverflowError):
-        return None  # Beyond the year 9999.
-
-
-def _per_second(number: float) -> float:
+def units_per_second(number: float) -> float:
     for size, per_second in EPOCH_UNITS:
         if abs(number) >= size:
             return per_second
@@ -168,9 +155,9 @@ def _per_second(number: float) -> float:
 
 def looks_like_epoch(cell: object) -> bool:
     """Tell whether a number would be a time between 1989 and 2096, or a date like 19580329."""
-    if not isinstance(cell, str | int | float) or not _NUMBER.fullmatch(text := str(cell)):
+    if not isinstance(cell, str | int | float) or not NUMBER.fullmatch(text := str(cell)):
         return False
-    return is_digit_date(text) or 6e8 < float(text) / _per_second(float(text)) < 4e9
+    return is_digit_date(text) or 6e8 < float(text) / units_per_second(float(text)) < 4e9
 
 
 def is_digit_date(stamp: str | float, months: bool = False) -> bool:
@@ -180,7 +167,7 @@ def is_digit_date(stamp: str | float, months: bool = False) -> bool:
     if len(digits) not in lengths or not digits.isdigit() or not "17" <= digits < "22":
         return False
     try:
-        return (match := _match(digits)) is not None and bool(_moment(match, None))
+        return (match := layout_of(digits)) is not None and bool(_moment(match, None))
     except ValueError:
         return False
 
@@ -189,9 +176,9 @@ def _read_number(number: float, form: TimeForm) -> float:
     if not abs(number) < LARGEST_NUMBER:
         raise ValueError(number)
     if form.serial_days:
-        return round((number - _SERIAL_OF_EPOCH) * float(_DAY), 3)
+        return round((number - SERIAL_OF_EPOCH) * float(DAY), 3)
     if not form.digits_are_dates:
-        return float(number) / (form.per_second or _per_second(number))
+        return float(number) / (form.per_second or units_per_second(number))
     if number != int(number) or not is_digit_date(int(number), months=True):
         raise ValueError(number)
     return _read_text(str(int(number)), form)
@@ -204,12 +191,16 @@ def _read_text(text: str, form: TimeForm) -> float:
     text = text.strip()
     if len(text) > _LONGEST_STAMP:
         raise ValueError(text)
-    if _NUMBER.fullmatch(text) and (
+    if NUMBER.fullmatch(text) and (
         form.per_second or not is_digit_date(text, form.digits_are_dates)
     ):
         return _read_number(float(text), form)
-    if (match := _match(text)) is None:
+    if (match := layout_of(text)) is None:
         raise ValueError(text)
+    short = None if form.short_years else _MONTH_AND_TWO_DIGITS.fullmatch(text)
+    if short and 1 <= int(short[2]) <= 31:
+        detail = f"{quoted(text)} could end in a day or a year; write the year in four digits"
+        raise BadRecord(Reason.BAD_TIME, detail)
     order = form.order
     if order is None and (orders := possible_orders(text)):
         if len(orders) > 1 and int(match["first"]) != int(match["other"]):
@@ -226,7 +217,7 @@ def ambiguous_date(text: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def _match(text: str) -> re.Match[str] | None:
+def layout_of(text: str) -> re.Match[str] | None:
     if len(text) <= _LONGEST_STAMP:
         for layout in _LAYOUTS:
             match = layout.fullmatch(text)
@@ -235,7 +226,7 @@ def _match(text: str) -> re.Match[str] | None:
     return None
 
 
-def _zone(text: str | None) -> timezone:
+def zone_of(text: str | None) -> timezone:
     digits = re.sub(r"\D", "", text or "")
     if not text or not digits:
         return UTC
@@ -262,85 +253,8 @@ def _moment(match: re.Match[str], order: str | None) -> datetime:
     # 24:00 ends a day, a leap second is :60, and a time without a date may be a duration.
     if ("year" in parts and (hour, minute, second) > (24, 0, 0)) or minute > 59 or second > 60:
         raise ValueError(match.string)
-    day = datetime(year, month, int(parts.get("day", 1)), tzinfo=_zone(parts.get("zone")))
+    day = datetime(year, month, int(parts.get("day", 1)), tzinfo=zone_of(parts.get("zone")))
     if "week" in parts:  # ISO 8601: the first is the one with 4 January
         day += timedelta(days=3 - (day.weekday() + 3) % 7, weeks=int(parts["week"]) - 1)
     fraction = float("0." + parts.get("fraction", "0"))
     return day + timedelta(hours=hour, minutes=minute, seconds=second + fraction)
-
-
-def _number_like(example: float, seconds: float) -> Stamp:
-    if is_digit_date(example, months=True):
-        as_date = _read_text(str(example), TimeForm(digits_are_dates=True))
-        if abs(as_date - seconds) < abs(example / _per_second(example) - seconds):
-            text = _text_like(str(example), seconds)
-            return int(text) if text.isdigit() else text
-    days = round(seconds / _DAY + _SERIAL_OF_EPOCH, 10)
-    if 0 < example < 1e5 and abs(days - example) * _DAY < abs(seconds - example):
-        return int(days) if isinstance(example, int) and days.is_integer() else days
-    per_second = 1.0
-    if abs(example) >= SMALLEST_EPOCH:
-        per_second = min((1.0, 1e3, 1e6, 1e9), key=lambda unit: abs(example / unit - seconds))
-    if per_second == 1e9 and isinstance(example, int):
-        return round(seconds * 1e6) * 1000  # A float holds no finer a time.
-    number = float(f"{seconds * per_second:.16g}" if abs(example) > 1e6 else f"{seconds:.12g}")
-    whole = per_second > 1 or abs(number - round(number)) < 1e-6
-    return round(number) if isinstance(example, int) and whole else number
-
-
-def _text_like(example: str, seconds: float) -> str:
-    match = _match(example)
-    parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
-    digits = min(len(parts.get("fraction", "")), 6)
-    moment = _EPOCH + timedelta(seconds=round(seconds, max(digits, 3)))
-    moment = moment.astimezone(_zone(parts.get("zone")))
-    if "year" in parts and not parts.keys() & {"day", "first", "week"}:
-        moment = _nearest_start(moment, 3 if "quarter" in parts else 1)
-    orders = possible_orders(example)
-    too_coarse = (
-        (moment.hour and "hour" not in parts)
-        or (moment.minute and "minute" not in parts)
-        or (moment.second and "second" not in parts)
-        or (moment.microsecond and not digits)
-    )
-    if match is None or too_coarse or len(orders) > 1:
-        naive = moment if "zone" in parts else moment.replace(tzinfo=None)
-        return naive.isoformat() if too_coarse or "hour" in parts else naive.date().isoformat()
-    text = example
-    for name, new in reversed(_rewritten(parts, moment, orders == (DAY_FIRST,)).items()):
-        text = text[: match.start(name)] + new + text[match.end(name) :]
-    return text
-
-
-def _nearest_start(moment: datetime, months: int) -> datetime:
-    later = moment + timedelta(days=15 * months)
-    return datetime(later.year, (later.month - 1) // months * months + 1, 1, tzinfo=UTC)
-
-
-def _rewritten(parts: dict[str, str], moment: datetime, day_first: bool) -> dict[str, str]:
-    """Return each of a stamp's parts as it would be written for `moment`."""
-    numbers = {
-        "year": moment.year % 10 ** len(parts.get("year", "")),
-        "quarter": (moment.month + 2) // 3,
-        "month": moment.month,
-        "day": moment.day,
-        "first": moment.day if day_first else moment.month,
-        "other": moment.month if day_first else moment.day,
-        "hour": (moment.hour - 1) % 12 + 1 if "half" in parts else moment.hour,
-        "minute": moment.minute,
-        "second": moment.second,
-    }
-    if "week" in parts:
-        numbers["year"], numbers["week"], _ = moment.isocalendar()
-    unpadded = any(len(parts.get(name, "")) == 1 for name in ("month", "day", "first", "other"))
-    month, weekday = _MONTHS[moment.month - 1].title(), moment.strftime("%A")
-    words = {
-        "name": month if len(parts.get("name", "")) > 3 else month[:3],
-        "weekday": weekday if len(parts.get("weekday", "")) > 3 else weekday[:3],
-        "half": "PM" if moment.hour >= 12 else "AM",
-        "fraction": f"{moment.microsecond:06}000000"[: len(parts.get("fraction", ""))],
-    }
-    for name in parts.keys() & numbers.keys():
-        loose = unpadded and name in ("month", "day", "first", "other")
-        words[name] = str(numbers[name]).zfill(1 if loose else len(parts[name]))
-    return {name: words.get(name, text) for name, text in parts.items()}

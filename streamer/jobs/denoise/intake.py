@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from streamer.events import Reason, Samples, series_name
 from streamer.formats.limits import BadRecord
-from streamer.formats.times import TimeForm, read_time, stamp_like
+from streamer.formats.stamps import stamp_like
+from streamer.formats.times import TimeForm, read_time
 from streamer.jobs.denoise.durations import DAY
 from streamer.jobs.denoise.engine import Engine
 from streamer.jobs.denoise.execution import results_of, steps_of

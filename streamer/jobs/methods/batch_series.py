@@ -10,8 +10,8 @@ from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, resolution, standardise
 from streamer.errors import UserError
 from streamer.events import Reason, Samples, series_name
+from streamer.formats.stamps import stamp_like
 from streamer.formats.text import quoted
-from streamer.formats.times import stamp_like
 from streamer.jobs.denoise.durations import read_duration
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Outcome

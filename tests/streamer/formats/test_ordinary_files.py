@@ -60,6 +60,15 @@ def test_a_missing_week_is_filled_under_its_own_name(run):
     assert [result["time"] for result in run(["week,value", *sent]).results()] == weeks
 
 
+def test_months_as_a_spreadsheet_saves_them_are_not_mixed_up_with_days(run):
+    months = [f"{date(1999 + n // 12, n % 12 + 1, 1):%b-%y}" for n in range(40)]
+    sent = [f"{month},1" for month in months if month != "Mar-01"]
+    assert [result["time"] for result in run(["month,value", *sent]).results()] == months
+    days = run(["date,value", *(f"Jan-{day:02},1" for day in range(1, 20))])
+    assert "could end in a day or a year" in days.err
+    assert not days.out
+
+
 def test_labels_that_are_numbers_are_not_taken_for_readings(run):
     rows = [f"{day},{store},{100 * store + value}" for day, value in PAIRS for store in (1, 2)]
     assert {r["key"] for r in run(["date,store,value", *rows]).results()} == {"1", "2"}

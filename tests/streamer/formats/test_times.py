@@ -3,7 +3,8 @@ from datetime import UTC, datetime
 import pytest
 
 from streamer.formats.limits import BadRecord
-from streamer.formats.times import TimeForm, read_time, stamp_like
+from streamer.formats.stamps import stamp_like
+from streamer.formats.times import TimeForm, read_time
 
 
 def at(*parts):

@@ -1,0 +1,123 @@
+"""Writes a time in the form of a neighbouring stamp, for filled points and forecasts."""
+
+from datetime import UTC, datetime, timedelta
+
+from streamer.events import Stamp
+from streamer.formats.times import (
+    DAY,
+    DAY_FIRST,
+    MONTHS,
+    NUMBER,
+    SERIAL_OF_EPOCH,
+    SMALLEST_EPOCH,
+    TimeForm,
+    is_digit_date,
+    layout_of,
+    possible_orders,
+    read_time,
+    units_per_second,
+    zone_of,
+)
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def stamp_like(example: Stamp, seconds: float) -> Stamp:
+    """Write a time in the unit, zone and layout of `example`, a stamp of a time near it.
+
+    The time is rounded to the example's resolution if that is a month or a quarter. Where the
+    example is too coarse for the time, or does not show whether its day or its month comes
+    first, the result is in ISO 8601.
+
+    >>> stamp_like("1973-01", 97_300_000.0), stamp_like(1766275200000, 1766275201.5)
+    ('1973-02', 1766275201500)
+    >>> stamp_like("31/01/2024 23:00", 1706745600.0), stamp_like(19580329, -370569600.0)
+    ('01/02/2024 00:00', 19580405)
+    """
+    if example is None:
+        return None
+    try:
+        if not isinstance(example, str):
+            return _number_like(example, seconds)
+        if NUMBER.fullmatch(example) and not is_digit_date(example):
+            return str(_number_like(int(example) if example.isdigit() else float(example), seconds))
+        return _text_like(example.strip(), seconds)
+    except (ValueError, OverflowError):
+        return None  # Beyond the year 9999.
+
+
+def _number_like(example: float, seconds: float) -> Stamp:
+    if is_digit_date(example, months=True):
+        as_date = read_time(str(example), TimeForm(digits_are_dates=True))
+        if abs(as_date - seconds) < abs(example / units_per_second(example) - seconds):
+            text = _text_like(str(example), seconds)
+            return int(text) if text.isdigit() else text
+    days = round(seconds / DAY + SERIAL_OF_EPOCH, 10)
+    if 0 < example < 1e5 and abs(days - example) * DAY < abs(seconds - example):
+        return int(days) if isinstance(example, int) and days.is_integer() else days
+    per_second = 1.0
+    if abs(example) >= SMALLEST_EPOCH:
+        per_second = min((1.0, 1e3, 1e6, 1e9), key=lambda unit: abs(example / unit - seconds))
+    if per_second == 1e9 and isinstance(example, int):
+        return round(seconds * 1e6) * 1000  # A float holds no finer a time.
+    number = float(f"{seconds * per_second:.16g}" if abs(example) > 1e6 else f"{seconds:.12g}")
+    whole = per_second > 1 or abs(number - round(number)) < 1e-6
+    return round(number) if isinstance(example, int) and whole else number
+
+
+def _text_like(example: str, seconds: float) -> str:
+    match = layout_of(example)
+    parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
+    digits = min(len(parts.get("fraction", "")), 6)
+    moment = _EPOCH + timedelta(seconds=round(seconds, max(digits, 3)))
+    moment = moment.astimezone(zone_of(parts.get("zone")))
+    if "year" in parts and not parts.keys() & {"day", "first", "week"}:
+        moment = _nearest_start(moment, 3 if "quarter" in parts else 1)
+    orders = possible_orders(example)
+    too_coarse = (
+        (moment.hour and "hour" not in parts)
+        or (moment.minute and "minute" not in parts)
+        or (moment.second and "second" not in parts)
+        or (moment.microsecond and not digits)
+    )
+    if match is None or too_coarse or len(orders) > 1:
+        naive = moment if "zone" in parts else moment.replace(tzinfo=None)
+        return naive.isoformat() if too_coarse or "hour" in parts else naive.date().isoformat()
+    text = example
+    for name, new in reversed(_rewritten(parts, moment, orders == (DAY_FIRST,)).items()):
+        text = text[: match.start(name)] + new + text[match.end(name) :]
+    return text
+
+
+def _nearest_start(moment: datetime, months: int) -> datetime:
+    later = moment + timedelta(days=15 * months)
+    return datetime(later.year, (later.month - 1) // months * months + 1, 1, tzinfo=UTC)
+
+
+def _rewritten(parts: dict[str, str], moment: datetime, day_first: bool) -> dict[str, str]:
+    """Return each of a stamp's parts as it would be written for `moment`."""
+    numbers = {
+        "year": moment.year % 10 ** len(parts.get("year", "")),
+        "quarter": (moment.month + 2) // 3,
+        "month": moment.month,
+        "day": moment.day,
+        "first": moment.day if day_first else moment.month,
+        "other": moment.month if day_first else moment.day,
+        "hour": (moment.hour - 1) % 12 + 1 if "half" in parts else moment.hour,
+        "minute": moment.minute,
+        "second": moment.second,
+    }
+    if "week" in parts:
+        numbers["year"], numbers["week"], _ = moment.isocalendar()
+    unpadded = any(len(parts.get(name, "")) == 1 for name in ("month", "day", "first", "other"))
+    month, weekday = MONTHS[moment.month - 1].title(), moment.strftime("%A")
+    words = {
+        "name": month if len(parts.get("name", "")) > 3 else month[:3],
+        "weekday": weekday if len(parts.get("weekday", "")) > 3 else weekday[:3],
+        "half": "PM" if moment.hour >= 12 else "AM",
+        "fraction": f"{moment.microsecond:06}000000"[: len(parts.get("fraction", ""))],
+    }
+    for name in parts.keys() & numbers.keys():
+        loose = unpadded and name in ("month", "day", "first", "other")
+        words[name] = str(numbers[name]).zfill(1 if loose else len(parts[name]))
+    return {name: words.get(name, text) for name, text in parts.items()}
