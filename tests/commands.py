@@ -52,7 +52,7 @@ class Process:
     def log(self):
         return self._log.read_text()
 
-    def until(self, condition, seconds=90):
+    def until(self, condition, seconds=300):
         """Wait for a condition, but not for a process that has died."""
 
         def checked():

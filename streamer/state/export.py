@@ -9,7 +9,7 @@ from solvers import snapshot
 from streamer.errors import UserError
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import TASK_STATE
-from streamer.state.folder import StateFolder
+from streamer.state.folder import DATABASE, StateFolder
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Export:
         """Replace `path` in one step, so that a full disk leaves the old file."""
         if path.is_dir():
             raise UserError(f"{path} is a folder; name a file to export to")
+        if path.name == DATABASE:
+            raise UserError(f"{DATABASE} is the name of a state folder's database; choose another")
         partial = path.with_name(f".{path.name}.partial")
         try:
             with partial.open("wb") as file:

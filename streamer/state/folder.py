@@ -1,7 +1,8 @@
-"""`--state DIR`: snapshots, progress through inputs, and a journal, in one SQLite database."""
+"""`--state DIR`: snapshots, progress through inputs and outputs, and a journal, in SQLite."""
 
+import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
@@ -24,6 +25,7 @@ _SCHEMA = f"""
     CREATE TABLE recipe (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);
     CREATE TABLE snapshots (key TEXT, piece INTEGER, body BLOB NOT NULL, PRIMARY KEY (key, piece));
     CREATE TABLE progress (input TEXT PRIMARY KEY, body BLOB NOT NULL);
+    CREATE TABLE outputs (path BLOB PRIMARY KEY, size INTEGER NOT NULL, checksum INTEGER NOT NULL);
     CREATE TABLE journal (id INTEGER PRIMARY KEY, body BLOB NOT NULL);
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
@@ -38,12 +40,11 @@ class Mark(msgspec.Struct, frozen=True):
 
 
 class Progress(msgspec.Struct, frozen=True):
-    """How much of one input the snapshots reflect."""
+    """How much of one file the snapshots reflect."""
 
     input: str
-    """A file's fingerprint, or empty for input that cannot be read again."""
+    """The file's fingerprint."""
     origin: int = 0
-    outputs: dict[str, Mark] = {}
     outgrown: bool = False
     """A longer version of the file has gone on from here."""
 
@@ -117,6 +118,12 @@ class StateFolder:
                 for name, body in self._db.execute("SELECT input, body FROM progress")
             }
 
+    def marks(self) -> dict[str, Mark]:
+        """Return how far each output file had got, whichever input filled it."""
+        with self._explained("read"):
+            rows = self._db.execute("SELECT path, size, checksum FROM outputs")
+            return {os.fsdecode(path): Mark(*mark) for path, *mark in rows}
+
     def open_job(self, recipe: Recipe) -> Job[Any]:
         """Return the job as it was at the last checkpoint."""
         if description := self.description():
@@ -158,6 +165,7 @@ class StateFolder:
         recipe: Recipe,
         snapshots: Iterable[tuple[str, bytes | None]],
         progress: Iterable[Progress] = (),
+        marks: Mapping[str, Mark] | None = None,
         group: str | None = None,
     ) -> None:
         """Store the changed models and empty the journal: all of it, or on a failure none.
@@ -178,6 +186,9 @@ class StateFolder:
             for each in progress:
                 packed = snapshot.pack("progress", msgspec.to_builtins(each))
                 execute("REPLACE INTO progress VALUES (?, ?)", (each.input, packed))
+            for path, mark in (marks or {}).items():
+                output = os.fsencode(path), mark.size, mark.checksum
+                execute("REPLACE INTO outputs VALUES (?, ?, ?)", output)
             execute("DELETE FROM journal")
 
     @contextmanager

@@ -27,16 +27,16 @@ def progress_through(path: Path, size: int, known: Mapping[str, Progress]) -> li
             raise UserError(f"the models have gone on to a longer version of {path}; use that")
         return [known[own]]
     for start in starts:
-        if earlier := known.get(start):
+        # A header alone is the start of many a file.
+        if (earlier := known.get(start)) and earlier.origin:
             _warn_if_inside_a_line(path, _size_of(start))
-            outputs = {} if earlier.outgrown else earlier.outputs
-            return [Progress(own, earlier.origin, outputs), replace(earlier, outgrown=True)]
+            return [Progress(own, earlier.origin), replace(earlier, outgrown=True)]
     return [Progress(own)]
 
 
 def _fingerprints(path: Path, size: int, known: Iterable[str]) -> list[str]:
     """Return the fingerprint of the file, then of each start of it that `known` could name."""
-    ends = {_size_of(name) for name in known if name}
+    ends = {_size_of(name) for name in known}
     digest, found = hashlib.sha256(), []
     with path.open("rb") as stream:
         for end in sorted({end for end in ends if 0 < end < size} | {size}):

@@ -21,7 +21,7 @@ from streamer.formats.messages import MessageDecoder, RegistryUnavailable
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor, count_records
-from streamer.state.folder import Mark, Progress, StateFolder
+from streamer.state.folder import Progress, StateFolder
 from streamer.state.packed import pack_events
 from streamer.state.progress import progress_through
 from streamer.transports.files import FileSource
@@ -68,8 +68,8 @@ class LocalRunner:
         self._pacer = Pacer(_CHECKPOINT_SECONDS)
         self._unsaved = False
         self._input = ""
+        """The file's fingerprint; empty for input that cannot be read again."""
         self._origin = 0
-        self._marks: dict[str, Mark] = {}
         self._outgrown: list[Progress] = []
 
     def run(self) -> None:
@@ -135,22 +135,21 @@ class LocalRunner:
     def _resume(self) -> None:
         if self._state is None:
             return
-        known = self._state.progress()
-        progress = known.get("", Progress(""))
         if isinstance(self.source, FileSource) and self.source.size is not None:
             self._state.require_empty_journal()
-            path = Path(self.source.name)
+            path, known = Path(self.source.name), self._state.progress()
             progress, *self._outgrown = progress_through(path, self.source.size, known)
-        self._input, self._origin, self._marks = progress.input, progress.origin, progress.outputs
+            self._input, self._origin = progress.input, progress.origin
         journal = self._state.journal(self._recipe)
         if self._origin:
             log.info("%s holds all up to %s", self._state.place, self._place(self._origin))
         # Results of input that is skipped cannot be made again, so no output may be replaced.
         keep = self._origin > 0
-        taken_back = self._sink.resume(self._marks, keep)
+        marks = self._state.marks() if keep or not self._input else {}  # a new file starts anew
+        taken_back = self._sink.resume(marks, keep)
         if self._rejected:
             # Records refused by the decoder are not in the journal, so those of a pipe must stay.
-            self._rejected.resume(self._marks, keep, cut=bool(self._input))
+            self._rejected.resume(marks, keep, cut=bool(self._input))
         for position, events in enumerate(journal, 1):
             with self._job_lock:
                 results = self._job.process(events).results
@@ -236,10 +235,10 @@ class LocalRunner:
         if self._state is None:
             return
         with self._pacer.saving():
-            self._marks |= self._sink.sync() | (self._rejected.sync() if self._rejected else {})
-            progress = [Progress(self._input, self._origin, self._marks), *self._outgrown]
+            marks = self._sink.sync() | (self._rejected.sync() if self._rejected else {})
+            progress = [Progress(self._input, self._origin), *self._outgrown] if self._input else []
             with self._job_lock:
-                self._state.checkpoint(self._recipe, self._job.snapshots(True), progress)
+                self._state.checkpoint(self._recipe, self._job.snapshots(True), progress, marks)
         self._unsaved = False
 
 

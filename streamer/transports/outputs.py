@@ -54,7 +54,8 @@ class OutputFile:
             if self._path is None or (mark := _mark_of(self._path, marks)) is None:
                 return False
             self._append = True
-            if (self._path.stat().st_size if self._path.exists() else 0) < mark.size:
+            size = self._path.stat().st_size if self._path.exists() else 0
+            if size < mark.size and (not size or _ends_with_a_line(self._path, size)):
                 log.warning("%s has lost results since the last run; adding the rest", self._name)
                 return False
             if mark.size and _tail_checksum(self._path, mark.size) != mark.checksum:
@@ -161,13 +162,18 @@ def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]
 
 def _mark_of(path: Path, marks: Mapping[str, Mark]) -> Mark | None:
     """Find a file's mark by its path or, if its folder has moved, by its name and content."""
-    if (own := marks.get(str(path.resolve()))) or not path.is_file():
-        return own
-    for old, mark in marks.items():
+    found = [own] if (own := marks.get(str(path.resolve()))) else []
+    for old, mark in marks.items() if path.is_file() else ():
         has_moved = Path(old).name == path.name and not Path(old).exists()
         if has_moved and mark.size and _tail_checksum(path, mark.size) == mark.checksum:
-            return mark
-    return None
+            found.append(mark)
+    return max(found, key=lambda mark: mark.size, default=None)
+
+
+def _ends_with_a_line(path: Path, size: int) -> bool:
+    with path.open("rb") as stream:
+        stream.seek(size - 1)
+        return path.suffix != ".gz" and stream.read(1) == b"\n"
 
 
 def _tail_checksum(path: Path, size: int) -> int:

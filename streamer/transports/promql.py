@@ -5,6 +5,7 @@ import gzip
 import http.client
 import urllib.error
 import urllib.request
+import zlib
 from pathlib import Path
 from urllib.parse import unquote, urlencode, urlsplit
 
@@ -71,7 +72,7 @@ class RangeClient:
             request.add_unredirected_header("Authorization", authorization)
         try:
             status, body = _exchange(request)
-        except (OSError, EOFError, http.client.HTTPException) as error:
+        except (OSError, EOFError, zlib.error, http.client.HTTPException) as error:
             cause = getattr(error, "reason", error)
             raise QueryFailed(None, f"cannot reach {self.address}: {cause}") from error
         try:

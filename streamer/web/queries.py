@@ -32,6 +32,7 @@ _NOT_HERE: dict[int | str, dict[str, object]] = {
     307: described(Problem, "Another worker holds the model; repeat the request there"),
     404: described(Problem, "There is no such job, series or model"),
 }
+_MAX_PIXELS = 2048 * 2048
 
 
 def series_routes(directory: Directory, recent: Mapping[str, RecentSamples]) -> APIRouter:
@@ -110,11 +111,11 @@ def matrix_routes(directory: Directory, recent: Mapping[str, RecentEntries]) -> 
         from streamer.formats.images import encode_png  # few services need Pillow loaded
 
         try:
-            pixels = ask(request, job, model, lambda held: held.image(model))
+            draw = ask(request, job, model, lambda held: held.drawing(model, _MAX_PIXELS))
         except UserError as error:
             raise HTTPException(404, str(error)) from error
         headers = {"Cache-Control": "no-store", "Cross-Origin-Resource-Policy": "same-origin"}
-        return Response(encode_png(pixels), headers=headers, media_type="image/png")
+        return Response(encode_png(draw()), headers=headers, media_type="image/png")
 
     @routes.get("/v1/entries/recent", responses={200: described(list[EntryResult])})
     def recent_entries(model: Id = DEFAULT_KEY, job: JobName = None) -> Response:

@@ -32,7 +32,7 @@ def promtool(*arguments, input=None):
 
 
 def scrape_config(*jobs):
-    every = {"scrape_interval": "1s", "scrape_timeout": "1s"}
+    every = {"scrape_interval": "3s", "scrape_timeout": "3s"}  # a late scrape hides its series
     return yaml.safe_dump({"global": every, "scrape_configs": list(jobs)})
 
 

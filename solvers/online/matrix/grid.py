@@ -17,26 +17,35 @@ _THIN = 0.02
 """Where a smaller share of the surroundings is known, the prediction mostly stands."""
 
 
-def completed(state: State, height: int, width: int) -> Grid:
-    """Return (height, width, parts): the remembered entries, and predictions for the rest.
+class Sketch:
+    """A copy of what a model knows of its grid: quick to take, and slow to complete."""
 
-    A row or column without any entry is interpolated between the nearest that have one.
-    """
-    rows, cols = _positions(state.rows, height), _positions(state.cols, width)
-    if not len(rows) or not len(cols):
-        return np.zeros((height, width, state.rules.parts), np.float32)
-    grid = np.empty((len(rows), len(cols), state.rules.parts), np.float32)
-    line = np.empty(grid.shape[1:])
-    for at, row in enumerate(rows):
-        predict_all(state, np.full_like(cols, row), cols, line)
-        grid[at] = line.clip(-_LARGEST, _LARGEST)
+    def __init__(self, state: State, height: int, width: int) -> None:
+        self._shape = height, width, int(state.rules.parts)
+        rows, cols = _positions(state.rows, height), _positions(state.cols, width)
+        self._rows, self._cols = rows, cols
+        self._predicted = np.empty((len(rows), len(cols), state.rules.parts), np.float32)
+        line = np.empty(self._predicted.shape[1:])
+        for at, row in enumerate(rows):
+            predict_all(state, np.full_like(cols, row), cols, line)
+            self._predicted[at] = line.clip(-_LARGEST, _LARGEST)
+        row_slots, col_slots, values = remembered(state.memory)
+        self._places = state.rows.records[row_slots, KEY], state.cols.records[col_slots, KEY]
+        self._values = values.clip(-_LARGEST, _LARGEST)
 
-    row_slots, col_slots, values = remembered(state.memory)
-    places = state.rows.records[row_slots, KEY], state.cols.records[col_slots, KEY]
-    known = np.full((height, width, state.rules.parts), np.nan, np.float32)
-    known[places] = values.clip(-_LARGEST, _LARGEST)
-    grid = _stretch(_stretch(grid, rows, height).swapaxes(0, 1), cols, width).swapaxes(0, 1)
-    return np.stack([_mended(grid[..., p], known[..., p]) for p in range(state.rules.parts)], -1)
+    def completed(self) -> Grid:
+        """Return (height, width, parts): the remembered entries, and predictions for the rest.
+
+        A row or column without any entry is interpolated between the nearest that have one.
+        """
+        height, width, parts = self._shape
+        if not self._predicted.size:
+            return np.zeros(self._shape, np.float32)
+        known = np.full(self._shape, np.nan, np.float32)
+        known[self._places] = self._values
+        tall = _stretch(self._predicted, self._rows, height)
+        grid = _stretch(tall.swapaxes(0, 1), self._cols, width).swapaxes(0, 1)
+        return np.stack([_mended(grid[..., p], known[..., p]) for p in range(parts)], -1)
 
 
 def _mended(predicted: Grid, known: Grid) -> Grid:

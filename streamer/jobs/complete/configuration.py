@@ -12,7 +12,7 @@ _FIXED_BY_LEARNING = ("rank", "method", "ordered")
 
 
 def new_config(settings: CompleteSettings) -> Config:
-    if settings.method not in STREAM_METHODS:
+    if settings.method and settings.method not in STREAM_METHODS:
         raise UserError(
             f"--method {settings.method} cannot learn from a stream; add --batch, "
             f"or choose one of {', '.join(STREAM_METHODS)}"

@@ -1,7 +1,7 @@
 """Keeps a completer for each `model` of a stream of entries."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, starmap
 from typing import Any
 
@@ -25,6 +25,7 @@ from streamer.results import Ranked
 MODEL_KIND = "complete model"
 _TASK_KIND = "complete task"
 _DESCRIBED = 3
+MAX_PIXELS = 100_000_000
 
 
 class CompleteJob:
@@ -124,9 +125,13 @@ class CompleteJob:
 
     def image(self, model: str) -> NDArray[np.uint8]:
         """Return the completed picture of an ordered model, as (height, width, parts)."""
-        from streamer.jobs.complete.picture import picture  # it loads SciPy
+        return self.drawing(model)()
 
-        return picture(model, self._matrices[model])
+    def drawing(self, model: str, max_pixels: int = MAX_PIXELS) -> Callable[[], NDArray[np.uint8]]:
+        """Return the slow part of `image`, which may run while the model learns on."""
+        from streamer.jobs.complete.picture import drawing  # it loads SciPy
+
+        return drawing(model, self._matrices[model], max_pixels)
 
     def _engine(self, model: str) -> Engine:
         return self._matrices[model].engine
@@ -151,7 +156,7 @@ class CompleteJob:
         if matrix.engine.evictions != evictions:
             outcome.incidents += matrix.engine.evictions - evictions
         if name not in self._matrices:
-            if not (entries.ops == Op.LEARN.value).any():
+            if not (np.delete(entries.ops, list(applied.rejections)) == Op.LEARN.value).any():
                 return applied
             while len(self._matrices) >= self._settings.max_models:
                 _, idlest = min((other.last_used, key) for key, other in self._matrices.items())

@@ -35,9 +35,9 @@ class CompleteSettings:
     ordered: bool = option(
         False, "Ids are positions 0, 1, 2... and neighbours are alike, as in a picture."
     )
-    method: str = option(
-        "sgd",
-        f"The solver. {', '.join(STREAM_METHODS)} learn from a stream; the others need --batch.",
+    method: str | None = option(
+        None,
+        f"The solver (sgd; pmap with --batch). Only {', '.join(STREAM_METHODS)} take a stream.",
         choices=(*STREAM_METHODS, *MATRIX_METHODS),
     )
     batch: bool = option(False, "Treat a whole file at once instead of as a stream.")

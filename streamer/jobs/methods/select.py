@@ -51,7 +51,7 @@ def series_job(settings: DenoiseSettings) -> Job[Samples]:
 
 def matrix_job(settings: CompleteSettings) -> Job[Entries]:
     """Return the job for `lowrank complete --batch`."""
-    method = "pmap" if settings.method == CompleteSettings.method else settings.method
+    method = settings.method or "pmap"
     if not settings.batch:
         raise UserError(f"--method {method} fits a whole file at once; add --batch")
     if method not in MATRIX_METHODS:

@@ -51,8 +51,9 @@ def test_a_file_that_is_run_again_or_has_grown_teaches_nothing_twice(lowrank, tm
 KILLED_IN_A_WRITE = """
 import os, sys
 from streamer.cli.main import main
-from streamer.transports import local, outputs
+from streamer.transports import local, outputs, pacing
 
+pacing._WORK_PER_SNAPSHOT = 0
 local._CHECKPOINT_SECONDS, write, room = 0, outputs.OutputFile.write, int(sys.argv.pop())
 
 def write_or_die(file, data, *header):
@@ -192,3 +193,68 @@ def test_a_line_that_was_half_written_is_reported(lowrank, tmp_path):
     for rest, warned in (("", False), (".5", True), (".5\ncy,dune,1\n", False)):
         (tmp_path / "in.csv").write_text("user,item,rating\nann,dune,5\nbob,dune,4" + rest)
         assert ("half written" in lowrank("complete", "in.csv", "--state", "state").err) == warned
+
+
+def test_inputs_that_share_an_output_keep_each_others_results(lowrank, tmp_path):
+    records = list(entries(60, keys=1))
+
+    def run(name, part, output="out"):
+        source = saved(tmp_path / name, records[part])
+        assert lowrank("complete", source, "-o", output, "--state", "state").status == 0
+
+    def piped(part):
+        command = [*COMMAND, "complete", "-", "-o", "out", "--state", "state"]
+        subprocess.run(command, input=json_lines(records[part]), text=True, check=True)
+
+    def published():
+        return [result["value"] for result in read_results(tmp_path / "out")]
+
+    values = [record["value"] for record in records]
+    piped(slice(50, 60))
+    run("b", slice(0, 10), "/dev/null")
+    run("a", slice(10, 20))
+    assert published() == values[10:20]
+    piped(slice(20, 30))
+    run("b", slice(0, 15))
+    run("a", slice(10, 20))
+    assert published() == values[10:30] + values[10:15]
+
+
+def test_a_day_without_records_is_not_the_start_of_other_days(lowrank, tmp_path):
+    for rows in ("", "ann,dune,5\n", "", "bob,dune,4\n"):
+        (tmp_path / "day.csv").write_text("user,item,rating\n" + rows)
+        assert lowrank("complete", "day.csv", "-o", "out", "--state", "state").status == 0
+        assert len(read_results(tmp_path / "out")) == rows.count("\n")
+
+
+def test_an_output_that_lost_results_is_added_to_only_after_a_whole_line(lowrank, tmp_path):
+    command, output = ["denoise", "in.jsonl", "-o", "out", "--state", "state"], tmp_path / "out"
+    saved(tmp_path / "in.jsonl", samples(50))
+    assert lowrank(*command).status == 0
+    saved(tmp_path / "in.jsonl", samples(60))
+    first, second, *_ = output.read_text().splitlines(keepends=True)
+    output.write_text(first + second[:20])
+    assert "was changed since the last run" in lowrank(*command).error()
+    output.write_text(first)
+    assert "has lost results" in lowrank(*command).err
+    assert len(read_results(output)) == 11
+
+
+def test_an_export_does_not_replace_the_database(lowrank, trained):
+    assert "database" in lowrank("state", "export", "state", "state/state.sqlite").error()
+    assert trained().results()
+
+
+def test_a_rejected_entry_makes_no_model_and_evicts_none(lowrank, trained, tmp_path):
+    before = trained().results()
+    junk = saved(tmp_path / "junk.jsonl", [{"model": "junk", "row": 1, "col": 1, "value": 1e200}])
+    assert "1 rejected" in lowrank("complete", junk, "--state", "state", "--max-models", 1).err
+    assert trained().results() == before
+    assert "every record" in lowrank("complete", junk).error()
+
+
+def test_the_default_method_is_refused_too_where_another_has_learnt(lowrank, tmp_path):
+    command = ["complete", saved(tmp_path / "in.jsonl", entries(9)), "--state", "state"]
+    assert lowrank(*command, "--method", "balanced").status == 0
+    assert "learnt with --method balanced" in lowrank(*command, "--method", "sgd").error()
+    assert lowrank(*command).status == 0

@@ -161,3 +161,9 @@ def test_reads_beside_the_stream_see_whole_batches_and_change_no_result():
         assert held % 20 == 0
         assert view["values"] == [record["value"] for record in records[:held]]
         assert view["forecast"][0]["time"] == START + STEP * held
+
+
+def test_a_picture_too_large_to_serve_is_refused():
+    with serving(("complete", {"ordered": True})) as service:
+        service.learn([{"row": 2048, "col": 2048, "value": 1}])
+        assert "2,049 by 2,049" in service.get("/v1/image").text

@@ -104,9 +104,9 @@ def test_metrics_count_the_stream_and_sigterm_leaves_the_group(start, broker, cl
     pipeline.input.write([b"{"])
     worker.until(lambda: worker.metric("records_in_total") == {"denoise": 501})
     worker.until(lambda: worker.metric("records_out_total") == {"denoise": 500})
-    assert worker.metric("records_rejected_total") == {"denoise": 1}
-    assert worker.metric("models") == {"denoise": 5}
-    assert worker.metric("end_to_end_seconds_count")["denoise"] > 0
+    worker.until(lambda: worker.metric("records_rejected_total") == {"denoise": 1})
+    worker.until(lambda: worker.metric("models") == {"denoise": 5})
+    worker.until(lambda: worker.metric("end_to_end_seconds_count")["denoise"] > 0)
     assert 0.05 < worker.metric("prediction_error")["denoise"] < 0.5
     worker.until(lambda: worker.metric("consumer_lag") == {"denoise": 0})
     assert "pump" not in worker.get("/metrics").text
