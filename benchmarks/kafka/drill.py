@@ -1,7 +1,7 @@
 """Three brokers, three workers, a million records, and seeded faults one after another.
 
 Each worker runs both jobs, one on each client library. Afterwards every result
-that a `read_committed` reader saw is compared with an undisturbed run over a file.
+that a `read_committed` reader saw is compared with an undisturbed run over the input topic.
 """
 
 import json
@@ -163,6 +163,7 @@ def main() -> None:
             for name in ("Lost", "Duplicated", "Out of order", "With other numbers")
         ),
     )
+    print(f"The drill's own producer stored {found['repeated_input']} records twice.")
     print_table(
         "Seconds from a fault until every key has fresh results",
         ("Fault", "Times", "Median", "Longest"),
@@ -189,20 +190,31 @@ def _records(kind: str) -> Iterator[tuple[str, bytes]]:
 
 
 def _compare(stream: Stream, folder: Path) -> Counter[str]:
-    (folder / "sent.jsonl").write_bytes(b"\n".join(stream.sent))
-    command = [*LOWRANK, stream.kind, str(folder / "sent.jsonl")]
+    # Not `stream.sent`: librdkafka's idempotent producer can repeat a record when a leader dies.
+    stored = [record.value() for record in stream.input.read()]
+    (folder / "stored.jsonl").write_bytes(b"\n".join(stored))
+    command = [*LOWRANK, stream.kind, str(folder / "stored.jsonl")]
     lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
     expected, received = _by_key(lines), _by_key(stream.received)
-    found = Counter(expected=len(lines))
+    found = Counter(expected=len(lines), repeated_input=len(stored) - len(set(stored)))
     for key in expected.keys() | received.keys():
-        place = {result["value"]: n for n, result in enumerate(expected[key])}
-        order = [place[result["value"]] for result in received[key]]
-        found["Lost"] += len(place) - len(set(order))
-        found["Duplicated"] += len(order) - len(set(order))
-        found["Out of order"] += sum(a > b for a, b in pairwise(order))
-        pairs = zip(order, received[key], strict=True)
-        found["With other numbers"] += sum(result != expected[key][n] for n, result in pairs)
+        due, came = _by_record(expected[key]), _by_record(received[key])
+        place = {record: n for n, record in enumerate(due)}
+        both = [record for record in came if record in due]
+        found["Lost"] += len(due) - len(both)
+        found["Duplicated"] += len(came) - len(both)
+        found["Out of order"] += sum(place[a] > place[b] for a, b in pairwise(both))
+        found["With other numbers"] += sum(came[record] != due[record] for record in both)
     return found
+
+
+def _by_record(results: list[dict[str, Any]]) -> dict[tuple[float, int], dict[str, Any]]:
+    """Name each result by its value, and by how often that has come."""
+    seen, named = Counter[float](), {}
+    for result in results:
+        seen[result["value"]] += 1
+        named[result["value"], seen[result["value"]]] = result
+    return named
 
 
 def _by_key(lines: Iterable[bytes]) -> dict[object, list[dict[str, Any]]]:

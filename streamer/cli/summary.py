@@ -34,7 +34,8 @@ def advice(monitor: Monitor) -> list[str]:
     if monitor.incidents["repeated"] + monitor.incidents["late"] >= many:
         found.append(
             "many samples share their times, and were averaged; give --key-column if they are "
-            "of several series, or --time-column none if the times are too coarse"
+            "of several series, or --time-column none if the times are too coarse; or the input "
+            "overlaps what --state has learnt"
         )
     return found
 

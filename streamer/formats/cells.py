@@ -16,6 +16,7 @@ POINT, COMMA = "point", "comma"
 _MISSING = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "(null)", "none", "nil", "missing"),
     *("-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", ".", "..", "\\n", "undefined"),
+    *("unavailable", "unknown"),
     *("#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"),
 }
 _LONGEST_NUMBER = 400
@@ -24,7 +25,7 @@ _TYPED = str.maketrans(
     | dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}", "-")
     | dict.fromkeys("\xa0\u2009\u202f'\u2019", " ")
 )
-_DRESSED = re.compile(r"([-+]?)[$€£¥]? ?([-+]?)([\d.,].*?) ?[$€£¥%]?(-?)", re.ASCII)
+_DRESSED = re.compile(r"([-+]?)[$€£¥]? ?([-+]?)([\d.,].*?) ?(?:[$€£¥%]|°[CF]?)?(-?)", re.ASCII)
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _WITH_POINT = re.compile(
     r"(?:[1-9]\d{0,2}(?:(?:,\d{3})+|(?: \d{3})+)|[1-9]\d?(?:,\d\d)+,\d{3}|\d+|(?=\.\d))"

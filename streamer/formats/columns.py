@@ -177,7 +177,8 @@ def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
         if not heading.named and several and not time:
             raise search.lacks("several could hold values; give --value-column and --time-column")
     if not values:
-        raise search.lacks("none holds values; give --value-column")
+        nested = "; lists like these are not read" if search.holding(Content.OTHER) else ""
+        raise search.lacks(f"none holds values{nested or '; give --value-column'}")
     if len(values) > MAX_CHANNELS:
         detail = f"{len(values):,} channels are more than the limit of {MAX_CHANNELS:,}"
         raise BadRecord(Reason.TOO_LARGE, detail)
@@ -290,7 +291,9 @@ def _entry_values(search: _Search) -> tuple[int, ...]:
         if len(numbers) > 1:
             raise search.lacks("several could hold the value; give --value-column for each part")
         return search.take(numbers)
-    if found := search.best(names.ENTRY_VALUE, "--value-column"):
+    is_price = bool(search.called(["currency"]))  # as in a shop's analytics events
+    usual = [name for name in names.ENTRY_VALUE if not (is_price and name == "value")]
+    if found := search.best(usual, "--value-column"):
         return found
     for colours in names.COLOURS:
         if len(parts := search.called(colours)) == len(colours):

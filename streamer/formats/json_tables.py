@@ -25,13 +25,11 @@ def table_in(record: dict[str, Any], paths: frozenset[str]) -> Rows:
         ]
     if isinstance(rows, list) and isinstance(record.get("schema"), dict) and len(record) == 2:
         return rows
-    return _by_rows(record) or _by_columns(record) or _within(record, paths)
+    return _by_rows(record) or _by_points(record) or _by_columns(record) or _within(record, paths)
 
 
 def is_keyed_by_time(record: dict[str, Any]) -> bool:
-    return bool(record) and all(
-        key[:1].isdigit() and (is_time_text(key) or looks_like_epoch(key)) for key in record
-    )
+    return bool(record) and all(key[:1].isdigit() and _is_time(key) for key in record)
 
 
 def _by_rows(record: dict[str, Any]) -> Rows:
@@ -44,6 +42,29 @@ def _by_rows(record: dict[str, Any]) -> Rows:
     if is_numbered and all(isinstance(row, dict) for row in record.values()):
         return list(record.values())
     return None
+
+
+def _by_points(record: dict[str, Any]) -> Rows:
+    """Read lists of `[time, value]`, or of Graphite's `[value, time]`, as a series each."""
+    lists = {name: cell for name, cell in record.items() if isinstance(cell, list) and cell}
+    if not lists or len(record) > _MOST_CONTEXT or WHOLE_EVENT & set(map(names.plain, record)):
+        return None
+    context = {name: cell for name, cell in record.items() if isinstance(cell, str)}
+    rows: list[Any] = []
+    for name, points in lists.items():
+        if not all(isinstance(point, list) and len(point) == 2 for point in points):
+            return None
+        is_graphite = name == "datapoints" and "target" in context
+        if not _is_time(points[0][is_graphite]):
+            return None
+        fields = ("value", "time") if is_graphite else ("time", name if len(lists) > 1 else "value")
+        shared = {"key": context["target"]} if is_graphite else context
+        rows += (shared | dict(zip(fields, point, strict=True)) for point in points)
+    return rows
+
+
+def _is_time(cell: object) -> bool:
+    return looks_like_epoch(cell) or (isinstance(cell, str) and is_time_text(cell))
 
 
 def _by_columns(record: dict[str, Any]) -> Rows:

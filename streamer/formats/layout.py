@@ -245,7 +245,10 @@ class _Reading:
     def _merit(self, line: _Line) -> tuple[int, ...]:
         known, distinct = self._recognised(line.cells), len(set(line.cells) - {""})
         plainly = not any(line.typed), not _is_units(line), len(line.cells) == self.width
-        return min(known, 2), *plainly, distinct, known, line.paragraph * (known < 2), -line.number
+        # Below pandas' header of several levels, a level may repeat one name for every column.
+        varied = distinct > 2 or len(line.cells) < 4
+        place = line.paragraph * (known < 2), -line.number
+        return varied, min(known, 2), *plainly, distinct, known, *place
 
     def _find_rows(self) -> list[_Line]:
         if self._header:

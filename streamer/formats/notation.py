@@ -13,6 +13,7 @@ from streamer.formats.times import TimeForm, is_digit_date, read_time
 _DAY = 86_400
 _PLAIN = re.compile(r"-?\d{1,20}(?:\.\d{1,30})?", re.ASCII)
 _WHOLE = re.compile(r"-?\d{1,19}", re.ASCII)
+_WITH_UNIT = re.compile(r"-?[\d.,]+ [^\d\s]{1,8}")
 
 
 @dataclass
@@ -73,7 +74,8 @@ class Notation:
         if not found:
             if is_missing(text):
                 return math.nan
-            raise BadRecord(Reason.BAD_VALUE, f"{quoted(text)} is not a number")
+            hint = "; export it without its unit" if _WITH_UNIT.fullmatch(text[:80]) else ""
+            raise BadRecord(Reason.BAD_VALUE, f"{quoted(text)} is not a number{hint}")
         if len(found) == 1:
             [(mark, number)] = found.items()
             if self.learns and self.decimal is None and "," in text:

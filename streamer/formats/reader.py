@@ -131,6 +131,9 @@ class Reader(Generic[Batch]):
         if notation.decimal is None and doubt_points and survey.has_doubtful_points(head):
             self._warn("reading 1.234 as a fraction; if it means 1234, give --decimal comma")
         notation.form = survey.time_form(head, ahead, self.place, notation)
+        unit = self._columns and notation.form.per_second and survey.other_time_unit(self._columns)
+        if unit:
+            self._warn(f"times count as seconds, so read 1 s in --step and the summary as 1 {unit}")
         if survey.has_times_of_day(head):
             notation.last_clock = 0.0
         return rows

@@ -25,6 +25,7 @@ from streamer.formats.times import (
 _OUTWEIGHS = 10
 """So many numbers like 1.234 outweigh one with a comma, which may be a typing error."""
 _VERDICT = re.compile(r"true|yes|like|up|(?P<against>false|no|dislike|down|\d/(?:5|10))", re.I)
+_OTHER_UNIT = re.compile(r"[\W_]([mµμun]s|msec|min|minutes|h|hours|days)\W*$", re.I)
 
 Rows = list[tuple[int, Row]]
 LookAhead = Callable[[str], Iterable[tuple[int, Row]]]
@@ -88,6 +89,12 @@ def time_form(head: Rows, ahead: LookAhead, place: Place, notation: Notation) ->
     return form_of(stamps, order, dated=len(names) == 1 and names[0] in (*DATED, "datetime"))
 
 
+def other_time_unit(columns: Columns) -> str | None:
+    """Return the unit other than seconds, if any, that the name of the time column ends with."""
+    found = (_OTHER_UNIT.search(columns.heading.names[at]) for at in columns.time)
+    return next((match[1] for match in found if match), None)
+
+
 def has_times_of_day(head: Rows) -> bool:
     """Tell whether the times come without a date."""
     clocks = 0
@@ -142,9 +149,11 @@ def hidden_key(columns: Columns, head: Rows) -> str | None:
 
 
 def _several_series(columns: Columns, labels: list[int]) -> Unreadable:
+    also = f", {' and '.join(map(columns.label, columns.key))} included" if columns.key else ""
     return Unreadable(
         f"rows share their times, and {' with '.join(map(columns.label, labels[:4]))} tells them "
-        "apart; give --key-column for each column that names the series, or --key-column none"
+        f"apart; give --key-column for each column that names the series{also}, or --key-column "
+        "none"
     )
 
 

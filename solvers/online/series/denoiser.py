@@ -214,6 +214,8 @@ class SeriesDenoiser:
 
     def _to_lanes(self, values: NDArray[Any], weights: ArrayLike | None) -> tuple[Array, Array]:
         """Check samples, and return them and their weights with a column per lane."""
+        if values.dtype.kind in "mM":
+            raise ValueError("values must be numbers, not times")
         is_complex = values.dtype.kind == "c"
         values = values.astype(np.complex128 if is_complex or self._complex else np.float64)
         if values.ndim > 2 or 0 in values.shape[1:]:

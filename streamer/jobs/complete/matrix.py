@@ -83,6 +83,8 @@ class Matrix:
                 "below --max-rows and --max-cols"
             )
         if need <= MAX_PARTS and (refusal := self.engine.refusal(need)):
+            if need and not self.engine.parts:
+                refusal += "; --value-column none reads every entry as a click"
             return Reason.BAD_VALUE if need else Reason.MISSING_FIELD, refusal
         return None
 

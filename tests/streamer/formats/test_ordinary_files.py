@@ -94,3 +94,42 @@ def test_dislikes_are_not_learnt_as_clicks(run, marks):
 
 def test_an_output_format_that_is_not_written_is_refused(run, tmp_path):
     assert "cannot be written as .xlsx" in run(["1"], "-o", tmp_path / "out.xlsx").error()
+
+
+def test_lists_of_points_are_series_and_their_times_no_values(run):
+    times = [1_741_910_400_000 + 3_600_000 * n for n in range(12)]
+    points = [list(point) for point in zip(times, VALUES, strict=True)]
+    graphite = [{"target": key, "datapoints": [point[::-1] for point in points]} for key in "ab"]
+    for document in ({"a": points, "b": points}, graphite):
+        results = run([json.dumps(document)]).results()
+        found = [[result["key"], result["time"], result["value"]] for result in results]
+        assert found == [[key, *point] for key in "ab" for point in points]
+
+
+def test_a_refusal_names_the_key_columns_that_an_option_would_replace(run):
+    rows = [f"{day},1,{field},{room}" for day in DAYS for field in "xy" for room in ("lab", "hall")]
+    assert "'_field' included" in run(["_time,_value,_field,room", *rows]).error()
+
+
+def test_a_price_is_not_taken_for_a_rating(run):
+    event = {"userId": "ann", "properties": {"product_id": "p1", "value": 19.9, "currency": "USD"}}
+    assert "--value-column none" in run([json.dumps(event)], kind="complete").error()
+
+
+def test_degrees_are_read_and_a_unit_that_may_change_is_not(run):
+    ended = run(["time,value", "1,20.5 °C", "2,unavailable", "3,900 MiB"])
+    assert [result["value"] for result in ended.results()] == [20.5, None]
+    assert "without its unit" in ended.err
+
+
+def test_times_in_another_unit_get_a_warning(run):
+    assert "as 1 ms" in run(["Time (ms),value", "0,1", "10,2"]).err
+    assert "warning" not in run(["Time (s),value", "0,1", "10,2"]).err
+
+
+def test_a_header_of_several_levels_gives_the_names_that_differ(run):
+    header = ["Price,Close,High,Low", "Ticker,AAPL,AAPL,AAPL", "Date,,,"]
+    results = run([*header, *(f"{day},1,2,3" for day in DAYS)]).results()
+    assert [(result["key"], result["time"]) for result in results[:3]] == [
+        (key, DAYS[0]) for key in ("Close", "High", "Low")
+    ]
