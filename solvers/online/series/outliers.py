@@ -92,5 +92,7 @@ def _belief(lane: Record, score: float) -> float:
     """Return the chance that an outlier is real, by how earlier ones ended or by how mild it is."""
     lead = lane.changes - lane.spikes
     by_record = max(lead, 0.0) ** 2 / ((lane.changes + lane.spikes) ** 2 + 0.75)
+    if lane.changes <= 1:  # one change is no record
+        by_record = 0.0
     mildness = min(max(2 - score / THRESHOLD, 0.0), 1.0)
     return float(max(by_record, 0.8 * mildness / (1 + 0.5 * max(-lead, 0.0))))

@@ -145,3 +145,12 @@ def test_any_finite_input_gives_finite_output(runs, window):
     assert np.isfinite(result.delayed[2:]).all()
     assert np.isfinite(denoiser.forecast(20).value).all()
     assert not np.isinf(result.upper).any()
+
+
+def test_one_earlier_step_does_not_let_a_spike_into_the_estimate():
+    clean = np.sin(np.arange(600) / 8) + 8 * (np.arange(600) > 300)
+    values = clean + np.random.default_rng(0).normal(0, 0.3, 600)
+    values[450] += 15
+    result = SeriesDenoiser().update(values)
+    assert result.outlier[450]
+    assert abs(result.estimate[450] - clean[450]) < 1

@@ -203,6 +203,7 @@ def test_a_bad_setting_is_named(settings, name):
         ([1.0, 2.0], [1.0], "weights do not match"),
         ([1.0], [-1.0], "not negative"),
         ([[1.0, 2.0]], None, "began with real samples of shape"),
+        (np.array(["2024-01-01"], "datetime64[s]"), None, "not times"),
         ([1j], None, "cannot take complex"),
         (np.ones((2, 2, 2)), None, "must have shape"),
     ],
