@@ -85,6 +85,9 @@ class Consumer(Protocol):
     def membership(self) -> object | None:
         """Return the proof of membership that a commit needs; None during a rebalance."""
 
+    def is_held_up(self) -> bool:
+        """Return whether a rebalance keeps it from reading the partitions that it still has."""
+
     def assign(self, partition: Partition, offset: int) -> None:
         """Read this partition alone, outside the group."""
 

@@ -110,6 +110,9 @@ class ConfluentConsumer:
         known = metadata.startswith(b"CGMDv2:")
         return None if known and struct.unpack_from("=i", metadata, 7)[0] < 0 else metadata
 
+    def is_held_up(self) -> bool:
+        return False
+
     def assign(self, partition: Partition, offset: int) -> None:
         self._topic = partition.topic
         with _translated():

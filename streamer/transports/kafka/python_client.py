@@ -9,12 +9,12 @@ from typing import Any
 
 import kafka
 from kafka import errors
-from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 from kafka.partitioner import murmur2
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from streamer.errors import UserError
 from streamer.events import Message
+from streamer.transports.kafka import python_patches as patches
 from streamer.transports.kafka.client import (
     RECORD_BYTES,
     TRANSACTION_SECONDS,
@@ -129,30 +129,9 @@ def _typed(name: str, text: str, default: object) -> object:
     return text
 
 
-def _fetch_only_when_drained(fetcher: Any) -> None:
-    """Keep a fetch for idle partitions alone from holding up the next one for the busy ones.
-
-    The library leaves out of a fetch every partition of which it still holds records.
-    """
-    fetchable = fetcher._fetchable_partitions
-    fetcher._fetchable_partitions = lambda: (
-        [] if fetcher._completed_fetches or fetcher._next_partition_records else fetchable()
-    )
-
-
-class _Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
-    """Remembers the generation and the partitions of the last assignment as one value."""
-
-    latest: tuple[int, frozenset[Any]] = (-1, frozenset())
-
-    def on_assignment(self, assignment: Any, generation: int) -> None:
-        super().on_assignment(assignment, generation)
-        self.latest = (generation, frozenset(assignment.partitions()))
-
-
 class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, config: Mapping[str, str], fetch_wait_ms: int) -> None:
-        self._assignor = _Assignor()
+        self._assignor = patches.Assignor()
         self._changes: deque[Change] = deque()  # filled on the library's I/O thread
         self._owned: set[Any] = set()
         self._consumer = _connect(
@@ -165,7 +144,8 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
             fetch_max_wait_ms=fetch_wait_ms,
             retry_backoff_ms=50,
         )
-        _fetch_only_when_drained(self._consumer._fetcher)
+        patches.fetch_only_when_drained(self._consumer._fetcher)
+        patches.keep_finished_joins(self._consumer._coordinator, self._assignor)
 
     def subscribe(self, topic: str) -> None:
         with translated():
@@ -198,6 +178,9 @@ class PythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
         # until this generation's assignment has arrived and all of it shows in `changes`.
         settled = self._assignor.latest == (metadata.generation_id, frozenset(self._owned))
         return metadata if settled and metadata.generation_id > 0 else None
+
+    def is_held_up(self) -> bool:
+        return bool(self._consumer._coordinator.rejoining)
 
     def assign(self, partition: Partition, offset: int) -> None:
         with translated():

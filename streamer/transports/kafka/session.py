@@ -173,7 +173,8 @@ class Session:
         self._clock.polled(is_behind)
         with self._batch.working(count):
             self._hand_out(consumer, fetched)
-        self._check_progress(consumer, self._tasks if is_behind or self._paused else fetched)
+        is_excused = is_behind or self._paused or consumer.is_held_up()
+        self._check_progress(consumer, self._tasks if is_excused else fetched)
         for task, lost in self._recovery.finished():
             self._tasks[task.partition] = task
             if lost:

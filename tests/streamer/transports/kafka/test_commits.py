@@ -9,6 +9,8 @@ from streamer.formats.messages import MessageDecoder, RegistryUnavailable
 from streamer.transports.kafka import confluent_client, stalls
 from streamer.transports.kafka.client import Trouble
 from streamer.transports.kafka.connection import Connection
+from streamer.transports.kafka.settings import ConnectionSettings
+from tests.servers import eventually
 from tests.streamer.transports.kafka.pipelines import Pipeline, by_key
 
 
@@ -105,3 +107,24 @@ def test_records_wait_out_an_absent_schema_registry(lowrank, broker, client, mon
     pipeline.input.write({"value": n} for n in range(200))
     assert "registry does not answer" in lowrank(*pipeline.command("--until-end")).err
     assert [result["value"] for result in pipeline.output.results()] == list(range(200))
+
+
+def test_a_rebalance_ends_between_polls_and_is_told_from_a_stall(broker):
+    """One thread polls the members in turn, so each hears its answers while it is not polling."""
+    topic = broker.topic(3)
+    connection = Connection(broker.address, ConnectionSettings(kafka_client="kafka-python"))
+    first, busy, late = members = [connection.consumer(topic.name, name, 100) for name in "abc"]
+
+    def polled(*some):
+        return not any(member.poll(0.05, 1) for member in some)
+
+    for member in (first, busy):
+        member.subscribe(topic.name)
+    eventually(lambda: polled(first, busy) and busy.changes())
+    eventually(lambda: polled(first, busy) and not (first.is_held_up() or busy.is_held_up()))
+    late.subscribe(topic.name)
+    eventually(lambda: polled(first, late) and first.is_held_up())
+    eventually(lambda: polled(*members) and late.changes())
+    eventually(lambda: polled(*members) and not first.is_held_up())
+    for member in members:
+        member.close()
