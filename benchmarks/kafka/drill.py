@@ -190,7 +190,7 @@ def _records(kind: str) -> Iterator[tuple[str, bytes]]:
 
 
 def _compare(stream: Stream, folder: Path) -> Counter[str]:
-    # Not `stream.sent`: librdkafka's idempotent producer can repeat a record when a leader dies.
+    # Not `stream.sent`: librdkafka's idempotent producer can repeat a record as leaders move.
     stored = [record.value() for record in stream.input.read()]
     (folder / "stored.jsonl").write_bytes(b"\n".join(stored))
     command = [*LOWRANK, stream.kind, str(folder / "stored.jsonl")]

@@ -37,6 +37,8 @@ def stream(start, tmp_path, from_file):
         with flowing(pipelines):
             yield new_worker
         for pipeline in pipelines:
+            # The topic is what counts: librdkafka can store a record twice as a leader changes.
+            pipeline.sent = pipeline.input.results()
             eventually(lambda p=pipeline: len(distinct(p.output.results())) >= len(p.sent))
         for worker in workers:
             if worker.popen.poll() is None:
