@@ -25,6 +25,8 @@ from streamer.jobs.denoise.job import DenoiseJob
 from streamer.jobs.denoise.settings import DenoiseSettings
 
 WINDOW, LAG, RANK = 256, 64, 6
+SERIES, LENGTH, TURNS = 1000, 32, 40
+"""The batches on which threads are compared: so many series, of so many samples, so often."""
 
 
 class RefitsEverySample(SeriesDenoiser):
@@ -122,39 +124,47 @@ def warm_job(series: int, threads: int = 1) -> DenoiseJob:
     return job
 
 
-def models_on(threads: int, series: int = 1000, length: int = 32) -> tuple[float, Array]:
+def models_on(pool: ThreadPoolExecutor, threads: int) -> Callable[[Samples], object]:
     first = SeriesDenoiser()
     first.update(interleaved(1, 0, 1000).values)
-    models = [block_of(SeriesDenoiser.restore(first.snapshot())) for _ in range(series)]
-    batches = iter([interleaved(series, 1000 + k * length, length).values for k in range(3)])
-    owners = np.tile(np.arange(series), length)
+    models = [block_of(SeriesDenoiser.restore(first.snapshot())) for _ in range(SERIES)]
+    owners = np.tile(np.arange(SERIES), LENGTH)
     ages, weights = np.full(len(owners), NEW), np.ones(len(owners))
-    with ThreadPoolExecutor(threads) as pool:
-        shared = (pool, threads) if threads > 1 else None
-        return timed(lambda: advance(models, owners, ages, next(batches), weights, 0, shared)[0])
+    shared = (pool, threads) if threads > 1 else None
+    return lambda batch: advance(models, owners, ages, batch.values, weights, 0, shared)[
+        0
+    ].tobytes()
 
 
-def job_on(threads: int, series: int = 1000, length: int = 32) -> tuple[float, Array]:
-    job, least, estimates = warm_job(series, threads), np.inf, []
-    for start in range(1000, 1000 + 8 * length, length):
-        events, began = interleaved(series, start, length), time.perf_counter()
-        results = job.process(events).results
-        least = min(least, (time.perf_counter() - began) / len(events))
-        estimates += [result.estimate for result in results]
-    return least, np.array(estimates)
+def job_on(threads: int) -> Callable[[Samples], object]:
+    job = warm_job(SERIES, threads)
+    return lambda batch: job.process(batch).results
+
+
+def in_turns(name: str, *runs: Callable[[Samples], object]) -> Figure:
+    """Give each batch to one thread and then to two, so that the machine's moods strike both."""
+    seconds, same = np.empty((TURNS, 2)), True
+    for turn in range(TURNS):
+        batch, results = interleaved(SERIES, 1000 + turn * LENGTH, LENGTH), []
+        for at, run in enumerate(runs):
+            start = time.perf_counter()
+            results.append(run(batch))
+            seconds[turn, at] = time.perf_counter() - start
+        same &= results[0] == results[1]
+    low, ratio, high = np.quantile(seconds[:, 0] / seconds[:, 1], (0.25, 0.5, 0.75))
+    return Figure(
+        f"Two threads over one, {SERIES:,} series, {name}",
+        f"{ratio:.2f} times, {'identical' if same else 'different'} results",
+        f"quartiles {low:.2f} and {high:.2f}",
+        "≥ 1.6, identical",
+        bool(same and ratio >= 1.6),
+    )
 
 
 def two_threads() -> Iterator[Figure]:
-    for name, run in (("models alone", models_on), ("whole job", job_on)):
-        (one, alone), (two, shared) = run(1), run(2)
-        same = np.array_equal(alone, shared, equal_nan=True)
-        yield Figure(
-            f"Two threads over one, 1,000 series, {name}",
-            f"{one / two:.2f} times, {'identical' if same else 'different'} results",
-            f"one thread: {one * 1e6:.1f} µs a sample",
-            "≥ 1.6, identical",
-            same and one / two >= 1.6,
-        )
+    with ThreadPoolExecutor(2) as pool:
+        yield in_turns("models alone", models_on(pool, 1), models_on(pool, 2))
+    yield in_turns("whole job", job_on(1), job_on(2))
 
 
 def resident_bytes() -> int:

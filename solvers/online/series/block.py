@@ -1,6 +1,6 @@
 """Owns the memory that kernels work on, and hands them many blocks in one call."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -20,7 +20,10 @@ from solvers.online.series.state import (
 from solvers.snapshot import SnapshotError
 
 Threads = tuple[Executor, int]
-"""A pool, and into how many shares to cut the work."""
+"""A pool, and how many threads work, the caller's included."""
+
+_SHARES_PER_THREAD = 16
+"""Threads take shares as they go, so that none waits long for one on a slower core."""
 
 _HEAD_WORDS = HEAD.itemsize // 8
 _SETTING_WORDS = 8
@@ -106,21 +109,22 @@ def advance(
     starts = np.cumsum(lanes) - lanes
     space = max(block.working_space for block in blocks) + 2 * horizon
 
-    def run(order: Integers) -> None:
-        arrays = (addresses, ages, starts, values, weights, out, forecasts)
-        driver.run_steps(order, *arrays, np.empty(space))
+    def run(shares: Iterable[Integers]) -> None:
+        arrays = (addresses, ages, starts, values, weights, out, forecasts, np.empty(space))
+        for share in shares:
+            driver.run_steps(share, *arrays)
 
     # Taking each block's steps together keeps its state in the cache.
     order = np.argsort(owners, kind="stable")
     if threads is None:
-        run(order)
+        run([order])
     else:
         pool, count = threads
-        ordered = owners[order]
-        cuts = np.searchsorted(ordered, ordered[np.arange(1, count) * len(order) // count])
-        own, *others = np.split(order, cuts)
-        shares = [pool.submit(run, share) for share in others]
-        run(own)
-        for share in shares:
-            share.result()
+        ordered, parts = owners[order], count * _SHARES_PER_THREAD
+        cuts = np.searchsorted(ordered, ordered[np.arange(1, parts) * len(order) // parts])
+        shares = iter(np.split(order, cuts))
+        helpers = [pool.submit(run, shares) for _ in range(count - 1)]
+        run(shares)
+        for helper in helpers:
+            helper.result()
     return out, forecasts
