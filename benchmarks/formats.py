@@ -25,8 +25,8 @@ from msgspec.structs import asdict, astuple
 from benchmarks.report import Figure, print_figures
 from streamer.cli.main import app
 from streamer.events import Entries, Message
-from streamer.formats.encoders import encoder_for
-from streamer.formats.messages import MessageDecoder
+from streamer.formats.decoder import MessageDecoder
+from streamer.formats.output.encoders import encoder_for
 from streamer.formats.reader import Reader
 from streamer.formats.settings import FormatSettings
 from streamer.results import EntryResult

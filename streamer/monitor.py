@@ -11,8 +11,8 @@ import numpy as np
 import prometheus_client as prometheus
 
 from streamer.events import Batch, Decoded, Reason, Rejection
-from streamer.formats.text import printable
 from streamer.jobs.job import Outcome
+from streamer.quoting import printable
 from streamer.results import Results
 
 log = logging.getLogger(__name__)

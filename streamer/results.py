@@ -15,14 +15,22 @@ class Complex(msgspec.Struct, gc=False):
 Number = float | Complex | None
 
 
-class Forecast(msgspec.Struct, gc=False):
+class Timed:
+    """Carries the reading of a record's `time` beside its fields, so that it is never encoded."""
+
+    __slots__ = ("seconds",)
+    seconds: float
+    """Since 1970, as the decoder read the time or the job reckoned it; NaN if there is none."""
+
+
+class Forecast(msgspec.Struct, Timed, gc=False):
     time: Stamp
     value: Number
     lower: Number
     upper: Number
 
 
-class SampleResult(msgspec.Struct, gc=False, omit_defaults=True):
+class SampleResult(msgspec.Struct, Timed, gc=False, omit_defaults=True):
     key: str
     time: Stamp
     value: Number

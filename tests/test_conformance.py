@@ -11,13 +11,13 @@ import pytest
 
 from solvers import MatrixCompleter, SeriesDenoiser
 from streamer.events import Message
-from streamer.formats.messages import MessageDecoder
+from streamer.formats.decoder import MessageDecoder
 from streamer.formats.settings import FormatSettings
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.job import CompleteJob
 from streamer.jobs.complete.settings import STREAM_METHODS, CompleteSettings
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.methods.names import SLIDING_METHODS
+from streamer.jobs.methods import SLIDING_METHODS
 
 COUNT = 600
 

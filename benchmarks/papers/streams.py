@@ -10,9 +10,9 @@ from benchmarks.report import Figure
 from benchmarks.signals import NOISE, Array, columns, denoising_set, rmse, three_sinusoids
 from solvers.online.windowed.channels import WindowedRpca
 from solvers.online.windowed.hankel import WindowedHankel
+from streamer.jobs.batch.fitting import fit_hankel, fit_robust
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.methods.names import HANKEL_METHODS, SLIDING_METHODS
-from streamer.jobs.methods.whole import fit_hankel, fit_robust
+from streamer.jobs.methods import HANKEL_METHODS, SLIDING_METHODS
 
 Flags = NDArray[np.bool_]
 

@@ -9,18 +9,18 @@ from typing import Any
 
 from streamer.cli.settings import JobSpec
 from streamer.errors import UserError
-from streamer.formats.encoders import encoder_for
-from streamer.formats.messages import MessageDecoder
+from streamer.formats.decoder import MessageDecoder
+from streamer.formats.output.encoders import encoder_for
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.settings import CompleteSettings, image_settings
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.monitor import Metrics, Monitor
 from streamer.state.folder import StateFolder
-from streamer.transports.files import FileSource, is_image
 from streamer.transports.kafka.settings import SCHEME, Address
-from streamer.transports.local import LocalRunner
-from streamer.transports.outputs import FileSink, NoSink, OutputFile, Sink
-from streamer.transports.prometheus_settings import SCHEMES as PROMETHEUS
+from streamer.transports.local.files import FileSource, is_image
+from streamer.transports.local.outputs import FileSink, NoSink, OutputFile, Sink
+from streamer.transports.local.runner import LocalRunner
+from streamer.transports.prometheus.settings import SCHEMES as PROMETHEUS
 from streamer.transports.runner import Runner, Source
 
 # Kafka, Prometheus and pictures are imported where they are used, to keep a run on a file light.
@@ -47,7 +47,7 @@ def assemble(spec: JobSpec, metrics: Metrics, resources: ExitStack) -> Assembled
     recipe, monitor = recipe_for(spec), Monitor(spec.name, metrics)
     afterwards: list[Callable[[], None]] = []
     if spec.run.plot:
-        from streamer.formats.plot import Plot
+        from streamer.formats.output.plot import Plot
 
         plot = Plot()
         monitor.observers.append(plot.add)
@@ -124,8 +124,8 @@ def _source(spec: JobSpec, recipe: Recipe) -> Source[Any] | None:
     if spec.input is None:
         return None
     if spec.input.startswith(PROMETHEUS):
-        from streamer.jobs.denoise.durations import read_duration
-        from streamer.transports.prometheus import PrometheusSource
+        from streamer.durations import read_duration
+        from streamer.transports.prometheus.source import PrometheusSource
 
         assert isinstance(spec.model, DenoiseSettings)
         step = read_duration("step", spec.model.step) if spec.model.step else None
@@ -136,7 +136,7 @@ def _source(spec: JobSpec, recipe: Recipe) -> Source[Any] | None:
 def _skip_what_is_learnt(source: Source[Any] | None, runner: Runner) -> None:
     """Keep a Prometheus source from handing the saved models their own past as backfill."""
     from streamer.jobs.denoise.job import DenoiseJob
-    from streamer.transports.prometheus import PrometheusSource
+    from streamer.transports.prometheus.source import PrometheusSource
 
     def learnt_until(series: str) -> float | None:
         with runner.reading(series) as job:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from streamer.cli.settings import JobSpec
 from streamer.errors import UserError
-from streamer.transports.files import is_image
 from streamer.transports.kafka.settings import SCHEME, TOPIC_NAME, Address
-from streamer.transports.prometheus_settings import SCHEMES as PROMETHEUS
+from streamer.transports.local.files import is_image
+from streamer.transports.prometheus.settings import SCHEMES as PROMETHEUS
 from streamer.web.settings import WebSettings
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from streamer.errors import UserError
 from streamer.formats.images import encode_png
-from streamer.formats.text import printable
 from streamer.jobs.complete.job import CompleteJob
+from streamer.quoting import printable
 from streamer.transports.runner import Runner
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ import msgspec
 from streamer.cli.values import build
 from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY
-from streamer.formats.text import printable
+from streamer.quoting import printable
 from streamer.state.export import Export
 from streamer.state.folder import StateFolder
 from streamer.transports.kafka.settings import SCHEME, Address, ConnectionSettings, KafkaSettings

@@ -17,7 +17,7 @@ from streamer.cli.settings import JobSpec
 from streamer.cli.summary import advice, summary
 from streamer.errors import UserError
 from streamer.monitor import Metrics
-from streamer.transports.files import FileSource
+from streamer.transports.local.files import FileSource
 from streamer.transports.runner import Runner
 from streamer.web.settings import WebSettings
 

@@ -11,7 +11,7 @@ from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.options import option
 from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings
-from streamer.transports.prometheus_settings import PrometheusSettings
+from streamer.transports.prometheus.settings import PrometheusSettings
 from streamer.web.settings import WebSettings
 
 

@@ -23,7 +23,7 @@ from streamer.formats.json_text import parse_json
 from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
 from streamer.formats.names import plain
 from streamer.formats.notation import Notation
-from streamer.formats.text import quoted
+from streamer.quoting import quoted
 
 Record = TypeVar("Record", str, bytes)
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from streamer.events import DEFAULT_KEY, MAX_PARTS, Entries, Events, Samples
 from streamer.formats.cells import COMMA, read_id
 from streamer.formats.columns import Columns
+from streamer.formats.fields.times import EPOCH_UNITS, LARGEST_NUMBER
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
 from streamer.formats.notation import Notation
-from streamer.formats.times import EPOCH_UNITS, LARGEST_NUMBER
 
 Floats = NDArray[np.float64]
 Cells = list[Any] | str

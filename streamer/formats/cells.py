@@ -7,9 +7,9 @@ from enum import Enum, auto
 
 from streamer.events import Reason
 from streamer.formats.charsets import NOT_TEXT, is_undecoded
+from streamer.formats.fields.times import is_clock, is_time_text
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
-from streamer.formats.text import quoted
-from streamer.formats.times import is_clock, is_time_text
+from streamer.quoting import quoted
 
 POINT, COMMA = "point", "comma"
 

@@ -10,7 +10,7 @@ from streamer.formats.cells import Content, read_id
 from streamer.formats.limits import MAX_CHANNELS, BadRecord
 from streamer.formats.names import as_path, is_measured, plain
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
-from streamer.formats.text import listed, quoted
+from streamer.quoting import listed, quoted
 
 METRIC_FIELDS = "fields."
 """The scope of a Telegraf metric, in which every number is a channel whatever its name."""

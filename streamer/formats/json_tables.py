@@ -3,7 +3,7 @@
 from typing import Any
 
 from streamer.formats import names
-from streamer.formats.times import is_time_text, looks_like_epoch
+from streamer.formats.fields.times import is_time_text, looks_like_epoch
 
 WHOLE_EVENT = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
 """An object with one of these fields is an event, whatever else it holds."""

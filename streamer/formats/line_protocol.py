@@ -10,9 +10,9 @@ from msgspec.structs import asdict
 
 from streamer.errors import UserError
 from streamer.events import Reason, Stamp
+from streamer.formats.fields.times import TimeForm, form_of, read_time
 from streamer.formats.limits import BadRecord
-from streamer.formats.text import printable, quoted
-from streamer.formats.times import TimeForm, form_of, read_time
+from streamer.quoting import printable, quoted
 from streamer.results import Results, SampleResult
 
 _NAME = r"(?:[^\\,= ]++|\\.)++"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from streamer.events import Reason, Stamp
 from streamer.formats.cells import COMMA, POINT, is_missing, readings
+from streamer.formats.fields.times import TimeForm, is_digit_date, read_time
 from streamer.formats.limits import BadRecord
-from streamer.formats.text import quoted
-from streamer.formats.times import TimeForm, is_digit_date, read_time
+from streamer.quoting import quoted
 
 _DAY = 86_400
 _PLAIN = re.compile(r"-?\d{1,20}(?:\.\d{1,30})?", re.ASCII)

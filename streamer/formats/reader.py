@@ -19,6 +19,7 @@ from streamer.formats import survey
 from streamer.formats.builder import Builder
 from streamer.formats.cells import COMMA
 from streamer.formats.columns import Columns, Row
+from streamer.formats.fields.times import TimeForm
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.notation import Notation
 from streamer.formats.records import Records
@@ -27,8 +28,7 @@ from streamer.formats.settings import KAFKA_TIME, FormatSettings
 from streamer.formats.sources import Source, open_source
 from streamer.formats.tables import Table
 from streamer.formats.tape import OutOfSight
-from streamer.formats.text import printable
-from streamer.formats.times import TimeForm
+from streamer.quoting import printable
 
 log = logging.getLogger(__name__)
 

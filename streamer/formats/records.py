@@ -15,16 +15,16 @@ from streamer.formats.bulk import bulk_events
 from streamer.formats.cells import Content, content_of, readings
 from streamer.formats.charsets import NOT_TEXT, is_undecoded
 from streamer.formats.columns import METRIC_FIELDS, Columns, Heading, Row, find_columns
+from streamer.formats.fields.times import looks_like_epoch
 from streamer.formats.json_tables import is_keyed_by_time
 from streamer.formats.json_text import parse_json
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
 from streamer.formats.line_protocol import read_point
 from streamer.formats.lines import Block, is_remark
+from streamer.formats.messages.envelopes import Flat, events_in
 from streamer.formats.names import as_path
 from streamer.formats.notation import Notation
 from streamer.formats.settings import FormatSettings
-from streamer.formats.shapes import Flat, events_in
-from streamer.formats.times import looks_like_epoch
 
 _REMEMBERED_HEADINGS = 256
 _REMEMBERED_CHARACTERS = 1 << 16

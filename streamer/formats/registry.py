@@ -16,7 +16,7 @@ from streamer.errors import UserError
 from streamer.events import Reason
 from streamer.formats.json_text import parse_json
 from streamer.formats.limits import MAX_NESTING, MAX_RECORD_BYTES, BadRecord
-from streamer.formats.text import printable
+from streamer.quoting import printable
 
 _TIMEOUT_SECONDS = 5
 _REMEMBERED_SCHEMAS = 1000

@@ -21,7 +21,7 @@ from streamer.formats.lines import Block, is_remark, line_blocks
 from streamer.formats.separators import whole_records
 from streamer.formats.settings import FormatSettings
 from streamer.formats.tape import OutOfSight, Tape, peek
-from streamer.formats.text import quoted
+from streamer.quoting import quoted
 
 _HEAD_LINES = 1000
 _HEAD_CHARACTERS = 1 << 20

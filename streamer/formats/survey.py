@@ -9,10 +9,7 @@ from streamer.events import Stamp
 from streamer.formats.builder import time_cell
 from streamer.formats.cells import COMMA, POINT, Content, content_of, readings
 from streamer.formats.columns import METRIC_FIELDS, Columns, Row
-from streamer.formats.limits import BadRecord, Unreadable
-from streamer.formats.names import DATED, TIME, TIME_ENDINGS, is_measured, plain
-from streamer.formats.notation import Notation, ambiguous_number
-from streamer.formats.times import (
+from streamer.formats.fields.times import (
     TimeForm,
     ambiguous_date,
     form_of,
@@ -21,6 +18,9 @@ from streamer.formats.times import (
     possible_orders,
     read_time,
 )
+from streamer.formats.limits import BadRecord, Unreadable
+from streamer.formats.names import DATED, TIME, TIME_ENDINGS, is_measured, plain
+from streamer.formats.notation import Notation, ambiguous_number
 
 _OUTWEIGHS = 10
 """So many numbers like 1.234 outweigh one with a comma, which may be a typing error."""

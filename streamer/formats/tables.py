@@ -13,6 +13,7 @@ from streamer.formats.bulk import bulk_events
 from streamer.formats.cells import Content, content_of, is_missing
 from streamer.formats.charsets import NOT_TEXT, is_undecoded
 from streamer.formats.columns import Heading, Row, find_columns
+from streamer.formats.fields.times import looks_like_epoch
 from streamer.formats.layout import Layout
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.lines import Block, is_remark
@@ -20,7 +21,6 @@ from streamer.formats.notation import Notation
 from streamer.formats.separators import OpenQuote
 from streamer.formats.settings import FormatSettings
 from streamer.formats.slices import Slices
-from streamer.formats.times import looks_like_epoch
 
 _JUDGED_CELLS = 50
 _TOTALS = frozenset(

@@ -15,7 +15,7 @@ import openpyxl
 from streamer.formats.cells import Content, content_of
 from streamer.formats.limits import MAX_SHARED_TEXT_BYTES, Unreadable
 from streamer.formats.lines import Block
-from streamer.formats.text import listed, printable, quoted
+from streamer.quoting import listed, printable, quoted
 
 _BLOCK_ROWS = 1024
 _JUDGED_ROWS = 200

@@ -9,10 +9,10 @@ import msgspec
 from solvers.snapshot import SnapshotError
 from streamer.errors import UserError
 from streamer.events import Entries, Events, Samples
-from streamer.formats.text import printable
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Job
+from streamer.quoting import printable
 
 _SETTINGS: dict[str, type[DenoiseSettings | CompleteSettings]] = {
     "denoise": DenoiseSettings,
@@ -44,14 +44,14 @@ class Recipe:
         settings = self.settings
         if isinstance(settings, DenoiseSettings):
             if settings.batch or settings.method != "pmap":
-                from streamer.jobs.methods.select import series_job
+                from streamer.jobs.select import series_job
 
                 return series_job(settings)
             from streamer.jobs.denoise.job import DenoiseJob
 
             return DenoiseJob(settings)
         if settings.batch:
-            from streamer.jobs.methods.select import matrix_job
+            from streamer.jobs.select import matrix_job
 
             return matrix_job(settings)
         from streamer.jobs.complete.job import CompleteJob

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Respons
 from fastapi.exceptions import RequestValidationError
 
 from streamer.monitor import Metrics
-from streamer.transports.prometheus import PrometheusSource
+from streamer.transports.prometheus.source import PrometheusSource
 from streamer.transports.runner import Runner, Unavailable
 from streamer.web.access import guard
 from streamer.web.answers import Problem, answer, described, share_schemas

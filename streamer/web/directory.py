@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import HTTPException, Query, Request
 
-from streamer.formats.text import listed, quoted
+from streamer.quoting import listed, quoted
 from streamer.transports.runner import Elsewhere, Runner, Unavailable
 
 Found = TypeVar("Found")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from streamer.results import Complex, Results, SampleResult
-from streamer.transports.prometheus import Presence
+from streamer.transports.prometheus.source import Presence
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from pydantic import StringConstraints
 from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, possible_keys
 from streamer.formats.limits import MAX_ID_LENGTH
-from streamer.formats.text import quoted
 from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
 from streamer.jobs.denoise.view import SeriesView
+from streamer.quoting import quoted
 from streamer.results import EntryResult, SampleResult
 from streamer.web.answers import Problem, answer, described
 from streamer.web.directory import MAX_LIST, Directory, JobName

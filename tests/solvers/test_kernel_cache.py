@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
-INNER = "from solvers.compiled import subroutine\n@subroutine\ndef inner(x):\n    return x + {}\n"
+INNER = "from solvers.jit import subroutine\n@subroutine\ndef inner(x):\n    return x + {}\n"
 OUTER = """
 from inner import inner
-from solvers.compiled import kernel
+from solvers.jit import kernel
 
 @kernel
 def outer(x):

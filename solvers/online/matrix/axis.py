@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined
+from solvers.jit.intrinsics import prefetch
+from solvers.jit.simd import SINGLES, aligned_zeros
 from solvers.online.matrix import table
-from solvers.online.matrix.native import LANES, aligned_zeros, piece, prefetch
 from solvers.online.matrix.table import ABSENT, scramble
 
 # Columns of `Axis.records`. The last two start the chains of an id's remembered entries.
@@ -59,7 +61,7 @@ def build_axis(fields: dict[str, Any], cap: int) -> Axis:
     """Return an axis with room to grow, up to `cap` slots. Its chains start empty."""
     used, width = fields["factors"].shape
     capacity = min(max((4 if used < _SMALL else 2) * used, _FIRST_CAPACITY), cap)
-    factors = aligned_zeros(capacity, -(-width // LANES) * LANES)
+    factors = aligned_zeros(capacity, -(-width // SINGLES) * SINGLES)
     factors[:used, :width] = fields["factors"]
     terms = np.zeros((capacity, fields["terms"].shape[1]), np.float32)
     terms[:used] = fields["terms"]
@@ -89,25 +91,25 @@ def idlest(axis: Axis) -> NDArray[np.int64]:
     return slots.compress(last_seen <= np.partition(last_seen, share)[share])
 
 
-@piece
+@inlined
 def slot_of(axis: Axis, key: int) -> int:
     return table.find(axis.by_key, axis.records, key)
 
 
-@piece
+@inlined
 def room(axis: Axis) -> int:
     return int(len(axis.records) - axis.sizes[USED] + axis.sizes[FREED])
 
 
-@piece
+@inlined
 def expect_slot(axis: Axis, slot: int) -> None:
     """Start fetching what a step on `slot` reads; the processor follows longer rows by itself."""
     prefetch(axis.factors, slot, 0)
-    prefetch(axis.factors, slot, LANES)
+    prefetch(axis.factors, slot, SINGLES)
     prefetch(axis.terms, slot, 0)
 
 
-@piece
+@inlined
 def admit(axis: Axis, key: int, rank: int, seed: int, size: float) -> int:
     """Give a slot to a new id. There must be room."""
     if axis.sizes[FREED]:
@@ -128,7 +130,7 @@ def admit(axis: Axis, key: int, rank: int, seed: int, size: float) -> int:
     return slot
 
 
-@piece
+@inlined
 def release(axis: Axis, slot: int) -> None:
     """Erase an id, so that no snapshot holds a trace of it."""
     table.remove(axis.by_key, axis.records[slot, KEY], slot)

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined
 from solvers.online.matrix.axis import BIAS, MOOD, PER_PART
 from solvers.online.matrix.factors import Quaternion
 from solvers.online.matrix.memory import remembered
-from solvers.online.matrix.native import piece
 from solvers.online.matrix.prediction import consensus, fitted, gap_of
 from solvers.online.matrix.state import State
 
@@ -51,7 +51,7 @@ def review(state: State) -> None:
                 axis.terms[:, [BIAS + PER_PART * part, MOOD + PER_PART * part]] = 0
 
 
-@piece
+@inlined
 def calibrate(
     state: State,
     row: int,
@@ -98,13 +98,13 @@ def calibrate(
                 level.lean_square = _LEAN_KEPT * level.lean_square + (mean - standard) ** 2
 
 
-@piece
+@inlined
 def _rate(count: float, floor: float) -> float:
     """Weigh the n-th value by n², so that a wild first one is soon forgotten."""
     return max(3 / (count + 2), floor)
 
 
-@piece
+@inlined
 def _follow_deviation(state: State, part: int, distance: float) -> None:
     level = state.levels[part]
     # The mean distance times sqrt(pi / 2) is the standard deviation of a normal distribution.
@@ -116,7 +116,7 @@ def _follow_deviation(state: State, part: int, distance: float) -> None:
     _set_scales(state)
 
 
-@piece
+@inlined
 def _set_scales(state: State) -> None:
     """Give the parts one scale, which keeps a quaternion matrix's rank, unless their units differ.
 
@@ -135,7 +135,7 @@ def _set_scales(state: State) -> None:
             level.scale, level.per_scale = scale, 1 / scale if scale else 0.0
 
 
-@piece
+@inlined
 def _settled(scale: float, deviation: float) -> float:
     """Move in jumps: a scale that moved with every entry would keep an exact fit from settling."""
     if deviation <= scale * _SCALE_BAND and scale <= deviation * _SCALE_BAND:
@@ -143,7 +143,7 @@ def _settled(scale: float, deviation: float) -> float:
     return max(deviation, _SMALLEST_SCALE)
 
 
-@piece
+@inlined
 def _follow_caution(state: State, agreement: float) -> None:
     """Shrink less while errors have the sign of u v*, which is then too small; more if not."""
     totals = state.totals[0]
@@ -152,7 +152,7 @@ def _follow_caution(state: State, agreement: float) -> None:
     totals.caution = min(max(caution, _LEAST_CAUTION), _MOST_CAUTION)
 
 
-@piece
+@inlined
 def _follow_range(state: State, part: int, value: float) -> None:
     level = state.levels[part]
     if value < level.low:

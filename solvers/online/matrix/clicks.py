@@ -6,11 +6,11 @@ where a score is the column's bias plus Re(u v*).
 
 import numpy as np
 
-from solvers.lanes import load, spread, store
+from solvers.jit import inlined
+from solvers.jit.simd import SINGLES, broadcast, load, store
 from solvers.online.matrix.axis import BIAS, COUNT, USED
 from solvers.online.matrix.factors import real_product
 from solvers.online.matrix.memory import back, size, slots_at
-from solvers.online.matrix.native import LANES, piece
 from solvers.online.matrix.prediction import logistic
 from solvers.online.matrix.state import State
 from solvers.online.matrix.table import ABSENT, below, scramble
@@ -23,7 +23,7 @@ _BIAS_RATE = 0.015
 _SHRINKAGE = 0.04
 
 
-@piece
+@inlined
 def fit_new_click(state: State, position: int, draw: int) -> None:
     """Set a click against any column and against a popular one, in turn."""
     for turn in range(_ARRIVAL_STEPS):
@@ -36,12 +36,12 @@ def fit_new_click(state: State, position: int, draw: int) -> None:
             _prefer(state, position, below(bits, state.cols.sizes[USED]), _ARRIVAL_RATE)
 
 
-@piece
+@inlined
 def fit_click(state: State, position: int, draw: int) -> None:
     _prefer(state, position, below(scramble(~draw), state.cols.sizes[USED]), _RATE)
 
 
-@piece
+@inlined
 def _prefer(state: State, position: int, other: int, row_rate: float) -> None:
     row, col = slots_at(state.memory, position)
     left, right, terms = state.rows.factors, state.cols.factors, state.cols.terms
@@ -51,9 +51,9 @@ def _prefer(state: State, position: int, other: int, row_rate: float) -> None:
     doubt = logistic(-np.float64(lead + terms[col, BIAS] - terms[other, BIAS]))
     terms[col, BIAS] += _BIAS_RATE * (doubt - _SHRINKAGE * terms[col, BIAS])
     terms[other, BIAS] -= _BIAS_RATE * (doubt + _SHRINKAGE * terms[other, BIAS])
-    keep_u, move_u = spread(1 - row_rate * _SHRINKAGE), spread(row_rate * doubt)
-    keep_v, move_v = spread(1 - _RATE * _SHRINKAGE), spread(_RATE * doubt)
-    for lane in range(0, left.shape[1], LANES):
+    keep_u, move_u = broadcast(1 - row_rate * _SHRINKAGE), broadcast(row_rate * doubt)
+    keep_v, move_v = broadcast(1 - _RATE * _SHRINKAGE), broadcast(_RATE * doubt)
+    for lane in range(0, left.shape[1], SINGLES):
         u, clicked, passed = load(left, row, lane), load(right, col, lane), load(right, other, lane)
         store(left, row, lane, keep_u * u + move_u * (clicked - passed))
         store(right, col, lane, keep_v * clicked + move_v * u)

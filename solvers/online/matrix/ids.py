@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.native import piece, routine
+from solvers.jit import inlined, kernel
 from solvers.online.matrix.table import scramble
 
 Id = str | int | np.integer[Any]
@@ -74,7 +74,7 @@ def split_texts(joined: bytes) -> list[str]:
     ]
 
 
-@routine
+@kernel
 def _are_keys(numbers: Keys) -> bool:
     beyond = 0
     for at in range(len(numbers)):
@@ -82,7 +82,7 @@ def _are_keys(numbers: Keys) -> bool:
     return not beyond
 
 
-@routine
+@kernel
 def _read_keys(joined: bytes, keys: Keys) -> bool:
     """Fill `keys`, and return whether `joined` held just that many ids."""
     end = -1
@@ -102,7 +102,7 @@ def _read_keys(joined: bytes, keys: Keys) -> bool:
     return end == len(joined)
 
 
-@piece
+@inlined
 def _fingerprint(joined: bytes, start: int, end: int) -> int:
     state = scramble(end - start)
     for first in range(start, end, 8):

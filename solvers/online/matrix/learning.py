@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined, kernel
+from solvers.jit.intrinsics import assume, prefetch
 from solvers.online.matrix import memory, table
 from solvers.online.matrix.axis import (
     COUNT,
@@ -20,7 +22,6 @@ from solvers.online.matrix.calibration import calibrate
 from solvers.online.matrix.clicks import fit_new_click
 from solvers.online.matrix.config import DEFAULTS
 from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.native import assume, piece, prefetch, routine
 from solvers.online.matrix.prediction import interaction, predict_into
 from solvers.online.matrix.ratings import Pace, arrival_pace, fit, fit_real, pace_at
 from solvers.online.matrix.rehearsal import draw_at, expect_rehearsal, is_plain, rehearse
@@ -47,7 +48,7 @@ class Batch(NamedTuple):
     """Whether the entry brought an id that can be recommended, and so must be kept as text."""
 
 
-@routine
+@kernel
 def learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     """Learn entries from `start` on, and return where it stopped and why.
 
@@ -62,7 +63,7 @@ def is_usual(rules: Rules) -> bool:
     return (rules.rank, rules.parts, rules.decay, rules.hermitian, rules.ordered) == _USUAL
 
 
-@routine
+@kernel
 def learn_usual(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     """`learn` where `is_usual` holds. With the sizes known, its short loops compile away."""
     rank, parts, decay, hermitian, ordered = _USUAL
@@ -83,7 +84,7 @@ def learn_usual(state: State, batch: Batch, start: int, stop: int, until: int) -
     return _learn(state, batch, start, stop, until)
 
 
-@piece
+@inlined
 def _learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     rules, rows, cols = state.rules, state.rows, state.cols
     for at in range(start, stop):
@@ -118,7 +119,7 @@ def _learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tup
     return stop, FINISHED
 
 
-@piece
+@inlined
 def _look_ahead(state: State, batch: Batch, at: int) -> None:
     """Fetch the index cells of a later entry, and the slots of one whose cells have come."""
     if at + 2 * _LOOKAHEAD < len(batch.row_keys):
@@ -137,7 +138,7 @@ def _look_ahead(state: State, batch: Batch, at: int) -> None:
             expect_rehearsal(state, next_row, later_row)
 
 
-@piece
+@inlined
 def _is_observed(values: NDArray[np.float64], at: int) -> bool:
     missing = 0
     for part in range(values.shape[1]):
@@ -145,7 +146,7 @@ def _is_observed(values: NDArray[np.float64], at: int) -> bool:
     return bool(missing == 0 or missing < values.shape[1])
 
 
-@piece
+@inlined
 def _slot_for(state: State, axis: Axis, key: int, seed: int) -> int:
     slot = slot_of(axis, key)
     if slot == ABSENT:
@@ -154,7 +155,7 @@ def _slot_for(state: State, axis: Axis, key: int, seed: int) -> int:
     return slot
 
 
-@piece
+@inlined
 def _touch(state: State, axis: Axis, slot: int, new: bool) -> None:
     clock = state.totals[0].clock
     # An entry that replaces another keeps the id's evidence fresh, and leaves its count as it is.
@@ -166,18 +167,18 @@ def _touch(state: State, axis: Axis, slot: int, new: bool) -> None:
     axis.records[slot, LAST_SEEN] = clock
 
 
-@piece
+@inlined
 def _position_of(state: State, row: int, col: int) -> int:
     row, col = stored_order(state, row, col)
     return memory.position_of(state.memory, row, col)
 
 
-@piece
+@inlined
 def _stored(state: State, value: float, part: int, below_diagonal: bool) -> float:
     return -value if state.rules.hermitian and below_diagonal and part > 0 else value
 
 
-@piece
+@inlined
 def _holds(
     state: State, position: int, values: NDArray[np.float64], at: int, below_diagonal: bool
 ) -> bool:
@@ -189,7 +190,7 @@ def _holds(
     return True
 
 
-@piece
+@inlined
 def _remember(
     state: State, position: int, row: int, col: int, values: NDArray[np.float64], at: int
 ) -> int:
@@ -207,7 +208,7 @@ def _remember(
     return position
 
 
-@piece
+@inlined
 def _fit(state: State, position: int, new: bool, pace: Pace) -> None:
     draw = draw_at(state, state.totals[0].clock)
     if is_plain(state):
@@ -220,7 +221,7 @@ def _fit(state: State, position: int, new: bool, pace: Pace) -> None:
     _stir(state, position, draw, pace.stir)
 
 
-@piece
+@inlined
 def _stir(state: State, position: int, draw: int, size: np.float32) -> None:
     """Nudge one number of the row's factors.
 

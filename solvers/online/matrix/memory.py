@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined, kernel
 from solvers.online.matrix import table
 from solvers.online.matrix.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis
-from solvers.online.matrix.native import piece, routine
 from solvers.online.matrix.table import ABSENT
 
 # Items of `Memory.cursor`: the next entry's number and its position.
@@ -79,7 +79,7 @@ def _allocate(capacity: int, parts: int, used: int) -> Memory:
     return Memory(pairs, pairs.view(np.float64), links, np.zeros(1, np.int64), cursor)
 
 
-@routine
+@kernel
 def _chain_all(memory: Memory, rows: Axis, cols: Axis) -> None:
     for position in range(memory.cursor[NUMBER]):
         if memory.pairs[position, 0] != ABSENT:
@@ -88,7 +88,7 @@ def _chain_all(memory: Memory, rows: Axis, cols: Axis) -> None:
             _chain(memory, cols, col, NEWEST_IN_COL, position, position)
 
 
-@piece
+@inlined
 def _chain(memory: Memory, axis: Axis, slot: int, chain: int, number: int, position: int) -> None:
     previous = axis.records[slot, chain]
     distance = number - previous
@@ -97,41 +97,41 @@ def _chain(memory: Memory, axis: Axis, slot: int, chain: int, number: int, posit
     axis.records[slot, chain] = number
 
 
-@piece
+@inlined
 def pair_of(row: int, col: int) -> int:
     return row << 32 | col
 
 
-@piece
+@inlined
 def slots_at(memory: Memory, position: int) -> tuple[int, int]:
     pair = memory.pairs[position, 0]
     return pair >> 32 & 0x7FFFFFFF, pair & 0x7FFFFFFF
 
 
-@piece
+@inlined
 def position_of(memory: Memory, row: int, col: int) -> int:
     return table.find(memory.by_pair, memory.pairs, pair_of(row, col))
 
 
-@piece
+@inlined
 def size(memory: Memory) -> int:
     return int(min(memory.cursor[NUMBER], len(memory.pairs)))
 
 
-@piece
+@inlined
 def back(memory: Memory, distance: int) -> int:
     """Return the position of the entry that is `distance` before the newest."""
     position = int(memory.cursor[POSITION]) - 1 - distance
     return position + len(memory.pairs) if position < 0 else position
 
 
-@piece
+@inlined
 def age_at(memory: Memory, position: int) -> int:
     """The inverse of `back`, which happens to be `back` itself."""
     return back(memory, position)
 
 
-@piece
+@inlined
 def append(memory: Memory, rows: Axis, cols: Axis, row: int, col: int) -> int:
     """Make a place for a pair that is not held, over the oldest entry if need be."""
     number, position = memory.cursor[NUMBER], int(memory.cursor[POSITION])
@@ -146,7 +146,7 @@ def append(memory: Memory, rows: Axis, cols: Axis, row: int, col: int) -> int:
     return position
 
 
-@piece
+@inlined
 def forget(memory: Memory, position: int) -> None:
     """Leave a hole. Its links stay, so that chains pass through it."""
     if memory.pairs[position, 0] != ABSENT:
@@ -156,7 +156,7 @@ def forget(memory: Memory, position: int) -> None:
             memory.pairs[position, column] = 0
 
 
-@piece
+@inlined
 def newest(memory: Memory, axis: Axis, slot: int, chain: int) -> int:
     """Return the position of the first entry in a chain, or ABSENT."""
     number = axis.records[slot, chain]
@@ -165,7 +165,7 @@ def newest(memory: Memory, axis: Axis, slot: int, chain: int) -> int:
     return _follow(memory, memory.cursor[NUMBER] - 1 - number, chain)
 
 
-@piece
+@inlined
 def older(memory: Memory, position: int, chain: int) -> int:
     """Return the position of the next entry in a chain, or ABSENT."""
     distance = memory.links[position, chain - NEWEST_IN_ROW]
@@ -174,7 +174,7 @@ def older(memory: Memory, position: int, chain: int) -> int:
     return _follow(memory, age_at(memory, position) + distance, chain)
 
 
-@piece
+@inlined
 def _follow(memory: Memory, age: int, chain: int) -> int:
     while age < size(memory):
         position = back(memory, age)

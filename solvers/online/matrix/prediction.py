@@ -6,10 +6,11 @@ The corrections are the row's mood and the part's lean, each with a weight learn
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined, kernel
+from solvers.jit.intrinsics import bit_length
 from solvers.online.matrix.axis import BIAS, LAST_SEEN, MOOD, PER_PART, slot_of
 from solvers.online.matrix.factors import Quaternion, product, real_product
 from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.native import bit_length, piece, routine
 from solvers.online.matrix.state import State
 from solvers.online.matrix.table import ABSENT
 
@@ -18,7 +19,7 @@ _ENDS_A_SCALE = 5
 """An extreme that this many entries have met is taken for the end of a rating scale."""
 
 
-@piece
+@inlined
 def interaction(state: State, row: int, col: int) -> Quaternion:
     zero = np.float32(0)
     if row == ABSENT or col == ABSENT:
@@ -28,7 +29,7 @@ def interaction(state: State, row: int, col: int) -> Quaternion:
     return real_product(state.rows.factors, row, state.cols.factors, col), zero, zero, zero
 
 
-@piece
+@inlined
 def biases(state: State, row: int, col: int, part: int) -> float:
     total = 0.0
     if row != ABSENT:
@@ -38,20 +39,20 @@ def biases(state: State, row: int, col: int, part: int) -> float:
     return total
 
 
-@piece
+@inlined
 def fitted(state: State, row: int, col: int, part: int, learnt: Quaternion) -> float:
     """Return the biases plus u v*, in scales."""
     return biases(state, row, col, part) + float(learnt[part])
 
 
-@piece
+@inlined
 def gap_of(state: State, row: int) -> int:
     """Classify a row by its idle time, since a mood says much within a visit and little after."""
     idle = state.totals[0].clock - state.rows.records[row, LAST_SEEN]
     return min(bit_length(idle), len(state.moods) - 1)
 
 
-@piece
+@inlined
 def mood_weight(state: State, row: int) -> float:
     """Regress errors on moods, which are running means of a row's errors."""
     gap = gap_of(state, row)
@@ -59,7 +60,7 @@ def mood_weight(state: State, row: int) -> float:
     return _weight(state, slope)
 
 
-@piece
+@inlined
 def consensus(state: State, row: int, col: int, learnt: Quaternion) -> float:
     """Return the mean of the parts. A part's lean is how far this lies above it."""
     total = 0.0
@@ -68,20 +69,20 @@ def consensus(state: State, row: int, col: int, learnt: Quaternion) -> float:
     return total / state.rules.parts
 
 
-@piece
+@inlined
 def _lean_weight(state: State, part: int) -> float:
     """Regress errors on leans, so that criteria which go together borrow from each other."""
     level = state.levels[part]
     return _weight(state, level.lean_error / (level.lean_square + _PRIOR))
 
 
-@piece
+@inlined
 def _weight(state: State, slope: float) -> float:
     """Fade a correction out as the errors vanish, or it would spoil an exact fit."""
     return float(min(max(slope, 0.0), 1.0) * min(10 * state.totals[0].noise, 1.0))
 
 
-@piece
+@inlined
 def in_units(state: State, part: int, standard: float) -> float:
     """Convert from the model's units to the user's."""
     level = state.levels[part]
@@ -93,12 +94,12 @@ def in_units(state: State, part: int, standard: float) -> float:
     return value
 
 
-@piece
+@inlined
 def logistic(score: float) -> float:
     return float(1 / (1 + np.exp(-score)))
 
 
-@piece
+@inlined
 def predict_into(
     state: State, row: int, col: int, learnt: Quaternion, out: NDArray[np.float64], at: int
 ) -> None:
@@ -117,7 +118,7 @@ def predict_into(
         out[at, part] = in_units(state, part, standard)
 
 
-@routine
+@kernel
 def predict_all(state: State, row_keys: Keys, col_keys: Keys, out: NDArray[np.float64]) -> None:
     for at in range(len(out)):
         row, col = slot_of(state.rows, row_keys[at]), slot_of(state.cols, col_keys[at])

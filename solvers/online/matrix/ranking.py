@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined, kernel
 from solvers.online.matrix import memory
 from solvers.online.matrix.axis import BIAS, COUNT, MOOD, USED, Axis, expect_slot, slot_of
 from solvers.online.matrix.factors import Factors, real_product
 from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.native import piece, routine
 from solvers.online.matrix.prediction import biases, logistic, mood_weight
 from solvers.online.matrix.state import State, stored_order
 from solvers.online.matrix.table import ABSENT
@@ -22,13 +22,13 @@ _USUAL_WIDTH = 32
 _AHEAD = 32
 
 
-@routine
+@kernel
 def slots_of(axis: Axis, keys: Keys, slots: Slots) -> None:
     for at in range(len(keys)):
         slots[at] = slot_of(axis, keys[at])
 
 
-@routine
+@kernel
 def best_columns(state: State, key: int, among: Slots | None, slots: Slots, scores: Scores) -> int:
     """Fill `slots` and `scores` with the best unseen columns, in no order; return how many."""
     row = slot_of(state.rows, key)
@@ -55,7 +55,7 @@ def best_columns(state: State, key: int, among: Slots | None, slots: Slots, scor
     return found
 
 
-@routine
+@kernel
 def nearest_columns(cols: Axis, col: int, slots: Slots, scores: Scores) -> int:
     """Like `best_columns`, by the cosine between factors, discounted for columns of few entries."""
     found, own = 0, real_product(cols.factors, col, cols.factors, col)
@@ -72,7 +72,7 @@ def nearest_columns(cols: Axis, col: int, slots: Slots, scores: Scores) -> int:
     return found
 
 
-@piece
+@inlined
 def _skip(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int:
     """Return the first column from `col` on whose merit reaches `bar`, or the end."""
     # The branches are alike, but in the first the compiler knows the width and unrolls.
@@ -81,7 +81,7 @@ def _skip(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int
     return _scan(left, row, cols, col, bar)
 
 
-@piece
+@inlined
 def _scan(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int:
     while col < cols.sizes[USED]:
         expect_slot(cols, col + _AHEAD)
@@ -91,7 +91,7 @@ def _scan(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int
     return col
 
 
-@piece
+@inlined
 def _has_seen(state: State, row: int, col: int) -> bool:
     if row == ABSENT:
         return False
@@ -101,7 +101,7 @@ def _has_seen(state: State, row: int, col: int) -> bool:
     return memory.position_of(state.memory, row, col) != ABSENT
 
 
-@piece
+@inlined
 def _published(state: State, row: int, score: float) -> float:
     if state.rules.parts == 0:
         return logistic(score)
@@ -112,7 +112,7 @@ def _published(state: State, row: int, score: float) -> float:
     return float(state.levels[0].offset + state.levels[0].scale * score)
 
 
-@piece
+@inlined
 def _offer(slots: Slots, scores: Scores, found: int, slot: int, score: float) -> int:
     """Add to a heap with its worst at the root, which goes if it is full; return the new size."""
     if found < len(slots):

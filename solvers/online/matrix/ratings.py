@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.jit import inlined
 from solvers.online.matrix.axis import BIAS, COUNT, KEY, PER_PART, Axis, slot_of
 from solvers.online.matrix.calibration import MAX_ERROR
 from solvers.online.matrix.factors import energy, product, pull, real_product, real_step, step
 from solvers.online.matrix.memory import slots_at
-from solvers.online.matrix.native import piece
 from solvers.online.matrix.state import State
 from solvers.online.matrix.table import ABSENT
 
@@ -41,7 +41,7 @@ class Pace(NamedTuple):
     stir: Single
 
 
-@piece
+@inlined
 def pace_at(state: State, squared_error: float, caution: float) -> Pace:
     """Noisy data gets small steps and shrinkage; as errors vanish, so does the shrinkage."""
     rules = state.rules
@@ -63,7 +63,7 @@ def pace_at(state: State, squared_error: float, caution: float) -> Pace:
     )
 
 
-@piece
+@inlined
 def arrival_pace(pace: Pace, new: bool) -> Pace:
     """Take a longer first step. For a new entry it keeps each bias an exact running mean."""
     return Pace(
@@ -78,7 +78,7 @@ def arrival_pace(pace: Pace, new: bool) -> Pace:
     )
 
 
-@piece
+@inlined
 def retraction_pace(pace: Pace) -> Pace:
     """Step backwards, which undoes an entry's share of the biases and some of the factors'."""
     zero = Single(0)
@@ -87,7 +87,7 @@ def retraction_pace(pace: Pace) -> Pace:
     )
 
 
-@piece
+@inlined
 def fit_real(state: State, position: int, pace: Pace) -> None:
     """`fit` for a plain number in a matrix without order, at a quarter of the arithmetic."""
     row, col = slots_at(state.memory, position)
@@ -97,7 +97,7 @@ def fit_real(state: State, position: int, pace: Pace) -> None:
     real_step(left, row, right, col, size * error, keep_u, keep_v)
 
 
-@piece
+@inlined
 def fit(state: State, position: int, pace: Pace) -> None:
     row, col = slots_at(state.memory, position)
     left, right = state.rows.factors, state.cols.factors
@@ -115,14 +115,14 @@ def fit(state: State, position: int, pace: Pace) -> None:
         _smooth(state.cols, col, size * pace.smoothing)
 
 
-@piece
+@inlined
 def _fit_part(state: State, position: int, part: int, learnt: Single, pace: Pace) -> Single:
     if part >= state.rules.parts or np.isnan(state.memory.values[position, 1 + part]):
         return Single(0)
     return _fit_biases(state, position, part, learnt, pace)
 
 
-@piece
+@inlined
 def _fit_biases(state: State, position: int, part: int, learnt: Single, pace: Pace) -> Single:
     """Step on one part's two biases, and return that part of e."""
     row, col = slots_at(state.memory, position)
@@ -137,13 +137,13 @@ def _fit_biases(state: State, position: int, part: int, learnt: Single, pace: Pa
     return error
 
 
-@piece
+@inlined
 def _bias_change(bias: Single, count: Single, error: Single, pace: Pace) -> Single:
     gradient = error * count - pace.bias_shrinkage * bias
     return gradient * (pace.bias_rate / (count * (count + _BIAS_PRIOR)))
 
 
-@piece
+@inlined
 def _sizes(state: State, row: int, col: int, pace: Pace) -> tuple[Single, Single, Single]:
     """Return h, and the share of u and of v that shrinkage leaves."""
     size = pace.rate / (energy(state.rows.factors, row, state.cols.factors, col) + _ONE)
@@ -152,7 +152,7 @@ def _sizes(state: State, row: int, col: int, pace: Pace) -> tuple[Single, Single
     return size, max(_ONE - size * on_row, _LEAST_KEPT), max(_ONE - size * on_col, _LEAST_KEPT)
 
 
-@piece
+@inlined
 def _smooth(axis: Axis, slot: int, strength: Single) -> None:
     """Pull a factor towards those of the next lower and higher ids."""
     key = axis.records[slot, KEY]

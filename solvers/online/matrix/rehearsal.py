@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from solvers.jit import inlined
+from solvers.jit.intrinsics import prefetch
 from solvers.online.matrix import memory
 from solvers.online.matrix.axis import NEWEST_IN_ROW, expect_slot
 from solvers.online.matrix.clicks import fit_click
-from solvers.online.matrix.native import piece, prefetch
 from solvers.online.matrix.ratings import Pace, fit, fit_real
 from solvers.online.matrix.state import DRAWS, State
 from solvers.online.matrix.table import ABSENT, below, scramble
@@ -14,18 +15,18 @@ _FROM_OWN_ROW = 2
 """So many of the steps go to the row's previous entries, which fits a newcomer quickly."""
 
 
-@piece
+@inlined
 def is_plain(state: State) -> bool:
     return state.rules.parts == 1 and not state.rules.ordered
 
 
-@piece
+@inlined
 def draw_at(state: State, clock: int) -> int:
     """Random choices are hashes of the seed and the clock, so there is no generator to save."""
     return scramble(scramble(state.rules.seed) ^ clock)
 
 
-@piece
+@inlined
 def expect_rehearsal(state: State, next_row: int, later_row: int) -> None:
     """Start fetching what coming entries will rehearse. The rows are guesses, or ABSENT."""
     kept = state.memory
@@ -42,13 +43,13 @@ def expect_rehearsal(state: State, next_row: int, later_row: int) -> None:
         prefetch(kept.pairs, memory.back(kept, age), 0)
 
 
-@piece
+@inlined
 def _idle(state: State, row: int) -> int:
     """Return the age of a row's newest entry."""
     return int(state.memory.cursor[memory.NUMBER] - 1 - state.rows.records[row, NEWEST_IN_ROW])
 
 
-@piece
+@inlined
 def rehearse(state: State, newest: int, draw: int, pace: Pace) -> None:
     """Take the steps that follow the entry at position `newest`. `draw` seeds the choices."""
     rules, own = state.rules, newest
@@ -84,7 +85,7 @@ def rehearse(state: State, newest: int, draw: int, pace: Pace) -> None:
                 fit_click(state, state.draws[turn], draw + first + turn)
 
 
-@piece
+@inlined
 def _age(state: State, draw: int) -> int:
     """Draw an age: evenly, or by the half-life; young ones more often for clicks, which date."""
     bits, held, decay = scramble(draw), memory.size(state.memory), state.rules.decay

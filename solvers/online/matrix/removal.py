@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined, kernel
 from solvers.online.matrix import memory
 from solvers.online.matrix.axis import (
     COUNT,
@@ -16,13 +17,12 @@ from solvers.online.matrix.axis import (
     slot_of,
 )
 from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.native import piece, routine
 from solvers.online.matrix.ratings import fit, pace_at, retraction_pace
 from solvers.online.matrix.state import State, stored_order
 from solvers.online.matrix.table import ABSENT
 
 
-@routine
+@kernel
 def retract_all(state: State, row_keys: Keys, col_keys: Keys) -> None:
     for at in range(len(row_keys)):
         row, col = slot_of(state.rows, row_keys[at]), slot_of(state.cols, col_keys[at])
@@ -33,7 +33,7 @@ def retract_all(state: State, row_keys: Keys, col_keys: Keys) -> None:
                 _retract(state, position)
 
 
-@routine
+@kernel
 def erase_all(state: State, axis: Axis, slots: NDArray[np.int64], unlearn: bool) -> None:
     """Remove ids and their entries. Without `unlearn`, other ids keep what those taught them."""
     for slot in slots:
@@ -50,7 +50,7 @@ def erase_all(state: State, axis: Axis, slots: NDArray[np.int64], unlearn: bool)
             release(axis, slot)
 
 
-@routine
+@kernel
 def _retract(state: State, position: int) -> None:
     row, col = memory.slots_at(state.memory, position)
     if state.rules.parts > 0:
@@ -62,7 +62,7 @@ def _retract(state: State, position: int) -> None:
     _discount(state, state.cols, col)
 
 
-@piece
+@inlined
 def _discount(state: State, axis: Axis, slot: int) -> None:
     """Count one entry fewer, and let go of an id that has none left."""
     if axis.records[slot, KEY] == ABSENT:

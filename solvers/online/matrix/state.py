@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined
 from solvers.online.matrix import axis, memory
 from solvers.online.matrix.axis import Axis
 from solvers.online.matrix.config import Config
 from solvers.online.matrix.memory import Memory
-from solvers.online.matrix.native import piece
 
 DRAWS = 16
 """How many remembered entries are drawn, and fetched, at a time."""
@@ -127,7 +127,7 @@ def build_state(config: Config, fields: dict[str, Any]) -> State:
     )
 
 
-@piece
+@inlined
 def stored_order(state: State, row: int, col: int) -> tuple[int, int]:
     """A Hermitian model remembers an entry and its mirror image as one, above the diagonal."""
     return (col, row) if state.rules.hermitian and row > col else (row, col)

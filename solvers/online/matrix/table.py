@@ -7,7 +7,8 @@ key's hash above the row number plus one, so a probe rarely has to look at the a
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.native import piece, prefetch, routine
+from solvers.jit import inlined, kernel
+from solvers.jit.intrinsics import prefetch
 
 Table = NDArray[np.int64]
 Records = NDArray[np.int64]
@@ -19,7 +20,7 @@ _LOW = 0xFFFFFFFF
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15 - 2**64
 
 
-@piece
+@inlined
 def scramble(number: int) -> int:
     """Return the SplitMix64 hash of `number` (Steele, Lea and Flood, 2014)."""
     bits = np.uint64(number) + np.uint64(0x9E3779B97F4A7C15)
@@ -28,30 +29,30 @@ def scramble(number: int) -> int:
     return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
 
 
-@piece
+@inlined
 def below(bits: int, limit: int) -> int:
     """Turn a hash into an even draw from 0 to `limit` - 1."""
     return (bits & _LOW) * limit >> 32
 
 
-@piece
+@inlined
 def _tag(key: int) -> int:
     """Hash by one multiplication, which spreads consecutive ids with hardly a collision."""
     return ((key ^ key >> 29) * _GOLDEN_RATIO) >> 33 & 0x7FFFFFFF
 
 
-@piece
+@inlined
 def _home(table: Table, tag: int) -> int:
     return (tag * len(table) >> 31) & 0xFFFFFFFF
 
 
-@piece
+@inlined
 def expect(table: Table, key: int) -> None:
     """Start fetching the cell in which the search for `key` begins."""
     prefetch(table, _home(table, _tag(key)), 0)
 
 
-@piece
+@inlined
 def guess(table: Table, key: int) -> int:
     """Return the likely row of `key`, with no branch to mispredict. It is only good for a hint."""
     tag, mask = _tag(key), len(table) - 1
@@ -59,7 +60,7 @@ def guess(table: Table, key: int) -> int:
     return int((first if first >> 32 == tag else second) & _LOW) - 1
 
 
-@piece
+@inlined
 def find(table: Table, records: Records, key: int) -> int:
     tag, mask = _tag(key), len(table) - 1
     cell = _home(table, tag)
@@ -71,7 +72,7 @@ def find(table: Table, records: Records, key: int) -> int:
     return ABSENT
 
 
-@piece
+@inlined
 def insert(table: Table, key: int, row: int) -> None:
     """Add a key that is absent."""
     tag, mask = _tag(key), len(table) - 1
@@ -81,7 +82,7 @@ def insert(table: Table, key: int, row: int) -> None:
     table[cell] = tag << 32 | (row + 1)
 
 
-@piece
+@inlined
 def remove(table: Table, key: int, row: int) -> None:
     """Take out a key that is present, and close the gap so that no tombstones pile up."""
     mask = len(table) - 1
@@ -104,7 +105,7 @@ def build(records: Records, used: int) -> Table:
     return table
 
 
-@routine
+@kernel
 def _fill(table: Table, records: Records, used: int) -> None:
     for row in range(used):
         expect(table, records[min(row + 16, used - 1), 0])

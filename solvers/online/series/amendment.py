@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.dense import fill
 from solvers.online.series.outliers import THRESHOLD, resolution
 from solvers.online.series.regimes import expected_variance

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.dense import dot, factorise, solve
 from solvers.online.series.regimes import memory
 from solvers.online.series.state import AVERAGES, FEATURES, Array, Record, matrix_in

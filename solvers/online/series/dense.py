@@ -2,8 +2,8 @@
 
 import math
 
-from solvers.compiled import subroutine
-from solvers.lanes import BYTES, add_product, load_some, total
+from solvers.jit import subroutine
+from solvers.jit.simd import BYTES, add_product, load_some, total
 from solvers.online.series.state import Array, Singles
 
 _LANES = BYTES // 8

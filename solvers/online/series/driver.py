@@ -1,9 +1,11 @@
 """The kernels that Python calls. They take denoisers by the addresses of their blocks."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiled import kernel
+from solvers.jit import kernel
 from solvers.online.series.amendment import amend
 from solvers.online.series.forecast import look_ahead
 from solvers.online.series.sample import append
@@ -16,7 +18,7 @@ NEW = -1
 """The age of a step that appends a sample."""
 
 
-@kernel
+@partial(kernel, _nrt=True)
 def run_steps(
     order: Integers,
     addresses: Integers,
@@ -49,14 +51,14 @@ def run_steps(
                 look_ahead(state, lane, ahead[0], ahead[1], scratch)
 
 
-@kernel
+@partial(kernel, _nrt=True)
 def read_forecast(address: int, out: Array, scratch: Array) -> None:
     state = attach(address)
     for lane in range(len(out)):
         look_ahead(state, lane, out[lane, 0], out[lane, 1], scratch)
 
 
-@kernel
+@partial(kernel, _nrt=True)
 def read_window(address: int, out: Array, scratch: Array) -> None:
     """Write each lane's last values, weights, smoothed estimates and fit."""
     state = attach(address)

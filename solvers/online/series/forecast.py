@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series import blend, outliers, regimes, season
 from solvers.online.series.dense import copy, dot, fill
 from solvers.online.series.refit import continue_fit

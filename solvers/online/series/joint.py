@@ -7,7 +7,7 @@ independent, so whatever the others predict is signal.
 
 import math
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.dense import factorise, fill, solve
 from solvers.online.series.state import Array, State, matrix_in
 

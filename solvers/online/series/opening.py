@@ -6,7 +6,7 @@ does no lasting harm. A lane that has only been constant waits for its first cha
 
 import numpy as np
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.blend import PULLS
 from solvers.online.series.dense import copy, fill
 from solvers.online.series.state import (

@@ -5,7 +5,7 @@ depends on how the lane's earlier outliers turned out. A surprise of a kind that
 brings is no outlier at all: it is how the series behaves, and has to be learnt.
 """
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.state import Record, Singles
 
 ORDINARY, HELD, JOLT, STEP = range(4)

@@ -11,7 +11,7 @@ basis: their trajectory matrices stand side by side in one block Hankel matrix.
 
 import math
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.dense import add_combination, copy, dot, fill
 from solvers.online.series.state import Array, Record, State, matrix_in
 from solvers.online.series.trajectory import (

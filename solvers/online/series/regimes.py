@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.outliers import resolution
 from solvers.online.series.state import REGIMES, Array, Record
 

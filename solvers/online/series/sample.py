@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series import blend, joint, noise, opening, outliers, regimes, season
 from solvers.online.series.dense import copy, dot, fill
 from solvers.online.series.refit import continue_fit, refit

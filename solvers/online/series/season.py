@@ -6,7 +6,7 @@ the trajectory matrix has rows. What happened a period ago carries all of them a
 
 import math
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.regimes import memory
 from solvers.online.series.state import Array, Record, Singles
 

@@ -6,7 +6,7 @@ are known, so one backward pass through it gives that gradient for every sample.
 a season ago count as given.
 """
 
-from solvers.compiled import subroutine
+from solvers.jit import subroutine
 from solvers.online.series.blend import MISSES, PULLS, RATES, SLOW
 from solvers.online.series.dense import add_scaled, fill
 from solvers.online.series.sample import FIT_GAIN

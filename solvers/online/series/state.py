@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from solvers.compiled import inlined, viewing
+from solvers.jit.decorators import _compile
 
 Array = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -174,7 +174,7 @@ else:
         return numba.types.voidptr(address), generate
 
 
-@inlined
+@(lambda f: _compile(f, no_cpython_wrapper=True, inline="always"))
 def attach(address: int) -> State:
     """View the block at `address`, which the caller keeps alive."""
     head = numba.carray(_pointer(address), 1, HEAD)[0]
@@ -207,7 +207,7 @@ def attach(address: int) -> State:
     )
 
 
-@viewing
+@(lambda f: _compile(f, no_cpython_wrapper=True, _nrt=True))
 def matrix_in(scratch: Array, rows: int, columns: int) -> tuple[Array, Array]:
     """Cut a matrix off the front of `scratch`; return it and the rest."""
     start, size = scratch.ctypes.data, rows * columns

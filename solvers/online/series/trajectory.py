@@ -6,8 +6,8 @@ anti-diagonal average of a projection down to O(lag * window), whatever the rank
 
 import math
 
-from solvers.compiled import subroutine
-from solvers.lanes import add_product
+from solvers.jit import subroutine
+from solvers.jit.simd import add_product
 from solvers.online.series.dense import add_combination, add_scaled, copy, dot, fill
 from solvers.online.series.state import Array
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from streamer.jobs.methods.names import MATRIX_METHODS
+from streamer.jobs.methods import MATRIX_METHODS
 from streamer.options import option
 
 STREAM_METHODS = ("sgd", "balanced", "hermitian")

@@ -6,7 +6,7 @@ from collections import Counter
 
 import msgspec
 
-from streamer.jobs.denoise.durations import MONTH, months_between, months_later
+from streamer.durations import MONTH, months_between, months_later
 
 _INTERVALS = 15
 """How many recent intervals the step is inferred from."""

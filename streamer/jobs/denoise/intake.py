@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.durations import DAY
 from streamer.events import Reason, Samples, series_name
+from streamer.formats.fields.times import TimeForm, read_time
 from streamer.formats.limits import BadRecord
-from streamer.formats.stamps import stamp_like
-from streamer.formats.times import TimeForm, read_time
-from streamer.jobs.denoise.durations import DAY
+from streamer.formats.output.stamps import stamp_like
 from streamer.jobs.denoise.engine import Engine
 from streamer.jobs.denoise.execution import results_of, steps_of
 from streamer.jobs.denoise.grid import Grid

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+from streamer.durations import read_duration
 from streamer.errors import UserError
 from streamer.events import Samples, possible_keys
 from streamer.jobs.denoise import saving
-from streamer.jobs.denoise.durations import read_duration
 from streamer.jobs.denoise.engine import CompiledEngine, Engine, StandInEngine
 from streamer.jobs.denoise.intake import Intake, Rules
 from streamer.jobs.denoise.model import ModelFactory

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamer.events import Stamp
-from streamer.formats.stamps import stamp_like
+from streamer.formats.output.stamps import stamp_like
 from streamer.jobs.denoise.grid import Grid
 from streamer.jobs.denoise.model import SeriesModel
 from streamer.results import Complex, Number, SampleResult

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import msgspec
 
 from solvers.online.series.outputs import Values
-from streamer.formats.text import quoted
-from streamer.jobs.denoise.durations import DAY
+from streamer.durations import DAY
 from streamer.jobs.denoise.track import Track, number
+from streamer.quoting import quoted
 from streamer.results import Forecast, Number
 
 

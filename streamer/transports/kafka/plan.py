@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from streamer.formats.encoders import Encoder
-from streamer.formats.messages import MessageDecoder
+from streamer.formats.decoder import MessageDecoder
+from streamer.formats.output.encoders import Encoder
 from streamer.jobs.catalog import Recipe
 from streamer.transports.kafka.settings import KafkaSettings
 from streamer.transports.kafka.topics import Topics

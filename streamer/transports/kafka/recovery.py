@@ -12,7 +12,7 @@ from typing import NamedTuple
 from solvers.snapshot import SnapshotError
 from streamer.errors import UserError
 from streamer.events import Message
-from streamer.formats.messages import RegistryUnavailable
+from streamer.formats.decoder import RegistryUnavailable
 from streamer.transports.kafka.admin import Cluster
 from streamer.transports.kafka.client import Consumer, Partition, Trouble
 from streamer.transports.kafka.plan import Plan

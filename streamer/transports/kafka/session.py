@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Container
 
 from streamer.events import Message
-from streamer.formats.messages import RegistryUnavailable
+from streamer.formats.decoder import RegistryUnavailable
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.monitor import Monitor
 from streamer.state.folder import StateFolder
@@ -18,7 +18,7 @@ from streamer.transports.kafka.recovery import Recovery
 from streamer.transports.kafka.stalls import Stalls
 from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
 from streamer.transports.kafka.watcher import Watcher
-from streamer.transports.outputs import Sink
+from streamer.transports.local.outputs import Sink
 from streamer.transports.pacing import BatchSize, CommitClock, Pacer
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from operator import methodcaller
 
 from streamer.errors import UserError
-from streamer.formats.encoders import Encoder
+from streamer.formats.output.encoders import Encoder
 from streamer.results import Results
 from streamer.state.folder import Mark
 from streamer.transports.kafka.admin import Cluster

@@ -23,7 +23,7 @@ from streamer.transports.kafka.tasks import ModelTask
 from streamer.transports.kafka.topics import Layout, prepare, task_of
 from streamer.transports.kafka.transfer import attach_folder
 from streamer.transports.kafka.watcher import Watcher
-from streamer.transports.outputs import Sink
+from streamer.transports.local.outputs import Sink
 from streamer.transports.runner import Elsewhere, NotAccepted, Unavailable
 
 log = logging.getLogger(__name__)

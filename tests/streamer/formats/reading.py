@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import cycle
 
 from streamer.events import Entries, Message, Samples
-from streamer.formats.messages import MessageDecoder
+from streamer.formats.decoder import MessageDecoder
 from streamer.formats.reader import Reader
 from streamer.formats.settings import FormatSettings
 

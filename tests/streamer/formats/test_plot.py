@@ -5,8 +5,8 @@ import pytest
 from PIL import Image
 
 from streamer.errors import UserError
-from streamer.formats import plot as plotting
-from streamer.formats.plot import Plot
+from streamer.formats.output import plot as plotting
+from streamer.formats.output.plot import Plot
 from streamer.results import Complex, Forecast, SampleResult
 
 

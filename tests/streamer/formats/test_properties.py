@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from streamer.errors import UserError
 from streamer.events import Entries, Message, Samples
-from streamer.formats.messages import MessageDecoder
+from streamer.formats.decoder import MessageDecoder
 from streamer.formats.records import Records
 from streamer.formats.settings import FormatSettings
 from streamer.formats.tables import Table

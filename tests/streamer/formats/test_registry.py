@@ -10,7 +10,7 @@ from io import BytesIO
 import fastavro
 import pytest
 
-from streamer.formats.messages import RegistryUnavailable
+from streamer.formats.decoder import RegistryUnavailable
 from tests.streamer.formats.reading import decode
 
 PLACE = {"type": "record", "name": "Place", "fields": [{"name": "site", "type": "string"}]}

@@ -2,9 +2,9 @@ from datetime import UTC, datetime
 
 import pytest
 
+from streamer.formats.fields.times import TimeForm, read_time
 from streamer.formats.limits import BadRecord
-from streamer.formats.stamps import stamp_like
-from streamer.formats.times import TimeForm, read_time
+from streamer.formats.output.stamps import stamp_like
 
 
 def at(*parts):

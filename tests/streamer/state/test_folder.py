@@ -51,7 +51,8 @@ def test_a_file_that_is_run_again_or_has_grown_teaches_nothing_twice(lowrank, tm
 KILLED_IN_A_WRITE = """
 import os, sys
 from streamer.cli.main import main
-from streamer.transports import local, outputs, pacing
+from streamer.transports import pacing
+from streamer.transports.local import outputs, runner as local
 
 pacing._WORK_PER_SNAPSHOT = 0
 local._CHECKPOINT_SECONDS, write, room = 0, outputs.OutputFile.write, int(sys.argv.pop())

@@ -13,9 +13,9 @@ import pytest
 from streamer.errors import UserError
 from streamer.events import Reason, Samples
 from streamer.formats.limits import MAX_ID_LENGTH
-from streamer.transports import prometheus as module
-from streamer.transports.prometheus import PrometheusSource
-from streamer.transports.prometheus_settings import PrometheusSettings
+from streamer.transports.prometheus import source as module
+from streamer.transports.prometheus.settings import PrometheusSettings
+from streamer.transports.prometheus.source import PrometheusSource
 from tests.servers import prometheus
 
 

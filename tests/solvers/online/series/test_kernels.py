@@ -7,7 +7,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
-from solvers.compiled import kernel
+from solvers.jit import kernel
 from solvers.online.series import blend, dense, joint, season, trajectory
 from solvers.online.series.refit import refit
 from solvers.online.series.state import FEATURES, HEAD, LANE, State, scratch_size

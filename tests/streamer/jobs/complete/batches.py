@@ -3,7 +3,7 @@
 import json
 
 from streamer.events import Entries, Message
-from streamer.formats.messages import MessageDecoder
+from streamer.formats.decoder import MessageDecoder
 from streamer.formats.settings import FormatSettings
 from streamer.jobs.complete.job import CompleteJob
 from streamer.jobs.complete.settings import CompleteSettings

@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from streamer.formats.messages import MessageDecoder, RegistryUnavailable
+from streamer.formats.decoder import MessageDecoder, RegistryUnavailable
 from streamer.transports.kafka import confluent_client, stalls
 from streamer.transports.kafka.client import Trouble
 from streamer.transports.kafka.connection import Connection

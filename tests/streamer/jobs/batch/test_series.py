@@ -11,7 +11,7 @@ from streamer.errors import UserError
 from streamer.events import Reason
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.methods.names import ROBUST_METHODS, SERIES_METHODS, SLIDING_METHODS
+from streamer.jobs.methods import ROBUST_METHODS, SERIES_METHODS, SLIDING_METHODS
 from tests.streamer.jobs.denoise.batches import column, samples, table, wave
 
 

@@ -17,15 +17,15 @@ from typing import Any
 import numpy as np
 
 from streamer.events import Decoded, Message
-from streamer.formats.messages import MessageDecoder, RegistryUnavailable
+from streamer.formats.decoder import MessageDecoder, RegistryUnavailable
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor, count_records
 from streamer.state.folder import Progress, StateFolder
 from streamer.state.packed import pack_events
 from streamer.state.progress import progress_through
-from streamer.transports.files import FileSource
-from streamer.transports.outputs import OutputFile, Sink, rejection_lines
+from streamer.transports.local.files import FileSource
+from streamer.transports.local.outputs import OutputFile, Sink, rejection_lines
 from streamer.transports.pacing import Pacer
 from streamer.transports.runner import Source, Unavailable
 

@@ -6,12 +6,12 @@ from functools import partial
 from solvers.online.windowed.hankel import WindowedHankel
 from streamer.errors import UserError
 from streamer.events import Entries, Samples
+from streamer.jobs.batch.matrix import BatchMatrixJob
+from streamer.jobs.batch.series import BatchSeriesJob
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Job
-from streamer.jobs.methods.batch_matrix import BatchMatrixJob
-from streamer.jobs.methods.batch_series import BatchSeriesJob
-from streamer.jobs.methods.names import MATRIX_METHODS, ROBUST_METHODS, SLIDING_METHODS
+from streamer.jobs.methods import MATRIX_METHODS, ROBUST_METHODS, SLIDING_METHODS
 from streamer.options import flag
 
 _WINDOW = 512
@@ -34,7 +34,7 @@ def series_job(settings: DenoiseSettings) -> Job[Samples]:
     # The streaming job loads Numba, which a batch run need not wait for.
     from streamer.jobs.denoise.job import DenoiseJob
     from streamer.jobs.denoise.model import ModelFactory
-    from streamer.jobs.methods.channels import ChannelsJob
+    from streamer.jobs.windowed.channels import ChannelsJob
 
     if settings.method == "rpca":
         _refuse(settings, "lag", "horizon", "delay", "half_life")

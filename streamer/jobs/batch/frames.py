@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from solvers.hankel.trajectory import Array
 from streamer.events import Samples, Stamp
-from streamer.formats.stamps import stamp_like
+from streamer.formats.output.stamps import stamp_like
 from streamer.jobs.denoise.grid import Grid
 
 _LONGEST_GAP = 512

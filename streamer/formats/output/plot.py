@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 
 from streamer.errors import UserError
 from streamer.events import Stamp
-from streamer.formats.limits import BadRecord
-from streamer.formats.text import printable
-from streamer.formats.times import (
+from streamer.formats.fields.times import (
     MONTH_FIRST,
     SMALLEST_EPOCH,
     form_of,
@@ -22,6 +20,8 @@ from streamer.formats.times import (
     possible_orders,
     read_time,
 )
+from streamer.formats.limits import BadRecord
+from streamer.quoting import printable
 from streamer.results import Complex, Forecast, Number, Results, SampleResult
 
 if TYPE_CHECKING:

@@ -18,15 +18,15 @@ from streamer.formats.builder import Builder
 from streamer.formats.cells import read_id
 from streamer.formats.charsets import decoded, is_undecoded, marked_encoding
 from streamer.formats.columns import Row
+from streamer.formats.fields.times import TimeForm
 from streamer.formats.json_text import parse_json
 from streamer.formats.limits import MAX_ID_LENGTH, MAX_RECORD_BYTES, BadRecord, Unreadable
+from streamer.formats.messages.envelopes import connect_payload
 from streamer.formats.notation import Notation
 from streamer.formats.records import Records
 from streamer.formats.registry import Registry, RegistryUnavailable
 from streamer.formats.separators import separator_named
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
-from streamer.formats.shapes import connect_payload
-from streamer.formats.times import TimeForm
 
 __all__ = ["MessageDecoder", "RegistryUnavailable"]
 

@@ -1,7 +1,7 @@
 """Keeps compiled kernels on disk, in Numba's format and places, with a few differences from Numba.
 
 It reads from folders that it cannot write to, and never fails for want of one that it can. And a
-kernel is stale once any file of its package has changed: Numba looks at the kernel's own file
+kernel is stale once any file of its model has changed: Numba looks at the kernel's own file
 alone, and so goes on running old code of the kernels that it calls.
 """
 
@@ -15,7 +15,8 @@ from typing import Any
 
 from numba.core import caching, config
 
-_SHARED = ("compiled.py", "lanes.py")
+_JIT = Path(__file__).parent
+_MODELS = _JIT.parent / "online"
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -93,6 +94,8 @@ class _LabelledFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
 
 @cache
 def _stamp_of(package: Path) -> bytes:
-    """Return a digest of the package's source as this process first saw it."""
-    files = [*sorted(package.glob("*.py")), *map(Path(__file__).with_name, _SHARED)]
+    """Return a digest of the model that a package is part of, as this process first saw it."""
+    if _MODELS in package.parent.parents:
+        return _stamp_of(package.parent)
+    files = sorted([*package.rglob("*.py"), *_JIT.glob("*.py")])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

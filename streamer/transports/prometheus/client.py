@@ -12,7 +12,7 @@ from urllib.parse import unquote, urlencode, urlsplit
 import msgspec
 
 from streamer.errors import UserError
-from streamer.formats.text import printable
+from streamer.quoting import printable
 
 _TIMEOUT_SECONDS = 130  # Prometheus gives a query up after two minutes, and says why
 

@@ -6,7 +6,7 @@ from streamer.errors import UserError
 from streamer.events import MAX_PARTS, Entries, Op, Reason
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.settings import CompleteSettings
-from streamer.jobs.methods.names import MATRIX_METHODS
+from streamer.jobs.methods import MATRIX_METHODS
 
 TRUTH = np.outer(np.linspace(1, 2, 40), np.linspace(1, 3, 12))
 

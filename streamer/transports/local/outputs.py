@@ -15,7 +15,7 @@ import msgspec
 
 from streamer.errors import UserError
 from streamer.events import Rejection
-from streamer.formats.encoders import Encoder
+from streamer.formats.output.encoders import Encoder
 from streamer.results import Results
 from streamer.state.folder import Mark
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.durations import read_duration
 from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, Decoded, Reason, Samples
 from streamer.formats.limits import MAX_ID_LENGTH
-from streamer.formats.shapes import prometheus_name
-from streamer.formats.text import printable, quoted
-from streamer.jobs.denoise.durations import read_duration
-from streamer.transports.prometheus_settings import PrometheusSettings
-from streamer.transports.promql import Answer, QueryFailed, RangeClient
+from streamer.formats.messages.envelopes import prometheus_name
+from streamer.quoting import printable, quoted
+from streamer.transports.prometheus.client import Answer, QueryFailed, RangeClient
+from streamer.transports.prometheus.settings import PrometheusSettings
 
 log = logging.getLogger(__name__)
 

@@ -1,12 +1,12 @@
 """Vectors for kernels, whose arithmetic the compiler may neither reorder nor fuse.
 
-A kernel that wants a long sum to be fast says here in what order to add. `Lanes` are 64 bytes wide
-on every processor, so that the order is too: one AVX-512 register, two of AVX2, four of NEON.
+A kernel that wants a long sum to be fast says here in what order to add. A `Vector` is 64 bytes
+wide on every processor, so that the order is too: one AVX-512 register, two of AVX2, four of NEON.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -16,10 +16,12 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 BYTES = 64
+SINGLES, DOUBLES = BYTES // 4, BYTES // 8
+"""How many numbers a vector holds."""
 INDEX = ir.IntType(32)
 
 
-class Lanes(Protocol):
+class Vector(Protocol):
     """A vector of singles or doubles, which exists only inside kernels."""
 
     def __add__(self, other: Self) -> Self: ...
@@ -27,12 +29,13 @@ class Lanes(Protocol):
     def __mul__(self, other: Self) -> Self: ...
 
 
-Operand = TypeVar("Operand", bound=Lanes | float | np.float32)
+Real = float | np.float32
+Operand = TypeVar("Operand", bound=Vector | Real)
 
 
-class LanesType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, element: Any) -> None:
-        super().__init__(f"Lanes({element})")
+        super().__init__(f"Vector({element})")
         self.element = element
 
     @property
@@ -41,14 +44,14 @@ class LanesType(types.Type):  # type: ignore[misc]
         return ir.VectorType(element, 8 * BYTES // self.element.bitwidth)
 
 
-register_model(LanesType)(lambda owner, kind: models.PrimitiveModel(owner, kind, kind.native))
+register_model(_VectorType)(lambda owner, kind: models.PrimitiveModel(owner, kind, kind.native))
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     type_callable(operation)(
-        lambda _: lambda a, b: a if a == b and isinstance(a, LanesType) else None
+        lambda _: lambda a, b: a if a == b and isinstance(a, _VectorType) else None
     )
-    lower_builtin(operation, LanesType, LanesType)(
+    lower_builtin(operation, _VectorType, _VectorType)(
         lambda _context, builder, _signature, arguments: getattr(builder, instruction)(*arguments)
     )
 
@@ -58,7 +61,7 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
 
-def address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
+def element_pointer(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
     """Point at the element of the first argument that the next ones index."""
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, arguments[0])
@@ -70,14 +73,14 @@ def address(context: Any, builder: Any, signature: Any, arguments: Any, target: 
     return builder.bitcast(pointer, target.as_pointer())
 
 
-def shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(INDEX, len(order)), order)
     return builder.shuffle_vector(vector, vector, mask)
 
 
 def _broadcast(builder: Any, number: Any, count: int) -> Any:
     empty = ir.Constant(ir.VectorType(number.type, count), None)
-    return shuffle(builder, builder.insert_element(empty, number, INDEX(0)), [0] * count)
+    return _shuffle(builder, builder.insert_element(empty, number, INDEX(0)), [0] * count)
 
 
 def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
@@ -92,52 +95,54 @@ def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
 
 
 def _load(_typing: Any, array: Any, row: Any, column: Any) -> Any:
-    lanes = LanesType(array.dtype)
+    kind = _VectorType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, signature, arguments, lanes.native), align=4)
+        return builder.load(
+            element_pointer(context, builder, signature, arguments, kind.native), align=4
+        )
 
-    return lanes(array, row, column), generate
+    return kind(array, row, column), generate
 
 
 def _load_some(_typing: Any, array: Any, start: Any, count: Any) -> Any:
-    lanes = LanesType(array.dtype)
+    kind = _VectorType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        width = lanes.native.count
+        width = kind.native.count
         limit = _broadcast(builder, context.cast(builder, arguments[2], count, types.int32), width)
         wanted = builder.icmp_signed("<", ir.Constant(limit.type, list(range(width))), limit)
-        source = address(context, builder, signature, arguments, lanes.native)
-        given = [source, INDEX(4), wanted, ir.Constant(lanes.native, None)]
-        return _call(builder, "llvm.masked.load.{}.p0", lanes.native, given)
+        source = element_pointer(context, builder, signature, arguments, kind.native)
+        given = [source, INDEX(4), wanted, ir.Constant(kind.native, None)]
+        return _call(builder, "llvm.masked.load.{}.p0", kind.native, given)
 
-    return lanes(array, start, count), generate
+    return kind(array, start, count), generate
 
 
 def _store(_typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target = address(context, builder, signature, arguments, vector.native)
+        target = element_pointer(context, builder, signature, arguments, vector.native)
         builder.store(arguments[3], target, align=4)
 
     return types.void(array, row, column, vector), generate
 
 
-def _spread(_typing: Any, number: Any) -> Any:
-    lanes = LanesType(types.float32)
+def _broadcast_single(_typing: Any, number: Any) -> Any:
+    kind = _VectorType(types.float32)
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         single = context.cast(builder, arguments[0], number, types.float32)
-        return _broadcast(builder, single, lanes.native.count)
+        return _broadcast(builder, single, kind.native.count)
 
-    return lanes(number), generate
+    return kind(number), generate
 
 
 def _total(_typing: Any, vector: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         sums, half = arguments[0], vector.native.count // 2
         while half:
-            low = shuffle(builder, sums, list(range(half)))
-            high = shuffle(builder, sums, list(range(half, 2 * half)))
+            low = _shuffle(builder, sums, list(range(half)))
+            high = _shuffle(builder, sums, list(range(half, 2 * half)))
             sums, half = builder.fadd(low, high), half // 2
         return builder.extract_element(sums, INDEX(0))
 
@@ -152,13 +157,34 @@ def _add_product(_typing: Any, start: Any, _left: Any, _right: Any) -> Any:
     return start(start, start, start), generate
 
 
-load: Callable[[NDArray[Any], int, int], Lanes] = intrinsic(_load)
+def signed_permutation(order: list[int], signs: list[float]) -> Callable[[Vector], Vector]:
+    """Return an operation that reorders each run of `len(order)` elements, then applies `signs`."""
+
+    def permute(_typing: Any, vector: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            runs = range(0, vector.native.count, len(order))
+            moved = _shuffle(builder, arguments[0], [first + i for first in runs for i in order])
+            return builder.fmul(moved, ir.Constant(vector.native, signs * len(runs)))
+
+        return vector(vector), generate
+
+    return cast(Callable[[Vector], Vector], intrinsic(permute))
+
+
+load: Callable[[NDArray[Any], int, int], Vector] = intrinsic(_load)
 """Read a matrix from `[row, column]` on."""
-load_some: Callable[[NDArray[Any], int, int], Lanes] = intrinsic(_load_some)
-"""Read at most `count` elements of a vector from `start` on; the other lanes are zero."""
-store: Callable[[NDArray[Any], int, int, Lanes], None] = intrinsic(_store)
-spread: Callable[[float | np.float32], Lanes] = intrinsic(_spread)
-"""Put a number in every lane, as a single."""
-total: Callable[[Lanes], np.floating[Any]] = intrinsic(_total)
+load_some: Callable[[NDArray[Any], int, int], Vector] = intrinsic(_load_some)
+"""Read at most `count` elements of a vector from `start` on; the rest is zero."""
+store: Callable[[NDArray[Any], int, int, Vector], None] = intrinsic(_store)
+broadcast: Callable[[Real], Vector] = intrinsic(_broadcast_single)
+"""Put a number in every element, as a single."""
+total: Callable[[Vector], np.floating[Any]] = intrinsic(_total)
 add_product: Callable[[Operand, Operand, Operand], Operand] = intrinsic(_add_product)
-"""Return `a + b * c` of numbers or lanes, with one rounding wherever the processor can."""
+"""Return `a + b * c` of numbers or vectors, with one rounding wherever the processor can."""
+
+
+def aligned_zeros(rows: int, columns: int) -> NDArray[np.float32]:
+    """Return a matrix that starts on a cache line, so that no vector straddles two."""
+    block = np.zeros(rows * columns + SINGLES, np.float32)
+    skip = -block.ctypes.data % BYTES // block.itemsize
+    return block[skip : skip + rows * columns].reshape(rows, columns)

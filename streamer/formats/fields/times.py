@@ -12,7 +12,7 @@ from statistics import median_low
 
 from streamer.events import Reason, Stamp
 from streamer.formats.limits import BadRecord
-from streamer.formats.text import quoted
+from streamer.quoting import quoted
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 EPOCH_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))

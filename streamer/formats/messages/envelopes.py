@@ -13,7 +13,7 @@ from streamer.formats.columns import METRIC_FIELDS
 from streamer.formats.json_tables import WHOLE_EVENT, table_in
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
 from streamer.formats.line_protocol import series_key
-from streamer.formats.text import quoted
+from streamer.quoting import quoted
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"

@@ -6,8 +6,8 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from streamer.errors import UserError
-from streamer.formats.text import quoted
 from streamer.options import flag
+from streamer.quoting import quoted
 
 DAY = 86_400.0
 MONTH = 365.2425 * DAY / 12

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from streamer.events import Stamp
-from streamer.formats.times import (
+from streamer.formats.fields.times import (
     DAY,
     DAY_FIRST,
     MONTHS,

@@ -10,11 +10,11 @@ from solvers.robust.entries import Positions
 from solvers.robust.shrinkage import Matrix
 from streamer.errors import UserError
 from streamer.events import Entries, Op, Reason
-from streamer.formats.text import quoted
+from streamer.jobs.batch import robust
+from streamer.jobs.batch.holding import HoldingJob, Report
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.job import Outcome
-from streamer.jobs.methods import robust
-from streamer.jobs.methods.holding import HoldingJob, Report
+from streamer.quoting import quoted
 from streamer.results import EntryResult, Parts, Ranked
 
 _MOST_CELLS = 25_000_000

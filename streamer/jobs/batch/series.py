@@ -8,17 +8,17 @@ import numpy as np
 from solvers.hankel.trajectory import Array
 from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, resolution, standardise
+from streamer.durations import read_duration
 from streamer.errors import UserError
 from streamer.events import Reason, Samples, series_name
-from streamer.formats.stamps import stamp_like
-from streamer.formats.text import quoted
-from streamer.jobs.denoise.durations import read_duration
+from streamer.formats.output.stamps import stamp_like
+from streamer.jobs.batch.fitting import Fitted, fit_hankel, fit_robust
+from streamer.jobs.batch.frames import Frame, lay_out
+from streamer.jobs.batch.holding import HoldingJob, Report
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Outcome
-from streamer.jobs.methods.frames import Frame, lay_out
-from streamer.jobs.methods.holding import HoldingJob, Report
-from streamer.jobs.methods.names import ROBUST_METHODS
-from streamer.jobs.methods.whole import Fitted, fit_hankel, fit_robust
+from streamer.jobs.methods import ROBUST_METHODS
+from streamer.quoting import quoted
 from streamer.results import Complex, Forecast, Number, SampleResult
 
 _FEWEST_SAMPLES = 4

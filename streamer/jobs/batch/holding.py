@@ -7,8 +7,8 @@ from typing import Generic
 
 from streamer.errors import UserError
 from streamer.events import Batch
-from streamer.formats.text import listed, quoted
 from streamer.jobs.job import Outcome
+from streamer.quoting import listed, quoted
 
 _DESCRIBED = 8
 

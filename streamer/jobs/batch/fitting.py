@@ -10,8 +10,8 @@ from solvers.hankel.catalog import solve
 from solvers.hankel.order import noise_variance
 from solvers.hankel.trajectory import Array, Trajectory
 from solvers.robust.scaling import standardise
+from streamer.jobs.batch import robust
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.methods import robust
 
 _SHORTEST_WINDOW = 64
 _ROBUST_LAG = 32

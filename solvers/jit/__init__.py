@@ -1,0 +1,8 @@
+"""Compiles kernels. All use of Numba, and so of its internals, is in this package.
+
+It extends classes that Numba does not promise to keep, so pyproject.toml pins the version.
+"""
+
+from solvers.jit.decorators import inlined, kernel, subroutine
+
+__all__ = ["inlined", "kernel", "subroutine"]

@@ -1,0 +1,1 @@
+"""Records that describe themselves: JSON, line protocol and Avro."""

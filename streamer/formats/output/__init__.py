@@ -1,0 +1,1 @@
+"""Results to bytes and to plots."""

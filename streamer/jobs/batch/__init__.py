@@ -1,0 +1,1 @@
+"""The jobs behind `--batch`, which fit the whole input at once."""

@@ -1,0 +1,1 @@
+"""The denoising job with a batch solver on a sliding window."""

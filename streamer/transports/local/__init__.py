@@ -1,0 +1,1 @@
+"""Files, pipes and posted events, in one process."""

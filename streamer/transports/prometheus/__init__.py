@@ -1,0 +1,1 @@
+"""The series of a PromQL query as input."""
