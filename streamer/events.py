@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum, StrEnum
+from functools import cached_property
 from itertools import chain
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
+
+from streamer.epochs import LARGEST_NUMBER, units_per_second
 
 DEFAULT_KEY = "default"
 """The key of a sample, or the model of an entry, that names none."""
@@ -106,6 +109,22 @@ class Samples(Events):
     imaginary: NDArray[np.float64]
     """The imaginary part; NaN for a real sample."""
     weights: NDArray[np.float64]
+
+    @cached_property
+    def seconds(self) -> NDArray[np.float64]:
+        """Each sample's own time, or else the stamp that its transport gave it, or else NaN.
+
+        It follows from the columns, so a stored batch needs no column for it.
+        """
+        untimed = np.flatnonzero(np.isnan(self.times)).tolist()
+        if not untimed or not any(self.stamps):
+            return self.times
+        seconds = self.times.copy()
+        for position in untimed:
+            stamp = self.stamps[position]
+            if isinstance(stamp, int | float) and 0 < abs(stamp) < LARGEST_NUMBER:
+                seconds[position] = stamp / units_per_second(stamp)
+        return seconds
 
     def record(self, position: int) -> dict[str, object]:
         real, imaginary = float(self.values[position]), float(self.imaginary[position])

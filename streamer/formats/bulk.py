@@ -12,10 +12,10 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.epochs import EPOCH_UNITS, LARGEST_NUMBER
 from streamer.events import DEFAULT_KEY, MAX_PARTS, Entries, Events, Samples
 from streamer.formats.cells import COMMA, read_id
 from streamer.formats.columns import Columns
-from streamer.formats.fields.times import EPOCH_UNITS, LARGEST_NUMBER
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
 from streamer.formats.notation import Notation
 

@@ -10,16 +10,12 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median_low
 
+from streamer.epochs import LARGEST_NUMBER, SMALLEST_EPOCH, units_per_second
 from streamer.events import Reason, Stamp
 from streamer.formats.limits import BadRecord
 from streamer.quoting import quoted
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
-EPOCH_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))
-"""From which size on a number counts nano-, micro- and milliseconds; below, seconds."""
-LARGEST_NUMBER = 2.0**63
-SMALLEST_EPOCH = 1e8
-"""A smaller number (March 1973) is more likely a count from the start of a recording."""
 
 _LONGEST_STAMP = 64
 DAY = 86_400
@@ -144,13 +140,6 @@ def possible_orders(text: str) -> tuple[str, ...]:
         return ()
     months = {DAY_FIRST: int(match["other"]), MONTH_FIRST: int(match["first"])}
     return tuple(order for order, month in months.items() if month <= 12)
-
-
-def units_per_second(number: float) -> float:
-    for size, per_second in EPOCH_UNITS:
-        if abs(number) >= size:
-            return per_second
-    return 1.0
 
 
 def looks_like_epoch(cell: object) -> bool:

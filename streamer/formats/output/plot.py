@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.epochs import SMALLEST_EPOCH
 from streamer.errors import UserError
 from streamer.events import Stamp
 from streamer.formats.fields.times import (
     MONTH_FIRST,
-    SMALLEST_EPOCH,
     form_of,
     is_time_text,
     possible_orders,

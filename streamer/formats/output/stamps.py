@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
+from streamer.epochs import SMALLEST_EPOCH, units_per_second
 from streamer.events import Stamp
 from streamer.formats.fields.times import (
     DAY,
@@ -9,13 +10,11 @@ from streamer.formats.fields.times import (
     MONTHS,
     NUMBER,
     SERIAL_OF_EPOCH,
-    SMALLEST_EPOCH,
     TimeForm,
     is_digit_date,
     layout_of,
     possible_orders,
     read_time,
-    units_per_second,
     zone_of,
 )
 
