@@ -5,7 +5,14 @@ import subprocess
 import sys
 
 SPEED = ("denoise_speed", "complete_speed", "pmap_speed", "formats", "kafka.speed")
-OTHERS = ("denoise_accuracy", "complete_accuracy", "papers", "kafka.drill", "kafka.takeover")
+OTHERS = (
+    "denoise_accuracy",
+    "complete_accuracy",
+    "papers",
+    "release",
+    "kafka.drill",
+    "kafka.takeover",
+)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
