@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -17,9 +17,7 @@ from benchmarks.denoise_accuracy import error, with_noise
 from benchmarks.report import Figure, print_figures
 from benchmarks.signals import NOISE, Array, rmse, three_sinusoids
 from solvers import SeriesDenoiser
-from solvers.online.series.block import advance
-from solvers.online.series.denoiser import block_of
-from solvers.online.series.driver import NEW
+from solvers.online.series.batch import NEW, Pmap, Steps
 from streamer.events import Samples
 from streamer.jobs.denoise.job import DenoiseJob
 from streamer.jobs.denoise.settings import DenoiseSettings
@@ -124,16 +122,16 @@ def warm_job(series: int, threads: int = 1) -> DenoiseJob:
     return job
 
 
-def models_on(pool: ThreadPoolExecutor, threads: int) -> Callable[[Samples], object]:
+def models_on(threads: int) -> Callable[[Samples], object]:
     first = SeriesDenoiser()
     first.update(interleaved(1, 0, 1000).values)
-    models = [block_of(SeriesDenoiser.restore(first.snapshot())) for _ in range(SERIES)]
+    models = [SeriesDenoiser.restore(first.snapshot()) for _ in range(SERIES)]
     owners = np.tile(np.arange(SERIES), LENGTH)
     ages, weights = np.full(len(owners), NEW), np.ones(len(owners))
-    shared = (pool, threads) if threads > 1 else None
-    return lambda batch: advance(models, owners, ages, batch.values, weights, 0, shared)[
-        0
-    ].tobytes()
+    method = Pmap(threads)
+    return lambda batch: np.array(
+        method.run(Steps(models, owners, ages, batch.values, weights), 0)[:5]
+    ).tobytes()
 
 
 def job_on(threads: int) -> Callable[[Samples], object]:
@@ -142,7 +140,7 @@ def job_on(threads: int) -> Callable[[Samples], object]:
 
 
 def in_turns(name: str, *runs: Callable[[Samples], object]) -> Figure:
-    """Give each batch to one thread and then to two, so that the machine's moods strike both."""
+    """Give each batch to one thread and then to two, so that the machine's load affects both."""
     seconds, same = np.empty((TURNS, 2)), True
     for turn in range(TURNS):
         batch, results = interleaved(SERIES, 1000 + turn * LENGTH, LENGTH), []
@@ -162,8 +160,7 @@ def in_turns(name: str, *runs: Callable[[Samples], object]) -> Figure:
 
 
 def two_threads() -> Iterator[Figure]:
-    with ThreadPoolExecutor(2) as pool:
-        yield in_turns("models alone", models_on(pool, 1), models_on(pool, 2))
+    yield in_turns("models alone", models_on(1), models_on(2))
     yield in_turns("whole job", job_on(1), job_on(2))
 
 

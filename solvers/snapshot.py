@@ -8,13 +8,14 @@ array is extension type 1: the MessagePack array `[dtype, shape, bytes]`.
 
 import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that this release reads."""
 
 _MAGIC = b"LRSN"
 _HEADER = struct.Struct("<4sHI")
@@ -25,10 +26,13 @@ class SnapshotError(ValueError):
     """The bytes are not a snapshot that this release can open."""
 
 
-def pack(kind: str, fields: Mapping[str, Any]) -> bytes:
-    """Serialise `fields`: numbers, text, bytes, numeric arrays, and lists and dicts of them."""
+def pack(kind: str, fields: Mapping[str, Any], version: int = 1) -> bytes:
+    """Serialise `fields`: numbers, text, bytes, numeric arrays, and lists and dicts of them.
+
+    `version` is the oldest that can read this kind as it is now. Raising it stops older releases.
+    """
     body = msgspec.msgpack.encode((kind, fields), enc_hook=_encode_numpy)
-    return _HEADER.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(body)) + body
+    return _HEADER.pack(_MAGIC, version, zlib.crc32(body)) + body
 
 
 def unpack(kind: str, snapshot: bytes) -> dict[str, Any]:
@@ -44,9 +48,9 @@ def unpack_any(snapshot: bytes) -> tuple[str, dict[str, Any]]:
     if len(snapshot) < _HEADER.size or not snapshot.startswith(_MAGIC):
         raise SnapshotError("the data is not a lowrank snapshot")
     _, version, checksum = _HEADER.unpack_from(snapshot)
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise SnapshotError(
-            f"the snapshot has format version {version} and this release reads version "
+            f"the snapshot has format version {version} and this release reads up to version "
             f"{FORMAT_VERSION}; open it with the release that wrote it, or a later one"
         )
     body = memoryview(snapshot)[_HEADER.size :]
@@ -57,6 +61,16 @@ def unpack_any(snapshot: bytes) -> tuple[str, dict[str, Any]]:
     except (ValueError, TypeError) as error:
         raise SnapshotError(f"the snapshot is damaged: {error}") from error
     return kind, fields
+
+
+def refuse_unknown(saved: Iterable[str], known: Container[str]) -> None:
+    """Refuse saved fields that this release does not know, since going on would lose them."""
+    for name in saved:
+        if name not in known:
+            raise SnapshotError(
+                f"the snapshot holds '{name}', which this release does not know; "
+                "open it with the release that wrote it, or a later one"
+            )
 
 
 def _encode_numpy(value: object) -> object:

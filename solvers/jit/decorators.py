@@ -18,9 +18,9 @@ from solvers.jit.cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function, **options: object) -> Function:
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use. It is cached and releases the GIL."""
-    compiled = _compile(function, **options)
+    compiled = _compile(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 

@@ -1,9 +1,7 @@
 """Builds the job for a `--method`, and refuses the options that the method cannot honour."""
 
 from dataclasses import fields
-from functools import partial
 
-from solvers.online.windowed.hankel import WindowedHankel
 from streamer.errors import UserError
 from streamer.events import Entries, Samples
 from streamer.jobs.batch.matrix import BatchMatrixJob
@@ -13,8 +11,6 @@ from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Job
 from streamer.jobs.methods import MATRIX_METHODS, ROBUST_METHODS, SLIDING_METHODS
 from streamer.options import flag
-
-_WINDOW = 512
 
 
 def series_job(settings: DenoiseSettings) -> Job[Samples]:
@@ -32,21 +28,14 @@ def series_job(settings: DenoiseSettings) -> Job[Samples]:
             f"or pick one of pmap, {', '.join(SLIDING_METHODS)}"
         )
     # The streaming job loads Numba, which a batch run need not wait for.
-    from streamer.jobs.denoise.job import DenoiseJob
-    from streamer.jobs.denoise.model import ModelFactory
-    from streamer.jobs.windowed.channels import ChannelsJob
+    from streamer.jobs.windowed import HankelJob, RpcaJob
 
     if settings.method == "rpca":
         _refuse(settings, "lag", "horizon", "delay", "half_life")
-        return ChannelsJob(settings)
+        return RpcaJob(settings)
     if settings.method == "cadzow-alpha":
         _refuse(settings, "half_life")
-    window, lag = _window_and_lag(settings)
-    create = partial(
-        WindowedHankel.new,
-        *(settings.method, window, lag, settings.rank, settings.delay, settings.half_life),
-    )
-    return DenoiseJob(settings, ModelFactory(window, create, WindowedHankel.restore))
+    return HankelJob(settings)
 
 
 def matrix_job(settings: CompleteSettings) -> Job[Entries]:
@@ -73,15 +62,3 @@ def _refuse(settings: DenoiseSettings | CompleteSettings, *names: str) -> None:
             if settings.method != type(settings).method:
                 how += f"--method {settings.method}"
             raise UserError(f"{flag(setting.name)} does not work with {how.strip()}; leave it out")
-
-
-def _window_and_lag(settings: DenoiseSettings) -> tuple[int, int]:
-    rank = settings.rank or 1
-    window = settings.window or max(_WINDOW, 2 * (settings.lag or 0), 8 * rank, settings.delay + 1)
-    lag = settings.lag or min(max(window // 4, 2 * rank), (window + 1) // 2)
-    if lag >= window or settings.delay >= window:
-        name = "--lag" if lag >= window else "--delay"
-        raise UserError(f"{name} must be less than the window of {window}")
-    if rank > (most := min(lag - 1, window - lag + 1, window // 2)):
-        raise UserError(f"--rank must be at most {most} for a window of {window} and lag of {lag}")
-    return window, lag

@@ -10,7 +10,7 @@ RESULTS = """
 import hashlib
 import numpy as np
 from solvers import MatrixCompleter, SeriesDenoiser
-from solvers.online.series.driver import run_steps
+from solvers.online.series.kernels import run_steps
 
 def show(model, results):
     print(hashlib.sha256(results.tobytes() + model.snapshot()).hexdigest())

@@ -7,19 +7,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.online.series import state
-from solvers.online.series.block import Block, advance
-from solvers.online.series.driver import NEW
-from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window
-from solvers.online.series.refit import SPARE
-from solvers.online.series.regimes import BAND
-from solvers.online.series.sample import OUTPUTS
-from solvers.online.series.state import LAYOUT, Array
-from solvers.snapshot import SnapshotError, pack, unpack
+from solvers.online.series import outputs
+from solvers.online.series.dense import Array
+from solvers.online.series.kernels import NEW
+from solvers.online.series.migration import from_version_1
+from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window, band
+from solvers.online.series.pmap.refit import SPARE
+from solvers.online.series.storage import Storage, advance
+from solvers.snapshot import pack, refuse_unknown, unpack
 
-DEFAULT_WINDOW = 512
+DEFAULT_WINDOW = 512  # holds a week of half hours, in 45 kB
 
 _KIND = "series denoiser"
+_SETTINGS = ("window", "lag", "rank", "delay", "half_life")
 
 
 class SeriesDenoiser:
@@ -53,10 +53,10 @@ class SeriesDenoiser:
     """
 
     # Benchmarks override these two, to show what the fit and its frequency are worth.
-    _most_chosen_rank = 14
-    _refits_per_window = 32
+    _most_chosen_rank = 14  # six oscillations and a trend; a season covers more harmonics
+    _refits_per_window = 32  # refitting at every sample gains little, at many times the cost
 
-    __slots__ = ("_block", "_complex", "_rank", "_shape", "delay", "half_life", "lag", "window")
+    __slots__ = ("_complex", "_rank", "_shape", "_storage", "delay", "half_life", "lag", "window")
 
     def __init__(
         self,
@@ -80,14 +80,14 @@ class SeriesDenoiser:
         self.half_life = half_life
         self._shape: tuple[int, ...] = ()
         self._complex = False
-        self._block: Block | None = None
+        self._storage: Storage | None = None
 
     @property
     def rank(self) -> int:
         """The rank given, or else the one in use."""
-        if self._rank is not None or self._block is None:
+        if self._rank is not None or self._storage is None:
             return self._rank or 0
-        return math.ceil(int(self._block.head["rank"]) / (2 if self._complex else 1))
+        return math.ceil(int(self._storage.head["rank"]) / (2 if self._complex else 1))
 
     def update(self, values: ArrayLike, weights: ArrayLike | None = None) -> Denoised:
         """Learn the next samples: shape (n,), or (n, channels) to model channels jointly.
@@ -101,18 +101,15 @@ class SeriesDenoiser:
         if not len(values):
             none = np.empty(values.shape)
             return Denoised(none, none, none, none, none, none > 0, none)
-        lanes, lane_weights = self._to_lanes(values, weights)
-        out = self._take_steps(NEW, lanes, lane_weights)
-        estimate, predicted, spread, delayed = (
-            self._from_lanes(out[..., column])
-            for column in (state.ESTIMATE, state.PREDICTED, state.SPREAD, state.DELAYED)
+        reals, real_weights = self._to_real(values, weights)
+        out = self._take_steps(NEW, reals, real_weights)
+        estimate, predicted, spread, score, outlier, delayed = (
+            self._from_real(column.reshape(reals.shape).astype(float)) for column in out[:6]
         )
-        score, outlier = (
-            np.abs(self._from_lanes(out[..., column])) for column in (state.SCORE, state.OUTLIER)
-        )
+        score, outlier = np.abs(score), np.abs(outlier)
         if self._complex:
             score /= math.sqrt(2)
-        lower, upper = predicted - BAND * spread, predicted + BAND * spread
+        lower, upper = band(predicted, spread)
         delayed = delayed if self.delay else estimate
         return Denoised(estimate, predicted, lower, upper, score, outlier > 0, delayed)
 
@@ -121,21 +118,21 @@ class SeriesDenoiser:
 
         It fills the sample if that was missing, and is averaged with it otherwise.
         """
-        _within("age", age, 0, self._block.held - 1 if self._block else -1)
-        lanes, weights = self._to_lanes(np.asarray(value)[None], np.asarray(weight)[None])
-        return self._from_lanes(self._take_steps(age, lanes, weights)[..., state.ESTIMATE])[0]
+        _within("age", age, 0, self._storage.held - 1 if self._storage else -1)
+        reals, weights = self._to_real(np.asarray(value)[None], np.asarray(weight)[None])
+        return self._from_real(self._take_steps(age, reals, weights).estimate[None])[0]
 
     def forecast(self, horizon: int) -> Forecast:
         """Return the next `horizon` values with their 95% band."""
         _within("horizon", horizon, 0, 10_000_000)
-        out = self._block.forecast(horizon) if self._block else np.full((1, 2, horizon), np.nan)
-        value, spread = self._from_lanes(out[:, 0].T), self._from_lanes(out[:, 1].T)
-        return Forecast(value, value - BAND * spread, value + BAND * spread)
+        out = self._storage.forecast(horizon) if self._storage else np.full((1, 2, horizon), np.nan)
+        value, spread = self._from_real(out[:, 0].T), self._from_real(out[:, 1].T)
+        return Forecast(value, *band(value, spread))
 
     def history(self) -> Window:
         """Return the samples in the window, with estimates that use all of them."""
-        out = self._block.window() if self._block else np.empty((1, 4, 0))
-        values, weights, estimates = (self._from_lanes(out[:, part].T) for part in range(3))
+        out = self._storage.window() if self._storage else np.empty((1, 4, 0))
+        values, weights, estimates = (self._from_real(out[:, part].T) for part in range(3))
         return Window(values, weights.real, estimates)
 
     def components(self, channel: int = 0) -> list[Component]:
@@ -143,15 +140,15 @@ class SeriesDenoiser:
         # Loading SciPy's FFT would slow the start of every run.
         from solvers.hankel.harmonics import components
 
-        if self._block is None or not self._block.head["rank"]:
+        if self._storage is None or not self._storage.head["rank"]:
             return []
-        fits = self._from_lanes(self._block.window()[:, 3].T)
+        fits = self._from_real(self._storage.window()[:, 3].T)
         fit = fits[:, channel] if self._shape else fits
         if not fit.any():
             return []
-        rank = min(self.rank, int(self._block.head["rank"]))
+        rank = min(self.rank, int(self._storage.head["rank"]))
         # Reversed, so that amplitudes are those at the newest sample.
-        terms = components(fit[::-1].conj(), rank, int(self._block.head["rows"]))
+        terms = components(fit[::-1].conj(), rank, int(self._storage.head["rows"]))
         return [
             Component(1 / frequency if frequency else math.inf, -damping, amplitude)
             for frequency, damping, amplitude in zip(
@@ -164,56 +161,51 @@ class SeriesDenoiser:
 
     def snapshot(self) -> bytes:
         """Return the settings and all learnt state."""
-        settings = [self.window, self.lag, self._rank, self.delay, self.half_life]
+        settings = {name: getattr(self, name) for name in _SETTINGS} | {"rank": self._rank}
         fields = {"settings": settings, "shape": self._shape, "complex": self._complex}
-        return pack(
-            _KIND,
-            {**fields, "layout": LAYOUT, "block": self._block.memory if self._block else None},
-        )
+        if self._storage:
+            fields |= {"schema": self._storage.map.schema, "state": self._storage.memory}
+        return pack(_KIND, fields, version=2)
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
         """Return a denoiser that goes on exactly as the one that wrote `snapshot` would have."""
         fields = unpack(_KIND, snapshot)
-        if fields["layout"] != LAYOUT:
-            raise SnapshotError(f"the denoiser has layout {fields['layout']}, not {LAYOUT}")
-        window, lag, rank, delay, half_life = fields["settings"]
-        denoiser = cls(window, lag, rank, delay=delay, half_life=half_life)
-        if fields["block"] is not None:
-            denoiser._allocate(tuple(fields["shape"]), fields["complex"]).adopt(fields["block"])
+        if "layout" in fields:
+            fields = from_version_1(fields)
+        refuse_unknown(fields["settings"], _SETTINGS)
+        denoiser = cls(**fields["settings"])
+        if "state" in fields:
+            storage = denoiser._allocate(tuple(fields["shape"]), fields["complex"])
+            storage.load(fields["schema"], fields["state"])
         return denoiser
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A field-by-field copy would share the block, or keep its stale address.
+        # A field-by-field copy would share the memory, or keep its stale address.
         return type(self).restore, (self.snapshot(),)
 
-    def _allocate(self, shape: tuple[int, ...], is_complex: bool) -> Block:
+    def _allocate(self, shape: tuple[int, ...], is_complex: bool) -> Storage:
         self._shape, self._complex = shape, is_complex
         parts = 2 if is_complex else 1
         vectors = parts * (self._rank or self._most_chosen_rank) + (0 if self._rank else SPARE)
         hop = max(self.window // self._refits_per_window, 1)
         decay = 1.0 if self.half_life is None else 0.5 ** (1 / self.half_life)
-        sizes = self._lanes, self.window, self._rows, hop, vectors
-        self._block = Block(sizes, self._rank is not None, self.delay, decay)
-        return self._block
+        sizes = parts * math.prod(shape), self.window, self._rows, hop, vectors
+        self._storage = Storage(*sizes, fixed_rank=bool(self._rank), delay=self.delay, decay=decay)
+        return self._storage
 
     @property
     def _rows(self) -> int:
         # A tall trajectory matrix is the transpose of a wide one, which is cheaper.
         return min(self.lag, self.window - self.lag + 1)
 
-    @property
-    def _lanes(self) -> int:
-        return math.prod(self._shape) * (2 if self._complex else 1)
+    def _take_steps(self, age: int, reals: Array, weights: Array) -> outputs.Outputs:
+        assert self._storage
+        owners, ages = np.zeros(len(reals), np.int64), np.full(len(reals), age)
+        return advance([self._storage], owners, ages, reals.ravel(), weights.ravel())
 
-    def _take_steps(self, age: int, lanes: Array, weights: Array) -> Array:
-        count = len(lanes)
-        owners, ages = np.zeros(count, np.int64), np.full(count, age)
-        out, _ = advance([block_of(self)], owners, ages, lanes.ravel(), weights.ravel())
-        return out.reshape(count, self._lanes, OUTPUTS)
-
-    def _to_lanes(self, values: NDArray[Any], weights: ArrayLike | None) -> tuple[Array, Array]:
-        """Check samples, and return them and their weights with a column per lane."""
+    def _to_real(self, values: NDArray[Any], weights: ArrayLike | None) -> tuple[Array, Array]:
+        """Check samples, and return them and their weights with a column per real channel."""
         if values.dtype.kind in "mM":
             raise ValueError("values must be numbers, not times")
         is_complex = values.dtype.kind == "c"
@@ -227,7 +219,7 @@ class SeriesDenoiser:
             raise ValueError(f"{given.shape} weights do not match {values.shape} values")
         if not (np.isfinite(given) & (given >= 0)).all():
             raise ValueError("weights must be finite and not negative")
-        if self._block is None:
+        if self._storage is None:
             self._allocate(values.shape[1:], is_complex)
         elif values.shape[1:] != self._shape or is_complex > self._complex:
             kind = "complex" if self._complex else "real"
@@ -236,23 +228,12 @@ class SeriesDenoiser:
                 f"so it cannot take {values.dtype} ones of shape {values.shape[1:]}"
             )
         given = np.where(np.isnan(values).T, 0.0, given.T).T.reshape(len(values), -1)
-        lanes = np.ascontiguousarray(values).reshape(len(values), -1).view(np.float64)
-        return lanes, np.repeat(given, 2 if self._complex else 1, axis=1)
+        reals = np.ascontiguousarray(values).reshape(len(values), -1).view(np.float64)
+        return reals, np.repeat(given, 2 if self._complex else 1, axis=1)
 
-    def _from_lanes(self, lanes: Array) -> Values:
-        values = np.ascontiguousarray(lanes).view(np.complex128 if self._complex else np.float64)
-        return values.reshape(len(lanes), *self._shape)
-
-
-def allocate(denoiser: SeriesDenoiser, shape: tuple[int, ...], is_complex: bool) -> None:
-    """Fix the kind of a new denoiser's samples, as its first update would."""
-    denoiser._allocate(shape, is_complex)
-
-
-def block_of(denoiser: SeriesDenoiser) -> Block:
-    """Return the state of an allocated denoiser, to `advance` it together with others."""
-    assert denoiser._block
-    return denoiser._block
+    def _from_real(self, reals: Array) -> Values:
+        values = np.ascontiguousarray(reals).view(np.complex128 if self._complex else np.float64)
+        return values.reshape(len(reals), *self._shape)
 
 
 def _within(name: str, value: int, least: int, most: int) -> int:

@@ -2,20 +2,24 @@
 
 import math
 
-from solvers.jit import subroutine
-from solvers.jit.simd import BYTES, add_product, load_some, total
-from solvers.online.series.state import Array, Singles
+import numpy as np
+from numpy.typing import NDArray
 
-_LANES = BYTES // 8
+from solvers.jit import subroutine
+from solvers.jit.simd import DOUBLES, add_product, load_some, total
+
+Array = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Integers = NDArray[np.int64]
 
 
 @subroutine
 def dot(left: Array, right: Array) -> float:
     """Return the inner product over the length of `left`."""
-    whole = len(left) - len(left) % _LANES
+    whole = len(left) - len(left) % DOUBLES
     sums = load_some(left, whole, len(left) - whole) * load_some(right, whole, len(left) - whole)
-    for i in range(0, whole, _LANES):
-        sums = add_product(sums, load_some(left, i, _LANES), load_some(right, i, _LANES))
+    for i in range(0, whole, DOUBLES):
+        sums = add_product(sums, load_some(left, i, DOUBLES), load_some(right, i, DOUBLES))
     return float(total(sums))
 
 

@@ -1,13 +1,46 @@
 """What a denoiser returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 Values = NDArray[Any]
 """Real or complex; shape (n,), or (n, channels) for joint channels."""
+
+BAND = 1.959964
+"""Half the width of a 95% band, in standard deviations."""
+
+COLUMNS = 6
+ESTIMATE, PREDICTED, SPREAD, SCORE, OUTLIER, DELAYED = range(COLUMNS)
+"""Where kernels write the outputs for one value."""
+
+
+class Outputs(NamedTuple):
+    """What steps give: an element for each real value. `Denoised` describes the fields."""
+
+    estimate: Values
+    predicted: Values
+    spread: Values
+    """The standard deviation of the prediction's error."""
+    score: Values
+    outlier: NDArray[np.bool_]
+    delayed: Values
+    forecast: Values
+    """Shape (values, horizon), as has `forecast_spread`."""
+    forecast_spread: Values
+
+    @classmethod
+    def of(cls, columns: Values, forecasts: Values) -> Self:
+        """Name the parts of arrays of shape (values, COLUMNS) and (values, 2, horizon)."""
+        named = (*columns.T, forecasts[:, 0], forecasts[:, 1])
+        return cls._make(named)._replace(outlier=columns[:, OUTLIER] > 0)
+
+
+def band(centre: Values, spread: Values) -> tuple[Values, Values]:
+    """Return the lower and upper ends of the 95% band, given the standard deviation."""
+    return centre - BAND * spread, centre + BAND * spread
 
 
 @dataclass(frozen=True)
@@ -44,7 +77,7 @@ class Window:
     values: Values
     weights: NDArray[np.float64]
     estimates: Values
-    """The best estimates as of now, in which later samples have had their say."""
+    """The best estimates as of now, which also use the later samples."""
 
 
 @dataclass(frozen=True)

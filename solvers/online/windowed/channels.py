@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.series.outputs import Denoised
-from solvers.online.windowed.sliding import BAND, Array, Sliding
+from solvers.online.series.outputs import Component, Denoised, Forecast, band
+from solvers.online.windowed.sliding import Array, Sliding
 from solvers.robust import rpca
 from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import resolution, standardise
@@ -59,8 +59,15 @@ class WindowedRpca(Sliding):
             columns[:, step] = judged = self.judge(row)
             self._learn(row, estimate=judged[0], score=judged[3])
         estimate, predicted, spread, score = columns
-        lower, upper = predicted - BAND * spread, predicted + BAND * spread
+        lower, upper = band(predicted, spread)
         return Denoised(estimate, predicted, lower, upper, score, score > FAULT_SCORE, estimate)
+
+    def forecast(self, horizon: int) -> Forecast:
+        """The model relates channels and not times, so it has neither forecast nor components."""
+        return Forecast(*np.full((3, horizon, self.channels), np.nan))
+
+    def components(self, channel: int = 0) -> list[Component]:
+        return []
 
     def judge(self, row: Array) -> tuple[Array, Array, Array, Array]:
         """Return the estimate, prediction, its deviation and the score of a row; learn nothing."""

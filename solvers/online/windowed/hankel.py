@@ -10,8 +10,8 @@ from solvers.checks import unit_of
 from solvers.hankel import Fit, harmonics
 from solvers.hankel.catalog import solve
 from solvers.hankel.order import noise_variance
-from solvers.online.series.outputs import Component, Denoised, Forecast
-from solvers.online.windowed.sliding import BAND, Array, Sliding
+from solvers.online.series.outputs import BAND, Component, Denoised, Forecast, band
+from solvers.online.windowed.sliding import Array, Sliding
 
 _FIRST_FIT = 16
 _MAX_ITERATIONS = 50
@@ -71,7 +71,7 @@ class WindowedHankel(Sliding):
             self._take(*sample) for sample in zip(values.tolist(), weights.tolist(), strict=True)
         ]
         estimate, predicted, spread, score, delayed = np.reshape(rows, (-1, 5)).T
-        lower, upper = predicted - BAND * spread, predicted + BAND * spread
+        lower, upper = band(predicted, spread)
         return Denoised(estimate, predicted, lower, upper, score, score > _OUTLIER_SCORE, delayed)
 
     def amend(self, age: int, value: float, weight: float) -> float:
@@ -91,11 +91,11 @@ class WindowedHankel(Sliding):
         impulse[-1] = 1.0
         with np.errstate(over="ignore", invalid="ignore"):
             path = harmonics.extend(self.estimates, self.recurrence, horizon)
-            echo = self._gain() * harmonics.extend(impulse, self.recurrence, horizon)
-            margin = BAND * self.spread * np.sqrt(1 + np.cumsum(echo**2) - echo**2)
+            response = self._gain() * harmonics.extend(impulse, self.recurrence, horizon)
+            margin = BAND * self.spread * np.sqrt(1 + np.cumsum(response**2) - response**2)
             return Forecast(path, path - margin, path + margin)
 
-    def components(self) -> list[Component]:
+    def components(self, channel: int = 0) -> list[Component]:
         if not len(self.recurrence):
             return []
         # Backwards in time, so that amplitudes are those at the newest sample.

@@ -1,5 +1,6 @@
 """The window of samples that both models keep, and their schedule of refits."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -7,12 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.online.series.outputs import Window
-from solvers.snapshot import pack, unpack
+from solvers.snapshot import pack, refuse_unknown, unpack
 
 Array = NDArray[np.float64]
-
-BAND = 1.959964
-"""Deviations on either side of a prediction that hold 95% of Gaussian errors."""
 
 _REFITS_PER_WINDOW = 8
 
@@ -26,6 +24,10 @@ class Sliding:
     weights: Array
     estimates: Array
     until_refit: int
+
+    @property
+    def channels(self) -> int:
+        return math.prod(self.values.shape[1:])
 
     def append(self, value: Array | float, weight: Array | float, estimate: Array | float) -> None:
         first = max(0, len(self.values) + 1 - self.window)
@@ -55,6 +57,7 @@ class Sliding:
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
         saved: dict[str, Any] = unpack(cls._kind(), snapshot)
+        refuse_unknown(saved, [each.name for each in fields(cls)])
         return cls(**saved)
 
     @classmethod

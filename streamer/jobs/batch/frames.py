@@ -1,4 +1,4 @@
-"""Lays whole series out on evenly spaced slots, by the rules of the stream's grid."""
+"""Places whole series on evenly spaced slots, as the streaming job's grid does."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.hankel.trajectory import Array
-from streamer.events import Samples, Stamp
-from streamer.formats.output.stamps import stamp_like
+from streamer.events import Samples
 from streamer.jobs.denoise.grid import Grid
 
 _LONGEST_GAP = 512
@@ -25,7 +24,7 @@ class Frame:
     """Zero where a slot has no value."""
     places: dict[int, tuple[int, int]]
     """The channel and slot of each event, by its position."""
-    fills: dict[int, list[tuple[int, Stamp]]]
+    fills: dict[int, list[tuple[int, float]]]
     """The slots and times of the gap before an event, by its position."""
     grid: Grid
 
@@ -48,10 +47,7 @@ def lay_out(
         ahead = grid.place(time, _LONGEST_GAP, incidents)
         ahead = 1 if ahead is None else ahead  # Possible only among samples without a time.
         if ahead > 1:
-            stamps = [
-                stamp_like(events.stamps[tick[0]], t) for t in grid.times_between(before, ahead - 1)
-            ]
-            fills[tick[0]] = list(enumerate(stamps, newest + 1))
+            fills[tick[0]] = list(enumerate(grid.times_between(before, ahead - 1), newest + 1))
             incidents["filled"] += (ahead - 1) * len(channels)
         for position in tick:
             places[position] = row_of[events.channels[position]], max(newest + ahead, 0)

@@ -1,6 +1,7 @@
 """The job behind `lowrank denoise --batch`."""
 
 import cmath
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -99,11 +100,14 @@ def _publish(
     is_complex = np.iscomplexobj(frame.values)
     newest: dict[int, SampleResult] = {}
     for position, (row, slot) in frame.places.items():
-        by_event[position] += (
-            SampleResult(name, time, None, _number(own[gap]), None, None, None, None, False, True)
-            for gap, time in frame.fills.get(position, ())
-            for name, own in zip(names, estimates, strict=True)
-        )
+        for gap, time in frame.fills.get(position, ()):
+            stamp = stamp_like(events.stamps[position], time)
+            for name, own in zip(names, estimates, strict=True):
+                filled = SampleResult(
+                    name, stamp, None, _number(own[gap]), None, None, None, None, False
+                )
+                filled.filled, filled.seconds = True, time
+                by_event[position].append(filled)
         value: complex = float(events.values[position])
         if is_complex:
             value = complex(value, np.nan_to_num(events.imaginary[position]))
@@ -119,16 +123,17 @@ def _publish(
             score=score if cmath.isfinite(score) else None,
             outlier=score > FAULT_SCORE,
         )
+        newest[row].seconds = float(events.seconds[position])
         by_event[position].append(newest[row])
     if fitted.forecast is not None:
         horizon = fitted.forecast.shape[1]
         times = frame.grid.times_at(range(1, horizon + 1))
         for row, result in newest.items():
-            stamps = [stamp_like(result.time, t) for t in times] if times else [None] * horizon
-            result.forecast = [
-                Forecast(stamps[step], _number(value), None, None)
-                for step, value in enumerate(fitted.forecast[row].tolist())
-            ]
+            result.forecast = []
+            for step, value in enumerate(fitted.forecast[row].tolist()):
+                stamp = stamp_like(result.time, times[step]) if times else None
+                result.forecast.append(point := Forecast(stamp, _number(value), None, None))
+                point.seconds = times[step] if times else math.nan
 
 
 def _noise(frame: Frame, fitted: Fitted) -> Array:

@@ -167,7 +167,7 @@ class Grid(msgspec.Struct, array_like=True, gc=False):
             del intervals[0]
 
     def _review_step(self) -> None:
-        """Infer the step anew, unless the recent intervals still bear it out."""
+        """Infer the step anew, unless the recent intervals still agree with it."""
         ordered = sorted(self.intervals)
         shorter = bisect_left(ordered, 0.7 * self.step)
         matching = bisect_right(ordered, 1.4 * self.step) - shorter

@@ -1,95 +1,111 @@
-"""The job behind `lowrank denoise`."""
+"""The job behind `lowrank denoise`. A batch passes through it in one direction:
+
+samples -> `scheduler` -> `schedule` -> the models -> `publishing` -> `delay` -> results
+"""
 
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+from solvers.online.series.batch import Method, Pmap
 from streamer.durations import read_duration
 from streamer.errors import UserError
 from streamer.events import Samples, possible_keys
 from streamer.jobs.denoise import saving
-from streamer.jobs.denoise.engine import CompiledEngine, Engine, StandInEngine
-from streamer.jobs.denoise.intake import Intake, Rules
-from streamer.jobs.denoise.model import ModelFactory
-from streamer.jobs.denoise.registry import Registry
+from streamer.jobs.denoise.keys import KeyTable
+from streamer.jobs.denoise.publishing import results_of
+from streamer.jobs.denoise.scheduler import Scheduler
 from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer.jobs.denoise.track import Track
 from streamer.jobs.denoise.view import SeriesView, describe, view_of
 from streamer.jobs.job import TASK_STATE, Outcome
+from streamer.options import flag
 from streamer.results import SampleResult
 
 _SERIES_IN_SUMMARY = 8
+_MODEL_SETTINGS = ("window", "lag", "rank", "delay", "half_life")
 
 
 class DenoiseJob:
-    """Keeps a denoiser for each series. With `factory`, its models stand in for pMAP."""
+    """Keeps a model for each series: pMAP's, or that of another `method`."""
 
-    def __init__(self, settings: DenoiseSettings, factory: ModelFactory | None = None) -> None:
-        if factory and settings.joint:
-            raise UserError(f"--joint does not work on a stream with --method {settings.method}")
-        self._engine: Engine = StandInEngine(factory) if factory else CompiledEngine(settings)
-        self._rules = Rules(
-            settings,
-            step=None if settings.step is None else read_duration("step", settings.step),
-            expire=None if settings.expire is None else read_duration("expire", settings.expire),
+    def __init__(self, settings: DenoiseSettings, method: Method | None = None) -> None:
+        given = {name: getattr(settings, name) for name in _MODEL_SETTINGS}
+        try:
+            self._method = method or Pmap(settings.threads, **given)
+        except ValueError as error:
+            name, _, rest = str(error).partition(" ")
+            raise UserError(f"{flag(name)} {rest}") from error
+        self._settings = settings
+        self._step = None if settings.step is None else read_duration("step", settings.step)
+        self._expire = None if settings.expire is None else read_duration("expire", settings.expire)
+        self._saved_settings: dict[str, Any] = {"method": settings.method, **given}
+        self._saved_settings.update(
+            window=self._method.window, joint=settings.joint, step=self._step
         )
-        self._shaping: dict[str, Any] = {
-            "method": settings.method,
-            "window": self._engine.window,
-            "lag": settings.lag,
-            "rank": settings.rank,
-            "delay": settings.delay,
-            "half_life": settings.half_life,
-            "joint": settings.joint,
-            "step": self._rules.step,
-        }
-        self._registry = Registry()
+        self._table = KeyTable()
         self._clock_changed = False
 
     def process(self, events: Samples) -> Outcome:
         if not len(events):
             return Outcome()
-        self._registry.put_in_order()
+        self._table.put_in_order()
         self._clock_changed = True
-        return Intake(events, self._rules, self._registry, self._engine).run()
+        results: list[SampleResult] = []
+        outcome, settings, method = Outcome(results), self._settings, self._method
+        scheduler = Scheduler(events, self._table, method, settings, self._step, self._expire)
+        for schedule in scheduler.run():
+            for track in schedule.expired:
+                results += track.backlog.release_all(track.model)
+            for real_model, complex_model in schedule.turned_complex:
+                window = real_model.history()
+                complex_model.update(window.values.astype(complex), window.weights)
+            if schedule.tracks:
+                outputs = method.run(schedule.steps(), settings.horizon)
+                results += results_of(schedule, outputs, settings.delay, outcome)
+        outcome.rejections = scheduler.rejections
+        outcome.incidents.update(scheduler.incidents)
+        return outcome
 
     def finish(self) -> Outcome:
-        self._registry.put_in_order()
+        self._table.put_in_order()
         results: list[SampleResult] = []
-        for name, key in self._registry.keys.items():
+        for name, key in self._table.keys.items():
             for track in key.distinct_tracks():
-                if track.waiting:
-                    results += track.release_all()
-                    self._registry.changed[name] = None
+                if track.backlog.waiting:
+                    results += track.backlog.release_all(track.model)
+                    self._table.changed[name] = None
         return Outcome(results)
 
     def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
-        registry = self._registry
-        registry.put_in_order()
-        if self._clock_changed or (registry.clock.ticks and not changed_only):
+        table = self._table
+        table.put_in_order()
+        if self._clock_changed or (table.clock.ticks and not changed_only):
             self._clock_changed = False
-            yield TASK_STATE, saving.save_clock(registry.clock)
-        for name in list(registry.changed if changed_only else registry.keys):
-            registry.changed.pop(name, None)
-            if (key := registry.keys.get(name)) is None:
+            yield TASK_STATE, saving.save_clock(table.clock)
+        for name in list(table.changed if changed_only else table.keys):
+            table.changed.pop(name, None)
+            if (key := table.keys.get(name)) is None:
                 yield name, None
             else:
                 key.saved = True
-                yield name, saving.save_key(key, self._shaping)
-        registry.changed.clear()
+                yield name, saving.save_key(key, self._saved_settings)
+        table.changed.clear()
 
     def restore(self, key: str, snapshot: bytes) -> None:
         if key == TASK_STATE:
-            self._registry.clock = saving.load_clock(snapshot)
+            self._table.clock = saving.load_clock(snapshot)
         else:
-            self._registry.adopt(key, saving.load_key(key, snapshot, self._shaping, self._engine))
+            loaded = saving.load_key(key, snapshot, self._saved_settings, self._method)
+            self._table.adopt(key, loaded)
 
     def model_count(self) -> int:
-        return self._registry.series
+        return self._table.series
 
     def summary(self) -> list[str]:
         series = (
             (track, channel)
-            for _, key in sorted(self._registry.keys.items())
+            for _, key in sorted(self._table.keys.items())
             for track in key.distinct_tracks()
             for channel in range(len(track.names))
         )
@@ -100,15 +116,20 @@ class DenoiseJob:
 
     def names(self) -> Iterator[str]:
         """Yield the name of each series held."""
-        for key in self._registry.keys.values():
-            for track in key.distinct_tracks():
-                yield from track.names
+        for track in self._table.tracks():
+            yield from track.names
 
     def view(self, series: str, horizon: int) -> SeriesView | None:
         """Return the window, forecast and components of a series; None if it is not held."""
-        for name in possible_keys(series):
-            key = self._registry.keys.get(name)
-            for track in key.distinct_tracks() if key else ():
-                if series in track.names:
-                    return view_of(track, track.names.index(series), horizon)
-        return None
+        track = self._track_of(series)
+        return view_of(track, track.names.index(series), horizon) if track else None
+
+    def latest_time(self, series: str) -> float | None:
+        """Return the time of a series' newest sample; None if that is unknown."""
+        track = self._track_of(series)
+        times = track.grid.times_at(range(1)) if track else None
+        return times[0] if times else None
+
+    def _track_of(self, series: str) -> Track | None:
+        keys = filter(None, map(self._table.keys.get, possible_keys(series)))
+        return next((t for key in keys for t in key.distinct_tracks() if series in t.names), None)

@@ -4,13 +4,15 @@ from typing import Any
 
 import msgspec
 
-from solvers.snapshot import SnapshotError, pack, unpack
+from solvers.online.series.batch import Method
+from solvers.snapshot import SnapshotError, pack, refuse_unknown, unpack
 from streamer.errors import UserError
 from streamer.events import Stamp, series_name
-from streamer.jobs.denoise.engine import Engine
+from streamer.jobs.denoise.delay import Backlog, Waiting
 from streamer.jobs.denoise.grid import Grid
-from streamer.jobs.denoise.registry import Clock, Key
-from streamer.jobs.denoise.track import Track, Waiting
+from streamer.jobs.denoise.keys import Clock, Key
+from streamer.jobs.denoise.migration import waiting_seconds
+from streamer.jobs.denoise.track import Track
 from streamer.options import flag
 
 _KEY, _CLOCK = "denoise key", "denoise clock"
@@ -24,43 +26,51 @@ class _SavedTrack(msgspec.Struct):
     slots: int
     waiting: list[Waiting]
     stamps_ahead: list[tuple[float, Stamp]]
+    waiting_seconds: list[float] = []
 
 
-def save_key(key: Key, shaping: dict[str, Any]) -> bytes:
-    """Return a key's snapshot. `shaping` holds the settings that its models depend on."""
+def save_key(key: Key, settings: dict[str, Any]) -> bytes:
+    """Return a key's snapshot. Its models can go on only with the same `settings`."""
     tracks = [
         _SavedTrack(
             track.model.snapshot(),
             track.channels,
             track.is_complex,
             track.grid,
-            track.slots,
-            track.waiting,
+            track.backlog.slots,
+            track.backlog.waiting,
             list(track.stamps_ahead.items()),
+            [each.result.seconds for each in track.backlog.waiting],
         )
         for track in key.distinct_tracks()
     ]
-    return pack(_KEY, {"settings": shaping, "seen": key.seen, "tick": key.tick, "tracks": tracks})
+    fields = {"settings": settings, "seen": key.seen, "tick": key.tick, "tracks": tracks}
+    return pack(_KEY, fields, version=2)
 
 
-def load_key(name: str, snapshot: bytes, shaping: dict[str, Any], engine: Engine) -> Key:
+def load_key(name: str, snapshot: bytes, settings: dict[str, Any], method: Method) -> Key:
     fields = unpack(_KEY, snapshot)
-    for setting, now in shaping.items():
+    refuse_unknown(fields["settings"], settings)
+    for setting, now in settings.items():
         if (then := fields["settings"].get(setting)) != now:
             raise UserError(
                 f"it was learnt {_with(setting, then)} and cannot go on {_with(setting, now)}; "
                 "restore that setting, or start from an empty state"
             )
     key = Key(seen=fields["seen"], tick=fields["tick"], saved=True)
+    for each in fields["tracks"]:
+        refuse_unknown(each, _SavedTrack.__struct_fields__)
     for saved in _converted(fields["tracks"], list[_SavedTrack]):
+        seconds = saved.waiting_seconds or waiting_seconds(saved.waiting, saved.slots, saved.grid)
+        for each, time in zip(saved.waiting, seconds, strict=True):
+            each.result.seconds = time
         track = Track(
-            engine.restore(saved.model),
+            method.restore(saved.model),
             [series_name(name, channel) for channel in saved.channels],
             saved.channels,
             saved.is_complex,
             saved.grid,
-            saved.slots,
-            saved.waiting,
+            Backlog(saved.slots, saved.waiting),
             dict(saved.stamps_ahead),
         )
         key.tracks.update(dict.fromkeys(saved.channels, track))

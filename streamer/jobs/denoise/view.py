@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import msgspec
+from numpy.typing import NDArray
 
-from solvers.online.series.outputs import Values
 from streamer.durations import DAY
-from streamer.jobs.denoise.track import Track, number
+from streamer.jobs.denoise.delay import number
+from streamer.jobs.denoise.track import Track
 from streamer.quoting import quoted
 from streamer.results import Forecast, Number
 
@@ -33,9 +35,8 @@ class SeriesView(msgspec.Struct):
 
 
 def view_of(track: Track, channel: int, horizon: int) -> SeriesView:
-    def column(values: Values) -> list[Number]:
-        joint = len(track.names) > 1
-        return list(map(number, (values[:, channel] if joint else values).tolist()))
+    def column(values: NDArray[Any]) -> list[Number]:
+        return list(map(number, (values[:, channel] if values.ndim > 1 else values).tolist()))
 
     window, ahead = track.model.history(), track.model.forecast(horizon)
     times: Sequence[float | None] = track.grid.times_at(range(1, horizon + 1)) or ()
@@ -68,12 +69,9 @@ def describe(track: Track, channel: int) -> str:
 
 
 def _components(track: Track, channel: int) -> list[ComponentView]:
-    model = track.model
-    # Only a model that can be joint takes a channel.
-    found = model.components(channel) if channel else model.components()  # type: ignore[call-arg]
     return [
         ComponentView(c.period if math.isfinite(c.period) else None, c.damping, c.amplitude)
-        for c in found
+        for c in track.model.components(channel)
     ]
 
 

@@ -1,5 +1,6 @@
 """Each kernel against the plain dense computation that it stands for."""
 
+from collections import namedtuple
 from functools import cache
 
 import numpy as np
@@ -7,10 +8,17 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
+from solvers.fields import declared
 from solvers.jit import kernel
-from solvers.online.series import blend, dense, joint, season, trajectory
-from solvers.online.series.refit import refit
-from solvers.online.series.state import FEATURES, HEAD, LANE, State, scratch_size
+from solvers.online.series import dense
+from solvers.online.series.pmap import trajectory
+from solvers.online.series.pmap.refit import refit
+from solvers.online.series.predictor import features, joint, regression, season
+from solvers.online.series.predictor.features import FEATURES
+from solvers.online.series.state import NEW_CHANNEL, State
+from solvers.online.series.storage import Storage
+
+Views = namedtuple("Views", declared(State()))
 
 SHAPES = [(3, 2), (9, 5), (40, 7), (64, 32), (256, 64)]
 
@@ -38,26 +46,16 @@ def orthonormal(random, rank, lag):
 
 def state_of(values, weights, lag, rank):
     """A full window in units of the noise, with a random basis and a fit of zero."""
-    lanes, window = values.shape
-    head, each = np.zeros(1, HEAD)[0], np.zeros(lanes, LANE)
-    for name, value in {
-        **dict.fromkeys(("window", "held", "count"), window),
-        **{"lanes": lanes, "lag": lag, "rows": lag, "vectors": rank, "fixed_rank": 1, "decay": 1},
-    }.items():
-        head[name] = value
-    each["unit"] = each["noise"] = each["miss"] = 1
-    basis = orthonormal(np.random.default_rng(1), rank, lag).astype(np.float32)
-    return State(
-        head,
-        each,
-        values,
-        *np.zeros((3, lanes, window)),
-        weights.astype(np.float32),
-        *np.zeros((4, lanes, window), np.float32),
-        basis,
-        np.zeros(lag),
-        *np.zeros((2, lanes, lanes)),
-    )
+    channels, window = values.shape
+    storage = Storage(channels, window, lag, 0, rank, fixed_rank=1, decay=1)
+    whole = storage.memory.view(storage.map.dtype)[0]
+    state = Views(*(whole[name] for name in Views._fields))
+    state.head["held"] = state.head["count"] = window
+    state.head["rows"] = lag
+    state.channels["unit"] = state.channels["noise"] = state.channels["fit_error"] = 1
+    state.values[:], state.weights[:] = values, weights
+    state.basis[:] = orthonormal(np.random.default_rng(1), rank, lag)
+    return state
 
 
 @pytest.fixture
@@ -66,9 +64,9 @@ def random():
 
 
 @pytest.mark.parametrize(("length", "lag"), SHAPES)
-@pytest.mark.parametrize("lanes", [1, 3])
-def test_lag_covariance(random, length, lag, lanes):
-    series, out = random.normal(size=(lanes, length)), np.empty((lag, lag))
+@pytest.mark.parametrize("channels", [1, 3])
+def test_lag_covariance(random, length, lag, channels):
+    series, out = random.normal(size=(channels, length)), np.empty((lag, lag))
     call(trajectory.lag_covariance, series, out)
     assert_allclose(out, hankel(series, lag) @ hankel(series, lag).T, atol=1e-10)
 
@@ -113,21 +111,52 @@ def test_cholesky_solves(random):
     assert_allclose(solution, np.linalg.solve(root @ root.T, vector))
 
 
-def test_the_blend_is_a_weighted_regression(random):
-    lane, truth = np.zeros(1, LANE)[0], random.normal(size=FEATURES)
-    features = random.normal(size=(200, FEATURES))
+def test_the_coefficients_are_a_weighted_regression(random):
+    channel, truth = NEW_CHANNEL.copy()[0], random.normal(size=FEATURES)
+    inputs = random.normal(size=(200, FEATURES))
     variances = random.uniform(0.01, 0.1, 200)
-    targets = features @ truth + random.normal(0, np.sqrt(variances))
-    for row, target, variance in zip(features, targets, variances, strict=True):
-        lane["features"] = row
-        call(blend.learn, lane, target, variance)
-    call(blend.refresh, lane, 1, 1.0, np.empty(FEATURES**2))
-    weighted = features.T / variances
-    expected = np.linalg.solve(weighted @ features + np.diag(blend.RIDGES[0]), weighted @ targets)
-    assert_allclose(lane["coefficients"][blend.SLOW], expected, atol=1e-3)
+    targets = inputs @ truth + random.normal(0, np.sqrt(variances))
+    for row, target, variance in zip(inputs, targets, variances, strict=True):
+        channel["predictor"]["features"] = row
+        call(regression.learn, channel, channel["predictor"], target, variance)
+    call(regression.refresh, channel, 1, 1.0, np.empty(FEATURES**2))
+    weighted, ridges = inputs.T / variances, np.diag(regression.RIDGES[0])
+    expected = np.linalg.solve(weighted @ inputs + ridges, weighted @ targets)
+    assert_allclose(channel["coefficients"][regression.SLOW], expected, atol=1e-3)
 
 
-def test_joint_lanes_regress_on_each_other(random):
+def test_the_predictor_has_the_features_that_it_names(random):
+    predictor, coefficients = NEW_CHANNEL.copy()[0]["predictor"], random.normal(size=FEATURES)
+    estimates, residuals, continued, befores = random.normal(size=(4, 50))
+    for estimate, residual, next_fit, before in zip(
+        estimates, residuals, continued, befores, strict=True
+    ):
+        past = True, before, 2.0, 5.0
+        fitted = call(features.advance, predictor, estimate + residual, estimate, residual, past)
+        predicted = call(
+            features.predict, predictor, coefficients, next_fit, fitted, past, (-99.0, 99.0)
+        )
+
+    def average(series, rate):
+        return rate * (1 - rate) ** np.arange(len(series)) @ series[::-1]
+
+    level, misses = estimates[-1], estimates + residuals - np.r_[0, continued[:-1]]
+    expected = {
+        **{f"level {r}": level - average(estimates[:-1], r) for r in (1, 0.4, 0.12, 0.03, 0.008)},
+        **{f"residual {r}": average(residuals, r) for r in (1, 0.3, 0.08)},
+        **{f"miss {r}": average(misses, r) for r in (1, 0.3, 0.08)},
+        "fit gap": continued[-1] - level,
+        "fit step": continued[-1] - continued[-2] - 0.3 * misses[-1],
+        "season step": 2 - befores[-1],
+        "season next step": 3,
+        "season gap": 2 - level,
+        "shifted season gap": 2 + average(estimates - befores, 0.15) - level,
+    }
+    assert dict(zip(features.NAMES, predictor["features"], strict=True)) == pytest.approx(expected)
+    assert predicted == pytest.approx(level + predictor["features"] @ coefficients)
+
+
+def test_joint_channels_regress_on_each_other(random):
     state, root = state_of(np.zeros((4, 8)), np.ones((4, 8)), 3, 1), random.normal(size=(4, 9))
     state.head["count"], state.covariance[:] = 2000, root @ root.T
     call(joint.refresh_regression, state, np.empty(100))
@@ -135,31 +164,31 @@ def test_joint_lanes_regress_on_each_other(random):
     assert_allclose(state.regression[0], [0, *np.linalg.solve(shrunk[1:, 1:], shrunk[1:, 0])])
 
 
-def test_echoes_are_the_autocorrelation(random):
-    changes, echoes = random.normal(size=100).astype(np.float32), np.zeros(30, np.float32)
+def test_the_running_autocorrelation(random):
+    changes, sums = random.normal(size=100).astype(np.float32), np.zeros(30, np.float32)
     for count in range(1, 101):
-        call(season.add_echoes, changes[:count], echoes)
-    assert_allclose(echoes, np.correlate(changes, changes, "full")[70:100], atol=1e-4)
+        call(season.correlate_newest, changes[:count], sums)
+    assert_allclose(sums, np.correlate(changes, changes, "full")[70:100], atol=1e-4)
 
 
-@pytest.mark.parametrize("lanes", [1, 2])
-def test_a_refit_is_a_step_of_pmap_and_the_objective_never_rises(random, lanes):
+@pytest.mark.parametrize("channels", [1, 2])
+def test_a_refit_is_a_step_of_pmap_and_the_objective_never_rises(random, channels):
     window, lag, rank = 90, 24, 4
     time = np.arange(window)
-    values = np.sin(time / 2) + np.cos(time / 5) + random.normal(0, 0.3, (lanes, window))
+    values = np.sin(time / 2) + np.cos(time / 5) + random.normal(0, 0.3, (channels, window))
     state = state_of(values, random.uniform(0.1, 2, values.shape), lag, rank)
-    scratch = np.empty(scratch_size(lanes, window, lag, 0, rank))
+    scratch = np.empty(Storage(channels, window, lag, 0, rank).working_space)
     lengths = np.minimum(np.minimum(time + 1, window - time), lag)
     pull, objectives, penalties = state.weights / lengths, [], []
     for _ in range(30):
         fit, basis = state.fit.copy(), state.basis.astype(float)
         call(refit, state, scratch)
-        penalty, centre = state.head["penalty"], state.lanes["centre"][:, None]
+        penalty, centre = state.head["penalty"], state.channels["centre"][:, None]
         x = (pull * values + penalty * fit) / (pull + penalty)
         matrix = hankel(x - centre, lag)
         left = np.linalg.qr(matrix @ matrix.T @ basis.T)[0]
         low_rank = left @ left.T @ matrix
-        expected = [averaged(block) for block in np.hsplit(low_rank, lanes)] + centre
+        expected = [averaged(block) for block in np.hsplit(low_rank, channels)] + centre
         assert_allclose(state.fit, expected, atol=1e-5)
         misfit = np.sum(state.weights * (x - values) ** 2)
         objectives.append(misfit + penalty * np.sum((matrix - low_rank) ** 2))

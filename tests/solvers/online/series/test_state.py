@@ -4,6 +4,7 @@ import copy
 from dataclasses import astuple
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -62,18 +63,53 @@ def test_the_snapshot_of_the_first_release_goes_on():
     assert np.std(denoiser.update(noisy[1000:]).estimate - clean[1000:]) < 0.14
 
 
+def edited(denoiser, change):
+    """Restore a snapshot after `change` has had its fields and its decoded schema."""
+    fields = unpack("series denoiser", denoiser.snapshot())
+    schema = msgspec.msgpack.decode(fields["schema"])
+    change(fields, schema)
+    return SeriesDenoiser.restore(
+        pack("series denoiser", fields | {"schema": msgspec.msgpack.encode(schema)})
+    )
+
+
+def set_counter(name, value):
+    return lambda fields, schema: fields["state"].view(np.int64).put(schema[name][1] // 8, value)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda fields: fields.update(layout=99), "layout 99"),
-        (lambda fields: fields.update(block=fields["block"][:-1]), "does not match"),
-        (lambda fields: fields["block"].view(np.int64).put(9, 10**6), "out of range"),
+        (lambda fields, _: fields.update(state=fields["state"][:-8]), "does not match its schema"),
+        (lambda fields, _: fields["settings"].update(window=40), "does not match the settings"),
+        (set_counter("head.delay", 3), "does not match its settings"),
+        (set_counter("head.held", 10**6), "out of range"),
+        (set_counter("channels.period", 10**6), "out of range"),
+        (lambda fields, _: fields["settings"].update(tides=True), "'tides'.* a later one"),
+        (lambda _, schema: schema.update(tides=schema["fit"]), "'tides'.* a later one"),
     ],
 )
 def test_a_snapshot_that_does_not_add_up_is_refused(change, message):
     denoiser = SeriesDenoiser(32)
     denoiser.update(np.arange(50.0))
-    fields = unpack("series denoiser", denoiser.snapshot())
-    change(fields)
     with pytest.raises(SnapshotError, match=message):
-        SeriesDenoiser.restore(pack("series denoiser", fields))
+        edited(denoiser, change)
+
+
+def test_a_released_snapshot_that_is_cut_short_is_refused():
+    fields = unpack("series denoiser", (FIXTURES / "series-denoiser-1.snapshot").read_bytes())
+    with pytest.raises(SnapshotError, match="does not match"):
+        SeriesDenoiser.restore(pack("series denoiser", fields | {"block": fields["block"][:-1]}))
+
+
+def test_a_snapshot_from_before_a_feature_and_a_part_existed_goes_on():
+    def forget(_, schema):
+        del schema["autocorrelation"], schema["channels.period"]
+        for name in ("channels.predictor.features", "channels.coefficients"):
+            schema[name][2][-1].remove("shifted season gap")
+
+    (clean, noisy), denoiser = sinusoids(1500), SeriesDenoiser()
+    denoiser.update(noisy[:1000])
+    older = edited(denoiser, forget)
+    assert_array_equal(older.history().values, noisy[488:1000])
+    assert np.std(older.update(noisy[1000:]).estimate - clean[1000:]) < 0.1

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from solvers import SeriesDenoiser
+from solvers.online.windowed.hankel import WindowedHankel
+from solvers.snapshot import SnapshotError, pack, unpack
 from streamer.errors import UserError
 from streamer.events import Reason, Samples
-from streamer.jobs.denoise.job import DenoiseJob
-from streamer.jobs.denoise.model import ModelFactory
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import TASK_STATE
+from streamer.jobs.windowed import HankelJob
 from streamer.results import Complex
 from tests.streamer.jobs.denoise.batches import column, job, samples, table, wave
 
@@ -105,6 +106,7 @@ def test_the_state_of_the_first_release_goes_on():
     outcome = denoising.process(samples(noisy[301:], 60 * np.arange(301, 350)))
     assert [result.time for result in outcome.results] == list(range(298 * 60, 348 * 60, 60))
     assert outcome.incidents == {"gap": 1, "filled": 1}
+    assert [result.seconds for result in outcome.results] == [r.time for r in outcome.results]
     np.testing.assert_allclose(column(outcome.results, "estimate"), clean[298:348], atol=0.15)
 
 
@@ -267,15 +269,36 @@ def test_reading_describes_a_series_and_changes_nothing():
     assert view.components[0].period == pytest.approx(25, rel=0.01)
     assert "period 1.04" in denoising.summary()[0]
     assert denoising.view("pump", 5) is None
+    assert list(map(denoising.latest_time, ["pump/flow", "pump"])) == [599 * 3600, None]
     assert dict(denoising.snapshots(False)) == before
 
 
-def test_a_stand_in_model_gets_the_same_steps():
-    settings = DenoiseSettings(window=40, delay=2, horizon=2)
-    factory = ModelFactory(40, lambda: SeriesDenoiser(40, delay=2), SeriesDenoiser.restore)
-    events = Samples.join(messy(2, count=100))
-    events = replace(events, imaginary=np.full(len(events), np.nan))
-    ours = DenoiseJob(settings).process(events).results
-    theirs = DenoiseJob(settings, factory).process(events).results
-    for name in ("time", "estimate"):
-        np.testing.assert_array_equal(column(ours, name), column(theirs, name))
+def test_a_windowed_method_gives_what_its_model_gives():
+    noisy, model = wave(120)[1], WindowedHankel.new("ssa", 40, 10, delay=2)
+    settings = DenoiseSettings(method="ssa", window=40, delay=2, horizon=2)
+    results = HankelJob(settings).process(samples(noisy)).results
+    alone = model.update(noisy[:118], np.ones(118))
+    np.testing.assert_array_equal(column(results, "predicted"), alone.predicted)
+    np.testing.assert_array_equal(column(results[:-2], "estimate"), alone.delayed[2:])
+    np.testing.assert_array_equal(column(results[-1].forecast, "value"), model.forecast(2).value)
+
+
+@pytest.mark.parametrize("settings", [{"horizon": 2}, {"joint": True, "delay": 3}], ids=str)
+def test_every_result_carries_its_time_in_seconds_even_across_a_restart(settings):
+    records, first, second = messy(4, 300), job(window=40, **settings), job(window=40, **settings)
+    results = first.process(Samples.join(records[:200])).results
+    for key, snapshot in first.snapshots(False):
+        second.restore(key, snapshot)
+    results += second.process(Samples.join(records[200:])).results + second.finish().results
+    results += [point for result in results for point in result.forecast or ()]
+    np.testing.assert_allclose(column(results, "seconds"), column(results, "time"), atol=1e-3)
+
+
+@pytest.mark.parametrize("part", [lambda key: key["settings"], lambda key: key["tracks"][0]])
+def test_what_a_later_release_added_to_a_key_is_not_dropped(part):
+    first = job()
+    first.process(samples([1.0]))
+    fields = unpack("denoise key", dict(first.snapshots(False))["k"])
+    part(fields)["tides"] = True
+    with pytest.raises(SnapshotError, match="'tides', which this release does not know"):
+        job().restore("k", pack("denoise key", fields))

@@ -8,8 +8,9 @@ import math
 
 from solvers.jit import subroutine
 from solvers.jit.simd import add_product
-from solvers.online.series.dense import add_combination, add_scaled, copy, dot, fill
-from solvers.online.series.state import Array
+from solvers.online.series.dense import Array, add_combination, add_scaled, copy, dot, fill
+
+_LEAST_DIVISOR = 0.05  # a subspace that holds the last axis has no recurrence; this keeps it tame
 
 
 @subroutine
@@ -18,15 +19,15 @@ def lag_covariance(series: Array, out: Array) -> None:
     lag = len(out)
     columns = series.shape[1] - lag + 1
     fill(out[0], 0.0)
-    for lane in range(len(series)):
-        correlate(series[lane], series[lane, :columns], out[0])
+    for index in range(len(series)):
+        correlate(series[index], series[index, :columns], out[0])
     for i in range(1, lag):
         out[i, 0] = out[0, i]
         row, source = out[i, 1:], out[i - 1]
-        for lane in range(len(series)):
-            first, last = series[lane], series[lane, columns:]
+        for index in range(len(series)):
+            first, last = series[index], series[index, columns:]
             dropped, added = first[i - 1], last[i - 1]
-            if lane == 0:
+            if index == 0:
                 for j in range(lag - 1):
                     row[j] = source[j] + added * last[j] - dropped * first[j]
             else:
@@ -64,7 +65,7 @@ def iterate_subspace(covariance: Array, basis: Array, count: int, work: Array) -
         for i in range(lag):
             vector[i] = product[i] / (trace + 1e-200) + 1e-13 * vector[i]
         if not _orthonormalise(basis, k, lag):
-            for i in range(lag):
+            for i in range(lag):  # a chirp has some energy at every frequency
                 vector[i] = math.cos(0.7 * (k + 1) * i * (i + 1) + k)
             _orthonormalise(basis, k, lag)
 
@@ -126,7 +127,6 @@ def linear_recurrence(projection: Array, out: Array) -> None:
     """Write the shortest coefficients that give a sample from the `lag - 1` before it."""
     last = projection[len(projection) - 1]
     copy(out, last)
-    # A subspace that holds the last axis has no recurrence; the floor keeps the answer tame.
-    scale = 1 / max(1 - last[len(last) - 1], 0.05)
+    scale = 1 / max(1 - last[len(last) - 1], _LEAST_DIVISOR)
     for i in range(len(out)):
         out[i] *= scale

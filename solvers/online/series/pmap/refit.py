@@ -5,16 +5,23 @@ With values a, weights w, the last fit z and t[i] the length of anti-diagonal i,
     x = (w/t * a + penalty * z) / (w/t + penalty)
     z = the anti-diagonal average of the rank-r projection of x's trajectory matrix
 
-where one orthogonal iteration from the last basis stands in for the SVD. Several lanes share the
+where one orthogonal iteration from the last basis stands in for the SVD. Several channels share the
 basis: their trajectory matrices stand side by side in one block Hankel matrix.
 """
 
-import math
+from __future__ import annotations
 
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solvers.fields import Fields, array
 from solvers.jit import subroutine
-from solvers.online.series.dense import add_combination, copy, dot, fill
-from solvers.online.series.state import Array, Record, State, matrix_in
-from solvers.online.series.trajectory import (
+from solvers.jit.views import take_matrix
+from solvers.online.series import window
+from solvers.online.series.dense import Array, add_combination, copy, dot, fill
+from solvers.online.series.pmap.trajectory import (
     average_projection,
     iterate_subspace,
     lag_covariance,
@@ -22,10 +29,29 @@ from solvers.online.series.trajectory import (
     projector,
 )
 
-SPARE = 2
-"""Vectors tracked beyond a chosen rank, so that a new oscillation can be noticed."""
+if TYPE_CHECKING:
+    from solvers.online.series.state import Head, State
 
-_REVIEW_EVERY = 4
+SPARE = 2  # vectors tracked beyond a chosen rank, so that a new oscillation can be noticed
+_REVIEW_EVERY = 4  # refits between choices of the rank, each of which costs about one more
+_LEAST_PENALTY, _TRUSTED_PENALTY = 0.3, 2  # in sample weights: follow a change, or average noise
+_NOISE_PEAK = 6  # standard deviations above its mean that white noise reaches along some vector
+
+
+class Progress(Fields):
+    refits = 0
+    rows = 0  # the lag in use, which grows with the window
+    rank = 0
+    penalty = 0.0
+
+
+class Accuracy(Fields):
+    fit_error = 0.0  # the recent mean square of a channel's misses
+
+
+class Buffers(Fields):
+    basis = array("vectors", "lag", of=np.float32(0))
+    recurrence = array("lag")
 
 
 @subroutine
@@ -33,16 +59,16 @@ def refit(state: State, scratch: Array) -> None:
     """Improve the fit of the samples held, and renew the recurrence that continues it."""
     head = state.head
     full = head.held == head.window
-    rows = head.lag if full else min(head.lag, head.held * 2 // 5)
-    for lane in range(head.lanes):
-        _survey(state, lane)
+    rows = head.lag if full else min(head.lag, head.held * 2 // 5)  # keeps the matrix wide
+    for index in range(head.channels):
+        window.measure(state, index)
     if rows < 2:
         return
     grown = rows > head.rows
     head.rows = rows
-    series, scratch = matrix_in(scratch, head.lanes, head.held)
-    basis, scratch = matrix_in(scratch, head.vectors, head.lag)
-    square, work = matrix_in(scratch, rows, rows)
+    series, scratch = take_matrix(scratch, head.channels, head.held)
+    basis, scratch = take_matrix(scratch, head.vectors, head.lag)
+    square, work = take_matrix(scratch, rows, rows)
     for k in range(head.vectors):
         copy(basis[k], state.basis[k])
     most = head.vectors if head.fixed_rank else head.vectors - SPARE
@@ -67,10 +93,10 @@ def refit(state: State, scratch: Array) -> None:
 
     projector(basis, head.rank, square, work)
     linear_recurrence(square, state.recurrence[: rows - 1])
-    for lane in range(head.lanes):
-        fit = state.fit[lane, : head.held]
-        average_projection(square, series[lane], fit, work)
-        centre, scale = state.lanes[lane].centre, _noise_scale(state, lane)
+    for index in range(head.channels):
+        fit = state.fit[index, : head.held]
+        average_projection(square, series[index], fit, work)
+        centre, scale = state.channels[index].centre, _noise_scale(state, index)
         for i in range(len(fit)):
             fit[i] = centre + scale * fit[i]
 
@@ -87,63 +113,35 @@ def continue_fit(recurrence: Array, rows: int, fit: Array, centre: float) -> flo
 
 
 @subroutine
-def _survey(state: State, index: int) -> None:
-    """Measure a lane's centre, power, slope and range."""
-    lane, count = state.lanes[index], state.head.held
-    values, origins = state.values[index], state.origins[index]
-    weights, fit = state.weights[index], state.fit[index]
-    scale = 1 / lane.unit if lane.unit else 0.0
-    low = high = lane.level
-    total = tapered = plain = squares = moment = 0.0
-    for i in range(count):
-        value = (values[i] - origins[i]) * scale if weights[i] > 0 else fit[i]
-        if weights[i] > 0:
-            low, high = min(low, value), max(high, value)
-        value -= lane.level
-        position = (2 * i + 1) * (1 / count) - 1
-        # A plain mean would leak part of each oscillation into a constant, which costs a rank.
-        taper = (1 - position * position) ** 2
-        total += taper
-        tapered += taper * value
-        plain += value
-        squares += value * value
-        moment += position * value
-    lane.centre = lane.level + tapered / total
-    lane.power = max(squares / count - (plain / count) ** 2, 0.0)
-    lane.slope = 6 * moment / (count * count)
-    lane.low, lane.high = low, high
-
-
-@subroutine
 def _noise_scale(state: State, index: int) -> float:
-    lane = state.lanes[index]
-    return math.sqrt(lane.noise + 1e-8 * lane.power + 1e-30)
+    channel = state.channels[index]
+    return math.sqrt(channel.noise + 1e-8 * channel.power + 1e-30)
 
 
 @subroutine
 def _choose_penalty(state: State) -> None:
-    """Hold on to a fit that predicts down to the noise, and let go of one that does not."""
+    """Raise the penalty, which keeps the last fit, while that predicts as well as noise allows."""
     head = state.head
     trust = 0.0
-    for lane in state.lanes:
-        trust += lane.noise / max(lane.miss, lane.noise, 1e-30) / head.lanes
-    head.penalty = (0.3 + 2 * trust**2) / head.rows
+    for channel in state.channels:
+        trust += channel.noise / max(channel.fit_error, channel.noise, 1e-30) / head.channels
+    head.penalty = (_LEAST_PENALTY + _TRUSTED_PENALTY * trust**2) / head.rows
 
 
 @subroutine
 def _pull_towards_values(state: State, penalty: float, out: Array) -> None:
-    """Write pMAP's x for each lane, centred and in units of its noise.
+    """Write pMAP's x for each channel, centred and in units of its noise.
 
     Without a penalty that is the values, whose noise is evened out where their weight is low.
     """
     head = state.head
     count = head.held
-    for index in range(head.lanes):
-        lane = state.lanes[index]
+    for index in range(head.channels):
+        channel = state.channels[index]
         values, origins = state.values[index], state.origins[index]
         weights, fit, x = state.weights[index], state.fit[index], out[index]
-        scale = 1 / lane.unit if lane.unit else 0.0
-        centre, whiten, rows = lane.centre, 1 / _noise_scale(state, index), head.rows
+        scale = 1 / channel.unit if channel.unit else 0.0
+        centre, whiten, rows = channel.centre, 1 / _noise_scale(state, index), head.rows
         fill(x, 1.0)
         if head.decay < 1:
             for i in range(count - 2, -1, -1):
@@ -158,7 +156,7 @@ def _pull_towards_values(state: State, penalty: float, out: Array) -> None:
 
 
 @subroutine
-def _count_strong(head: Record, basis: Array, covariance: Array, tracked: int, work: Array) -> int:
+def _count_strong(head: Head, basis: Array, covariance: Array, tracked: int, work: Array) -> int:
     """Sort the basis by the values' energy along it; count the vectors that stand above noise."""
     rows = head.rows
     columns = head.held - rows + 1
@@ -174,8 +172,8 @@ def _count_strong(head: Record, basis: Array, covariance: Array, tracked: int, w
             copy(product, basis[j])
             copy(basis[j, :rows], basis[j - 1])
             copy(basis[j - 1, :rows], product)
-    # White noise gives each lane an energy of 1 on average, and about this much at its peak.
-    peak = head.lanes + 6 * math.sqrt(head.lanes * rows / columns)
+    # White noise gives each channel an energy of 1 on average.
+    peak = head.channels + _NOISE_PEAK * math.sqrt(head.channels * rows / columns)
     rank = 0
     while rank < tracked and energies[rank] > peak:
         rank += 1

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from streamer.jobs.denoise.track import Track
 
-_WITNESSES = 3
-"""The clock moves only as far as this many different times in a row bear out."""
+_CONFIRMATIONS = 3
+"""The clock moves to the earliest of the last so many distinct times."""
 
 
 class Clock(msgspec.Struct):
@@ -20,22 +20,22 @@ class Clock(msgspec.Struct):
 
     now: float = -math.inf
     start: float = math.inf
-    recent: list[float] = msgspec.field(default_factory=lambda: [-math.inf] * (_WITNESSES - 1))
+    recent: list[float] = msgspec.field(default_factory=lambda: [-math.inf] * (_CONFIRMATIONS - 1))
     ticks: int = 0
     """Counts the samples, to order the keys by their last use."""
 
     def follow(self, times: NDArray[np.float64]) -> list[float]:
-        """Return the reading at each of the next events."""
+        """Take in the next events' times; return the clock's reading at each."""
         timed = np.flatnonzero(times == times)
         known = np.concatenate([self.recent[-1:], times[timed]])
         changes = timed[known[1:] != known[:-1]]
         distinct = np.concatenate([self.recent, times[changes]])
         readings = np.full(len(times), self.now)
         if len(changes):
-            borne_out = np.minimum(np.minimum(distinct[:-2], distinct[1:-1]), distinct[2:])
-            readings[changes] = np.maximum(borne_out, self.now)
+            confirmed = np.minimum(np.minimum(distinct[:-2], distinct[1:-1]), distinct[2:])
+            readings[changes] = np.maximum(confirmed, self.now)
             np.maximum.accumulate(readings, out=readings)
-            self.now, self.recent = float(readings[-1]), distinct[1 - _WITNESSES :].tolist()
+            self.now, self.recent = float(readings[-1]), distinct[1 - _CONFIRMATIONS :].tolist()
             if self.start == math.inf and self.now > -math.inf:
                 self.start = float(readings[readings > -math.inf][0])
         return readings.tolist()  # type: ignore[no-any-return]
@@ -56,14 +56,18 @@ class Key:
         return list(dict.fromkeys(self.tracks.values()))
 
 
-class Registry:
+class KeyTable:
     def __init__(self) -> None:
         self.keys: OrderedDict[str, Key] = OrderedDict()
         """The longest idle comes first."""
         self.series = 0
         self.clock = Clock()
         self.changed: dict[str, None] = {}
+        """The keys that were used or dropped since the last snapshots."""
         self._ordered = True
+
+    def tracks(self) -> Iterator[Track]:
+        return (track for key in self.keys.values() for track in key.distinct_tracks())
 
     def touch(self, name: str, key: Key, now: float) -> None:
         self.keys.move_to_end(name)

@@ -1,0 +1,82 @@
+"""The batch interface of the denoiser: many steps of many series in one call.
+
+A job uses this module alone. The solvers on a sliding window offer the same `Method`.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+from solvers.online.series.denoiser import SeriesDenoiser
+from solvers.online.series.dense import Array, Integers
+from solvers.online.series.kernels import NEW
+from solvers.online.series.outputs import Component, Forecast, Outputs, Values, Window, band
+from solvers.online.series.storage import advance
+
+__all__ = ["NEW", "Method", "Outputs", "Pmap", "SeriesModel", "Steps", "band"]
+
+_LEAST_FOR_THREADS = 256
+"""Fewer steps than this take less time than handing them over does."""
+
+
+class SeriesModel(Protocol):
+    """The model of one series, or of joint channels. `SeriesDenoiser` describes each method."""
+
+    @property
+    def rank(self) -> int: ...
+    def update(self, values: Values, weights: Array) -> object: ...
+    def forecast(self, horizon: int) -> Forecast: ...
+    def history(self) -> Window: ...
+    def components(self, channel: int = 0) -> list[Component]: ...
+    def snapshot(self) -> bytes: ...
+
+
+class Steps(NamedTuple):
+    """Step i appends a sample to `models[owners[i]]`, or amends the one that is `ages[i]` old."""
+
+    models: Sequence[Any]
+    owners: Integers
+    ages: Integers
+    """`NEW` to append."""
+    values: Array
+    """For each step in turn, a value for each channel of its model; two if those are complex."""
+    weights: Array
+    """For each value; 0 if it is missing."""
+
+
+class Method(Protocol):
+    """Makes and runs the models of one solver."""
+
+    window: int
+    takes_complex: bool
+
+    def create(self, channels: int, is_complex: bool) -> SeriesModel: ...
+
+    def restore(self, snapshot: bytes) -> SeriesModel: ...
+
+    def run(self, steps: Steps, horizon: int) -> Outputs:
+        """Take the steps, and forecast `horizon` samples after each."""
+
+
+class Pmap:
+    """Runs `SeriesDenoiser`s. A bad setting raises a `ValueError` that starts with its name."""
+
+    takes_complex = True
+
+    def __init__(self, threads: int = 1, **settings: Any) -> None:
+        self._new: Callable[[], SeriesDenoiser] = partial(SeriesDenoiser, **settings)
+        self.window = self._new().window
+        self._threads = (ThreadPoolExecutor(threads, "denoise"), threads) if threads > 1 else None
+
+    def create(self, channels: int, is_complex: bool) -> SeriesDenoiser:
+        denoiser = self._new()
+        denoiser._allocate((channels,) if channels > 1 else (), is_complex)
+        return denoiser
+
+    def restore(self, snapshot: bytes) -> SeriesDenoiser:
+        return SeriesDenoiser.restore(snapshot)
+
+    def run(self, steps: Steps, horizon: int) -> Outputs:
+        threads = self._threads if len(steps.owners) >= _LEAST_FOR_THREADS else None
+        return advance([model._storage for model in steps.models], *steps[1:], horizon, threads)

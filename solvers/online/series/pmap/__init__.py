@@ -1,0 +1,1 @@
+"""The low-rank fit of the window, by warm-started pMAP."""

@@ -1,0 +1,122 @@
+"""Turns the models' arrays into result records, in input order."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.series.batch import Outputs, band
+from streamer.jobs.denoise.schedule import ABSENT, Schedule
+from streamer.jobs.job import Outcome
+from streamer.results import Complex, Forecast, Number, SampleResult
+
+
+def results_of(
+    schedule: Schedule, outputs: Outputs, delay: int, outcome: Outcome
+) -> list[SampleResult]:
+    """Return the results that a schedule releases, and count its errors and outliers."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        _count_errors(schedule, outputs, outcome)
+        rows = _result_for_each_row(schedule, outputs)
+    if len(rows) == len(schedule.tracks) and not delay:
+        results, outliers = rows, int(np.count_nonzero(outputs.outlier))
+    else:
+        results, outliers, delayed = [], 0, _listed(outputs.delayed)
+        for step, span, made in _by_step(schedule, rows):
+            outliers += sum(result.outlier for _, result in made)
+            if not delay:
+                results += (result for _, result in made)
+                continue
+            track, smoothed = schedule.tracks[step], delayed[span]
+            if track.is_complex:
+                smoothed = list(map(_joined, smoothed[::2], smoothed[1::2]))
+            results += track.backlog.exchange(made, schedule.ages.get(step), smoothed, delay)
+    if outliers:
+        outcome.incidents["outlier"] += outliers
+    return results
+
+
+def _count_errors(schedule: Schedule, outputs: Outputs, outcome: Outcome) -> None:
+    values, weights = schedule.readings
+    squares = np.square(np.where(weights > 0, values, np.nan) - outputs.predicted)
+    scored = np.isfinite(squares)
+    outcome.squared_error += float(squares[scored].sum())
+    if len(values) > len(schedule.tracks):  # a complex value counts once
+        scored &= np.array(schedule.positions) < len(schedule.events)
+    outcome.scored += int(scored.sum())
+
+
+def _result_for_each_row(schedule: Schedule, outputs: Outputs) -> list[SampleResult]:
+    """Make a result of each real number, named for the first series of its track."""
+    events, positions = schedule.events, schedule.positions
+    stamps, seconds = events.stamps, events.seconds.tolist()
+    names = [track.names[0] for track in schedule.tracks]
+    if len(positions) > len(names):
+        stamps, seconds, names = 2 * stamps, 2 * seconds, [""] * len(positions)
+    lower, upper = band(outputs.predicted, outputs.spread)
+    numbers = schedule.readings[0], outputs.estimate, outputs.predicted, lower, upper, outputs.score
+    times = [stamps[position] for position in positions]
+    rows = list(map(SampleResult, names, times, *map(_listed, numbers), outputs.outlier.tolist()))
+    for result, position in zip(rows, positions, strict=True):
+        result.seconds = seconds[position]
+    for row, (stamp, time) in schedule.fills.items():
+        rows[row].time, rows[row].seconds, rows[row].filled = stamp, time, True
+    if schedule.forecasts:
+        paths = outputs.forecast, *band(outputs.forecast, outputs.forecast_spread)
+        values, lows, highs = (_listed(path.ravel()) for path in paths)
+        for row, (stamps_ahead, seconds_ahead) in schedule.forecasts.items():
+            span = slice(row * len(stamps_ahead), (row + 1) * len(stamps_ahead))
+            points = list(map(Forecast, stamps_ahead, values[span], lows[span], highs[span]))
+            for point, time in zip(points, seconds_ahead, strict=True):
+                point.seconds = time
+            rows[row].forecast = points
+    return rows
+
+
+def _by_step(
+    schedule: Schedule, rows: list[SampleResult]
+) -> Iterator[tuple[int, slice, list[tuple[int, SampleResult]]]]:
+    """Yield each step, its rows, and its results with their channels, in input order."""
+    if len(rows) == len(schedule.tracks):
+        yield from ((step, slice(step, step + 1), [(0, row)]) for step, row in enumerate(rows))
+        return
+    first = 0
+    for step, track in enumerate(schedule.tracks):
+        parts, made = 2 if track.is_complex else 1, []
+        for channel, name in enumerate(track.names):
+            row = first + parts * channel
+            result, position = rows[row], schedule.positions[row]
+            if position != ABSENT or result.filled:
+                result.key = name
+                if track.is_complex:
+                    _add_imaginary(result, rows[row + 1])
+                made.append((position, channel, result))
+        made.sort(key=lambda each: each[:2])
+        span = slice(first, first := first + parts * len(track.names))
+        yield step, span, [each[1:] for each in made]
+
+
+def _add_imaginary(result: SampleResult, imaginary: SampleResult) -> None:
+    for name in ("value", "estimate", "predicted", "lower", "upper"):
+        setattr(result, name, _joined(getattr(result, name), getattr(imaginary, name)))
+    if result.score is not None and imaginary.score is not None:
+        result.score = math.hypot(result.score, imaginary.score) / math.sqrt(2)
+    result.outlier |= imaginary.outlier
+    for point, other in zip(result.forecast or (), imaginary.forecast or (), strict=True):
+        point.value = _joined(point.value, other.value)
+        point.lower = _joined(point.lower, other.lower)
+        point.upper = _joined(point.upper, other.upper)
+
+
+def _joined(real: Any, imaginary: Any) -> Number:
+    return None if real is None or imaginary is None else Complex(real, imaginary)
+
+
+def _listed(numbers: NDArray[np.float64]) -> list[Any]:
+    """Return the numbers, with None for those that are not finite."""
+    listed: list[Any] = numbers.tolist()
+    for position in np.flatnonzero(~np.isfinite(numbers)).tolist():
+        listed[position] = None
+    return listed

@@ -1,0 +1,71 @@
+"""The steps that a batch asks of its models, gathered so that one kernel call takes them all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.online.series.batch import NEW, SeriesModel, Steps
+from streamer.events import Samples, Stamp
+from streamer.jobs.denoise.track import Track
+
+ABSENT = -1
+"""In place of an event's position, for a value that no event sent."""
+
+
+@dataclass
+class Schedule:
+    """A step appends a slot to one track or amends one. It has a row for each real number.
+
+    Most steps append one real value, so the dicts hold only the steps and rows that need more.
+    """
+
+    events: Samples
+    expired: list[Track] = field(default_factory=list)
+    """Tracks whose waiting results go out before the first step."""
+    turned_complex: list[tuple[SeriesModel, SeriesModel]] = field(default_factory=list)
+    """Real models, each with a complex one that learns its window before the first step."""
+    tracks: list[Track] = field(default_factory=list)
+    """For each step."""
+    ages: dict[int, int] = field(default_factory=dict)
+    """By step, for those that amend."""
+    positions: list[int] = field(default_factory=list)
+    """For each row, that of its event; plus the number of events for an imaginary part."""
+    fills: dict[int, tuple[Stamp, float]] = field(default_factory=dict)
+    """By row, the stamp and seconds of those that fill a gap."""
+    forecasts: dict[int, tuple[list[Stamp], list[float]]] = field(default_factory=dict)
+    """By row, the stamps and seconds of its forecast."""
+
+    def add(self, track: Track, positions: Sequence[int], age: int = NEW) -> range:
+        """Add a step, given an event's position for each channel of the track; return its rows."""
+        if age != NEW:
+            self.ages[len(self.tracks)] = age
+        self.tracks.append(track)
+        first = len(self.positions)
+        for position in positions:
+            self.positions.append(position)
+            if track.is_complex:
+                self.positions.append(ABSENT if position == ABSENT else position + len(self.events))
+        return range(first, len(self.positions))
+
+    @cached_property
+    def readings(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each row's value as it was sent, and its weight, which is 0 if it cannot be learnt."""
+        events, positions = self.events, np.array(self.positions)
+        at = positions % len(events)
+        real = np.where(positions == ABSENT, np.nan, events.values[at])
+        imaginary = np.where(np.isnan(events.imaginary[at]), 0 * real, events.imaginary[at])
+        values, weights = np.where(positions < len(events), real, imaginary), events.weights[at]
+        usable = (weights > 0) & np.isfinite(weights) & np.isfinite(values)
+        return values, np.where(usable, weights, 0.0)
+
+    def steps(self) -> Steps:
+        values, weights = self.readings
+        owner_of = {track: owner for owner, track in enumerate(dict.fromkeys(self.tracks))}
+        owners = np.fromiter(map(owner_of.__getitem__, self.tracks), np.int64, len(self.tracks))
+        ages = np.full(len(owners), NEW)
+        ages[list(self.ages)] = list(self.ages.values())
+        models = [track.model for track in owner_of]
+        return Steps(models, owners, ages, np.where(weights > 0, values, np.nan), weights)

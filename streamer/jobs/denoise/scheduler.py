@@ -1,0 +1,189 @@
+"""Finds the track and the slot of each sample of a batch."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.online.series.batch import NEW, Method
+from streamer.durations import DAY
+from streamer.events import Reason, Rejection, Samples, series_name
+from streamer.formats.output.stamps import stamp_like
+from streamer.jobs.denoise.grid import Grid
+from streamer.jobs.denoise.keys import Key, KeyTable
+from streamer.jobs.denoise.schedule import ABSENT, Schedule
+from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer.jobs.denoise.track import Track
+
+MOST_JOINT_CHANNELS = 64
+
+
+class Scheduler:
+    """Schedules one batch. It moves the keys and grids on and makes new models, but runs none.
+
+    `step` and `expire` are those settings in seconds.
+    """
+
+    def __init__(
+        self,
+        events: Samples,
+        table: KeyTable,
+        method: Method,
+        settings: DenoiseSettings,
+        step: float | None,
+        expire: float | None,
+    ) -> None:
+        self._events, self._table, self._method = events, table, method
+        self._settings, self._step, self._expire = settings, step, expire
+        self._times: list[float] = events.times.tolist()
+        self._clock = table.clock.follow(events.seconds)
+        self._complex: set[int] = set(np.flatnonzero(~np.isnan(events.imaginary)).tolist())
+        self._schedules = [Schedule(events)]
+        self._next_expiry = math.inf if expire is None else -math.inf
+        self.rejections: list[Rejection] = []
+        self.incidents: Counter[str] = Counter()
+
+    def run(self) -> list[Schedule]:
+        """Return schedules to run in turn. A new one starts where a model must be up to date."""
+        if self._settings.joint:
+            for positions in self._records():
+                self._take(positions)
+        elif self._settings.horizon or self._complex:
+            for position in range(len(self._events)):
+                self._take([position])
+        else:
+            self._take_plain()
+        return self._schedules
+
+    def _take_plain(self) -> None:
+        """Do what `_take` does, with a short cut for the next real sample of a known series."""
+        events, table = self._events, self._table
+        find, touch = table.keys.get, table.touch
+        window, incidents = self._method.window, self.incidents
+        rows = zip(events.keys, events.channels, self._times, self._clock, strict=True)
+        for position, (name, channel, time, now) in enumerate(rows):
+            key = find(name)
+            track = key.tracks.get(channel) if key else None
+            if key is None or track is None or track.is_complex or now > self._next_expiry:
+                self._take([position])
+                continue
+            touch(name, key, now)
+            before = track.grid.latest
+            ahead = track.grid.place(time, window, incidents)
+            if ahead == 1:
+                schedule = self._schedules[-1]
+                schedule.tracks.append(track)
+                schedule.positions.append(position)
+            else:
+                self._add_steps(track, [position], ahead, before)
+
+    def _records(self) -> Iterator[list[int]]:
+        """Yield the positions of the channels that one record sent for one key and time."""
+        events = self._events
+        current, positions = None, dict[str, int]()
+        marks = zip(events.origins.tolist(), events.keys, events.stamps, strict=True)
+        for position, (mark, channel) in enumerate(zip(marks, events.channels, strict=True)):
+            if positions and (mark != current or channel in positions):
+                yield list(positions.values())
+                positions = {}
+            current, positions[channel] = mark, position
+        yield list(positions.values())
+
+    def _take(self, positions: list[int]) -> None:
+        """Schedule the steps for one key's samples at one time."""
+        events, table = self._events, self._table
+        name, now = events.keys[positions[0]], self._clock[positions[0]]
+        if now > self._next_expiry and (expire := self._expire):
+            for idle in table.drop_idle(now, expire):
+                self._retire(idle)
+            self._next_expiry = min(table.oldest_use(), now) + 0.99 * expire
+        if not self._method.takes_complex and positions[0] in self._complex:
+            self._reject(positions, Reason.BAD_VALUE, "complex samples need --method pmap")
+            return
+        key = table.keys.get(name)
+        if key:
+            table.touch(name, key, now)
+        groups: dict[Track | None, list[int]] = {}
+        for position in positions:
+            track = key.tracks.get(events.channels[position]) if key else None
+            groups.setdefault(track, []).append(position)
+        for found, group in groups.items():
+            if track := found or self._open(name, group, now):
+                if not track.is_complex and not self._complex.isdisjoint(group):
+                    track = self._make_complex(table.keys[name], track)
+                before = track.grid.latest
+                time, incidents = self._times[group[0]], self.incidents
+                ahead = track.grid.place(time, self._method.window, incidents)
+                self._add_steps(track, group, ahead, before)
+
+    def _add_steps(self, track: Track, group: list[int], ahead: int | None, before: float) -> None:
+        events, schedule = self._events, self._schedules[-1]
+        if ahead is None:
+            self._reject(group, Reason.TOO_LATE, "the sample is older than its series' window")
+            return
+        stamp = events.stamps[group[0]]
+        if ahead > 1:
+            self.incidents["filled"] += (ahead - 1) * len(track.names)
+            for time in track.grid.times_between(before, ahead - 1):
+                rows = schedule.add(track, [ABSENT] * len(track.channels))
+                schedule.fills.update(dict.fromkeys(rows, (stamp_like(stamp, time), time)))
+        timed = not math.isnan(self._times[group[0]])
+        if len(track.channels) > 1:
+            sent = {events.channels[position]: position for position in group}
+            group = [sent.get(channel, ABSENT) for channel in track.channels]
+        rows = schedule.add(track, group, NEW if ahead > 0 else -ahead)
+        if horizon := self._settings.horizon:
+            times = track.times_ahead(stamp, timed, horizon)
+            schedule.forecasts.update(dict.fromkeys(rows, times))
+
+    def _open(self, name: str, group: list[int], now: float) -> Track | None:
+        """Start a track for channels that are new to their key, or reject their samples."""
+        table, most = self._table, self._settings.max_series
+        if len(group) > MOST_JOINT_CHANNELS:
+            detail = f"--joint takes at most {MOST_JOINT_CHANNELS} channels, not {len(group)}"
+            self._reject(group, Reason.TOO_LARGE, detail)
+            return None
+        idle_keys = table.drop_idle(now, DAY, self._method.window)
+        while table.series + len(group) > most:
+            if self._expire or (idle := next(idle_keys, None)) is None:
+                detail = (
+                    f"no room for a new series beside the {table.series:,} held; "
+                    "raise --max-series, or drop idle keys sooner with --expire"
+                )
+                self._reject(group, Reason.OVER_CAPACITY, detail)
+                return None
+            self._retire(idle)
+        channels = [self._events.channels[position] for position in group]
+        is_complex, step = not self._complex.isdisjoint(group), self._step
+        track = Track(
+            self._method.create(len(channels), is_complex),
+            [series_name(name, channel) for channel in channels],
+            channels,
+            is_complex,
+            Grid(step, given=True) if step else Grid(),
+        )
+        if (key := table.keys.get(name)) is None:
+            # Whether an earlier key of this name was saved decides if a drop must be published.
+            key = table.keys[name] = Key(saved=name in table.changed)
+            table.touch(name, key, now)
+        key.tracks.update(dict.fromkeys(channels, track))
+        table.series += len(channels)
+        return track
+
+    def _make_complex(self, key: Key, real: Track) -> Track:
+        """Replace a real track with a complex one that will have learnt the same window."""
+        model = self._method.create(len(real.channels), is_complex=True)
+        self._schedules.append(Schedule(self._events, turned_complex=[(real.model, model)]))
+        track = replace(real, model=model, is_complex=True)
+        key.tracks.update(dict.fromkeys(track.channels, track))
+        return track
+
+    def _retire(self, key: Key) -> None:
+        self.incidents["expired"] += len(key.tracks)
+        if self._settings.delay:
+            self._schedules.append(Schedule(self._events, expired=key.distinct_tracks()))
+
+    def _reject(self, positions: Iterable[int], reason: Reason, detail: str) -> None:
+        self.rejections += (self._events.reject(p, reason, detail) for p in positions)

@@ -1,1 +1,0 @@
-"""The denoising job with a batch solver on a sliding window."""
