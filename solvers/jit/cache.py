@@ -97,5 +97,5 @@ def _stamp_of(package: Path) -> bytes:
     """Return a digest of the model that a package is part of, as this process first saw it."""
     if _MODELS in package.parent.parents:
         return _stamp_of(package.parent)
-    files = sorted([*package.rglob("*.py"), *_JIT.glob("*.py")])
+    files = sorted([*package.rglob("*.py"), *_JIT.glob("*.py"), _JIT.with_name("fields.py")])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels can call; a test must wrap it in one."""
+    """Compile a function that only kernels can call. It cannot return an array."""
     return cast(Function, _compile(function, no_cpython_wrapper=True))
 
 

@@ -98,9 +98,8 @@ def _load(_typing: Any, array: Any, row: Any, column: Any) -> Any:
     kind = _VectorType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(
-            element_pointer(context, builder, signature, arguments, kind.native), align=4
-        )
+        source = element_pointer(context, builder, signature, arguments, kind.native)
+        return builder.load(source, align=4)
 
     return kind(array, row, column), generate
 

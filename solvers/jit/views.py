@@ -38,7 +38,8 @@ def viewer(state: Declared) -> Callable[[int], Declared]:
             made.append(view)
         return context.make_tuple(builder, views, made)
 
-    return cast(Any, intrinsic(lambda _typing, address: (views(types.int64), generate)))  # type: ignore[no-any-return]
+    attach = intrinsic(lambda _typing, _address: (views(types.int64), generate))
+    return cast(Callable[[int], Declared], attach)
 
 
 def _array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:

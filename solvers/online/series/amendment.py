@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from solvers.jit import subroutine
-from solvers.online.series.dense import Array, fill
+from solvers.online.series.dense import fill
 from solvers.online.series.noise.outliers import RESOLUTIONS, THRESHOLD, resolution
 from solvers.online.series.noise.regimes import expected_variance
 from solvers.online.series.outputs import ESTIMATE, OUTLIER, PREDICTED, SCORE, SPREAD
 from solvers.online.series.state import State
+from solvers.online.series.types import Array
 from solvers.online.series.update import FAR, predict, relative_weight
 
 

@@ -9,10 +9,10 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from solvers.online.series.denoiser import SeriesDenoiser
-from solvers.online.series.dense import Array, Integers
 from solvers.online.series.kernels import NEW
 from solvers.online.series.outputs import Component, Forecast, Outputs, Values, Window, band
 from solvers.online.series.storage import advance
+from solvers.online.series.types import Array, Integers
 
 __all__ = ["NEW", "Method", "Outputs", "Pmap", "SeriesModel", "Steps", "band"]
 

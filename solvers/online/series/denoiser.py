@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from solvers.online.series import outputs
-from solvers.online.series.dense import Array
 from solvers.online.series.kernels import NEW
 from solvers.online.series.migration import from_version_1
 from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window, band
 from solvers.online.series.pmap.refit import SPARE
 from solvers.online.series.storage import Storage, advance
+from solvers.online.series.types import Array
 from solvers.snapshot import pack, refuse_unknown, unpack
 
 DEFAULT_WINDOW = 512  # holds a week of half hours, in 45 kB
@@ -147,17 +147,8 @@ class SeriesDenoiser:
         if not fit.any():
             return []
         rank = min(self.rank, int(self._storage.head["rank"]))
-        # Reversed, so that amplitudes are those at the newest sample.
-        terms = components(fit[::-1].conj(), rank, int(self._storage.head["rows"]))
-        return [
-            Component(1 / frequency if frequency else math.inf, -damping, amplitude)
-            for frequency, damping, amplitude in zip(
-                terms.frequency.tolist(),
-                terms.damping.tolist(),
-                terms.amplitude.tolist(),
-                strict=True,
-            )
-        ]
+        rows = int(self._storage.head["rows"])
+        return outputs.components_of(components(fit[::-1].conj(), rank, rows))
 
     def snapshot(self) -> bytes:
         """Return the settings and all learnt state."""

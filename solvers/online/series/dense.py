@@ -2,15 +2,9 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from solvers.jit import subroutine
 from solvers.jit.simd import DOUBLES, add_product, load_some, total
-
-Array = NDArray[np.float64]
-Singles = NDArray[np.float32]
-Integers = NDArray[np.int64]
+from solvers.online.series.types import Array, Singles
 
 
 @subroutine

@@ -2,11 +2,11 @@
 
 from solvers.jit import kernel
 from solvers.online.series.amendment import amend
-from solvers.online.series.dense import Array, Integers
 from solvers.online.series.outputs import DELAYED
 from solvers.online.series.predictor.forecast import look_ahead
 from solvers.online.series.predictor.smoother import smooth
 from solvers.online.series.state import attach
+from solvers.online.series.types import Array, Integers
 from solvers.online.series.update import append
 
 NEW = -1

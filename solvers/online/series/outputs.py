@@ -90,3 +90,9 @@ class Component:
     """Per sample; negative for growth."""
     amplitude: float
     """At the newest sample."""
+
+
+def components_of(terms: Any) -> list[Component]:
+    """Convert the `solvers.hankel` components of a reversed series, whose start is the newest."""
+    rows = np.column_stack([terms.frequency, terms.damping, terms.amplitude]).tolist()
+    return [Component(1 / rate if rate else np.inf, -decay, size) for rate, decay, size in rows]

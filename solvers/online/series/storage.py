@@ -9,11 +9,11 @@ import numpy as np
 
 from solvers.fields import Bytes, MemoryMap, declared, dtype_of
 from solvers.online.series import kernels
-from solvers.online.series.dense import Array, Integers
 from solvers.online.series.outputs import COLUMNS, Outputs
 from solvers.online.series.pmap.refit import SPARE
 from solvers.online.series.predictor.features import FEATURES
 from solvers.online.series.state import Head, Settings, State
+from solvers.online.series.types import Array, Integers
 from solvers.snapshot import SnapshotError
 
 Threads = tuple[Executor, int]

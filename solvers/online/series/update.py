@@ -10,12 +10,13 @@ import numpy as np
 
 from solvers.jit import subroutine
 from solvers.online.series import warmup, window
-from solvers.online.series.dense import Array, fill
+from solvers.online.series.dense import fill
 from solvers.online.series.noise import floor, outliers, regimes
 from solvers.online.series.outputs import ESTIMATE, OUTLIER, PREDICTED, SCORE, SPREAD
 from solvers.online.series.pmap.refit import continue_fit, refit
 from solvers.online.series.predictor import features, joint, regression, season
 from solvers.online.series.state import NEW_CHANNEL, Channel, State
+from solvers.online.series.types import Array
 
 FAR = 1e40  # beyond this many units, squares and their products would overflow
 

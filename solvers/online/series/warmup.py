@@ -4,20 +4,16 @@ The first few values pass through, and give the origin and the unit by medians, 
 does no lasting harm. A channel that has only been constant waits for its first change.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
-from solvers.online.series.dense import Array, copy, fill
+from solvers.online.series.dense import copy, fill
 from solvers.online.series.outputs import ESTIMATE, PREDICTED, SCORE, SPREAD
 from solvers.online.series.predictor.features import RESIDUALS
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import Channel, State
+from solvers.online.series.types import Array, Channel, State
 
 LENGTH = 5  # the fewest values whose median survives two wild ones
 _WILD = 50  # units from the median; the unit of five values is too rough for a tighter limit

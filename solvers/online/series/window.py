@@ -1,17 +1,11 @@
 """The sliding window: the samples held, and what is known of them as a whole."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
 from solvers.online.series.dense import copy
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import Channel, State
+from solvers.online.series.types import Channel, State
 
 _RANGE_MARGIN = 0.5  # of the range, by which a prediction may leave it: a recurrence can diverge
 _TREND_MARGIN = 2  # times the slope, so that a trend which steepens can still be followed

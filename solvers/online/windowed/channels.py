@@ -12,9 +12,9 @@ from solvers.robust import rpca
 from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import resolution, standardise
 
-_FIRST_FIT = 24
-_MAX_ITERATIONS = 40
-_CALIBRATION_MEMORY = 200
+_FIRST_FIT = 24  # samples; fewer give no useful covariance
+_MAX_ITERATIONS = 40  # bounds the pause that a refit makes in the stream
+_CALIBRATION_MEMORY = 200  # samples: about a window, so that a short fault is not excused
 _LEAST_VARIANCE = 1e-8
 
 

@@ -10,17 +10,15 @@ from solvers.checks import unit_of
 from solvers.hankel import Fit, harmonics
 from solvers.hankel.catalog import solve
 from solvers.hankel.order import noise_variance
-from solvers.online.series.outputs import BAND, Component, Denoised, Forecast, band
+from solvers.online.series.outputs import BAND, Component, Denoised, Forecast, band, components_of
 from solvers.online.windowed.sliding import Array, Sliding
 
-_FIRST_FIT = 16
-_MAX_ITERATIONS = 50
-_ERROR_MEMORY = 128
-_OUTLIER_SCORE = 4.0
-# This many outliers in a row are a change in the series, not faults.
-_LONGEST_FAULT = 3
-# A prediction moves by at most this many times the largest step in the window.
-_STRIDE = 1.5
+_FIRST_FIT = 16  # samples; fewer cannot tell an oscillation from noise
+_MAX_ITERATIONS = 50  # bounds the pause that a refit makes in the stream
+_ERROR_MEMORY = 128  # samples, which gives the band's width to within a tenth
+_OUTLIER_SCORE = 4.0  # Gaussian errors pass it once in 16,000
+_LONGEST_FAULT = 3  # this many outliers in a row are a change in the series, not faults
+_STRIDE = 1.5  # a prediction moves by at most this many times the largest step in the window
 
 
 @dataclass(eq=False)
@@ -98,14 +96,8 @@ class WindowedHankel(Sliding):
     def components(self, channel: int = 0) -> list[Component]:
         if not len(self.recurrence):
             return []
-        # Backwards in time, so that amplitudes are those at the newest sample.
-        found = Fit(self.estimates[::-1], 0, True, self.rank, len(self.recurrence) + 1).components()
-        return [
-            Component(1 / frequency if frequency else math.inf, -damping, amplitude)
-            for frequency, damping, amplitude in np.column_stack(
-                [found.frequency, found.damping, found.amplitude]
-            ).tolist()
-        ]
+        fit = Fit(self.estimates[::-1], 0, True, self.rank, len(self.recurrence) + 1)
+        return components_of(fit.components())
 
     def _take(self, value: float, weight: float) -> tuple[float, float, float, float, float]:
         if math.isnan(value) or not weight > 0:

@@ -12,7 +12,7 @@ from solvers.snapshot import pack, refuse_unknown, unpack
 
 Array = NDArray[np.float64]
 
-_REFITS_PER_WINDOW = 8
+_REFITS_PER_WINDOW = 8  # each is a whole batch solve, so a quarter as many as pMAP takes
 
 
 @dataclass(eq=False)

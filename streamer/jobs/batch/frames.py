@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from solvers.hankel.trajectory import Array
 from streamer.events import Samples
-from streamer.jobs.denoise.grid import Grid
+from streamer.jobs.denoise.grid import Grid, by_record
 
 _LONGEST_GAP = 512
 _PREVIEW = 16
@@ -33,40 +33,28 @@ def lay_out(
     events: Samples, positions: list[int], step: float | None, incidents: Counter[str]
 ) -> Frame:
     """Place the events at `positions`. The whole input is at hand, so none of them is late."""
-    ticks = _ticks(events, positions)
-    times = events.times[[tick[0] for tick in ticks]]
+    records = list(by_record(events, positions))
+    times = events.times[[record[0] for record in records]]
     if not np.isnan(times).any():
         order = np.argsort(times, kind="stable")
-        ticks, times = [ticks[i] for i in order], times[order]
+        records, times = [records[i] for i in order], times[order]
     grid = Grid(step, given=True) if step else _primed_grid(times)
     channels = list(dict.fromkeys(events.channels[position] for position in positions))
     row_of = {channel: row for row, channel in enumerate(channels)}
     places, fills, newest = {}, {}, -1
-    for tick, time in zip(ticks, times.tolist(), strict=True):
+    for record, time in zip(records, times.tolist(), strict=True):
         before = grid.latest
         ahead = grid.place(time, _LONGEST_GAP, incidents)
         ahead = 1 if ahead is None else ahead  # Possible only among samples without a time.
         if ahead > 1:
-            fills[tick[0]] = list(enumerate(grid.times_between(before, ahead - 1), newest + 1))
+            fills[record[0]] = list(enumerate(grid.times_between(before, ahead - 1), newest + 1))
             incidents["filled"] += (ahead - 1) * len(channels)
-        for position in tick:
+        for position in record:
             places[position] = row_of[events.channels[position]], max(newest + ahead, 0)
         newest += max(ahead, 0)
     return Frame(
         channels, *_merge(events, places, (len(channels), newest + 1)), places, fills, grid
     )
-
-
-def _ticks(events: Samples, positions: list[int]) -> list[list[int]]:
-    """Group the channels that one record sent for one time."""
-    ticks: list[dict[str, int]] = []
-    current = None
-    for position in positions:
-        mark = events.origins[position], events.stamps[position]
-        if mark != current or events.channels[position] in ticks[-1]:
-            ticks.append({})
-        current, ticks[-1][events.channels[position]] = mark, position
-    return [list(tick.values()) for tick in ticks]
 
 
 def _primed_grid(times: NDArray[np.float64]) -> Grid:

@@ -3,10 +3,12 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
 from streamer.durations import MONTH, months_between, months_later
+from streamer.events import Samples
 
 _INTERVALS = 15
 """How many recent intervals the step is inferred from."""
@@ -15,8 +17,8 @@ _ON_TIME = 0.1
 _NEXT = 0.7
 """On an inferred grid, a sample within this share of a step from the next slot takes it."""
 _STRAYS = 3
-"""This many samples in a row that contradict the clock set it back."""
-_LONGEST_AVERAGE = 64
+"""After this many samples in a row from its past, the grid follows them back."""
+_LONGEST_AVERAGE = 64  # intervals: evens out jitter, and still follows a drifting clock
 
 
 class Grid(msgspec.Struct, array_like=True, gc=False):
@@ -39,7 +41,7 @@ class Grid(msgspec.Struct, array_like=True, gc=False):
     strays: int = 0
     stray: float = math.nan
     before_leap: tuple[float, int] | None = None
-    """The `newest` and `span` that a leap left, in case its stamp was wrong."""
+    """The `newest` and `span` from before a long gap, in case the stamp after it was wrong."""
 
     def place(self, time: float, window: int, incidents: Counter[str]) -> int | None:
         """Return how many slots after the newest `time` falls, and move on to it.
@@ -180,6 +182,21 @@ class Grid(msgspec.Struct, array_like=True, gc=False):
         short = ordered[1]
         self.step = short if median < 4.5 * short and _is_common_step(short, ordered) else median
         self.newest, self.averaged = self.latest, 0
+
+
+def by_record(events: Samples, positions: Iterable[int]) -> Iterator[list[int]]:
+    """Group `positions` into the channels that one record sent for one key and time."""
+    origins, current, group = events.origins, None, dict[str, int]()
+    for at in positions:
+        record, channel = (
+            (origins.item(at), events.keys[at], events.stamps[at]),
+            events.channels[at],
+        )
+        if group and (record != current or channel in group):
+            yield list(group.values())
+            group = {}
+        current, group[channel] = record, at
+    yield list(group.values())
 
 
 def _is_common_step(step: float, intervals: list[float]) -> bool:

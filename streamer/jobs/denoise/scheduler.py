@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from solvers.online.series.batch import NEW, Method
 from streamer.durations import DAY
 from streamer.events import Reason, Rejection, Samples, series_name
 from streamer.formats.output.stamps import stamp_like
-from streamer.jobs.denoise.grid import Grid
+from streamer.jobs.denoise.grid import Grid, by_record
 from streamer.jobs.denoise.keys import Key, KeyTable
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
 from streamer.jobs.denoise.settings import DenoiseSettings
@@ -48,7 +48,7 @@ class Scheduler:
     def run(self) -> list[Schedule]:
         """Return schedules to run in turn. A new one starts where a model must be up to date."""
         if self._settings.joint:
-            for positions in self._records():
+            for positions in by_record(self._events, range(len(self._events))):
                 self._take(positions)
         elif self._settings.horizon or self._complex:
             for position in range(len(self._events)):
@@ -78,18 +78,6 @@ class Scheduler:
                 schedule.positions.append(position)
             else:
                 self._add_steps(track, [position], ahead, before)
-
-    def _records(self) -> Iterator[list[int]]:
-        """Yield the positions of the channels that one record sent for one key and time."""
-        events = self._events
-        current, positions = None, dict[str, int]()
-        marks = zip(events.origins.tolist(), events.keys, events.stamps, strict=True)
-        for position, (mark, channel) in enumerate(zip(marks, events.channels, strict=True)):
-            if positions and (mark != current or channel in positions):
-                yield list(positions.values())
-                positions = {}
-            current, positions[channel] = mark, position
-        yield list(positions.values())
 
     def _take(self, positions: list[int]) -> None:
         """Schedule the steps for one key's samples at one time."""

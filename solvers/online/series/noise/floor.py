@@ -5,20 +5,14 @@ from a few broad filters, which settle quickly, and from narrow ones, which find
 of a crowded spectrum.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
-from solvers.online.series.dense import Array
 from solvers.online.series.noise.regimes import is_consistent, memory
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import Channel
+from solvers.online.series.types import Array, Channel
 
 _BROAD, _NARROW, _TAPS = 4, 6, 16  # the narrow filters about cover their range at this length
 _LOWEST, _HIGHEST = 0.3, 0.92  # that range, over the Nyquist frequency; signals lie lower

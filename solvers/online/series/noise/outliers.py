@@ -5,16 +5,9 @@ depends on how the channel's earlier outliers turned out. A large error of a kin
 often has is no outlier at all: it is how the series behaves, and has to be learnt.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from solvers.fields import Fields
 from solvers.jit import subroutine
-from solvers.online.series.dense import Singles
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import Channel, State
+from solvers.online.series.types import Channel, Singles, State
 
 ORDINARY, HELD, SHOCK, LEVEL_SHIFT = range(4)
 """A shock is learnt like any sample. A level shift also moves the channel's origin."""

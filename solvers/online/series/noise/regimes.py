@@ -4,21 +4,15 @@ It switches among a few regimes as in a hidden Markov model whose transitions ar
 a burst is followed at once and a calm stretch is smoothed hard.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
-from solvers.online.series.dense import Array
 from solvers.online.series.noise.outliers import resolution
 from solvers.online.series.outputs import BAND
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import Channel
+from solvers.online.series.types import Array, Channel
 
 REGIMES, _RATIO = 4, 2.5  # of each regime's variance to the last: the widest is four times as wide
 _PRIOR_TRANSITIONS = 0.35 * np.array(  # counts: calm lasts, and bursts are short and rare
@@ -35,7 +29,7 @@ _RECENT, _AFTER_CHANGE = 24, 12.0  # samples that show a change of the variance,
 _YOUNG_SPAN, _YOUNG_SHARE = 4, 0.3  # a young average forgets its poor start
 _QUIETER, _LOUDER = 0.25, 2.5  # chance seldom takes a recent variance beyond these ratios
 _BEYOND_REGIMES = 16  # four deviations of the widest regime: a new scale, and no mere burst
-_WIDTH_RATE = 0.02  # settles within a few hundred samples, and one miss widens the band by 2%
+_WIDTH_RATE = 0.02  # settles within a few hundred samples, in steps of at most 2%
 _LEAST_WIDTH, _MOST_WIDTH = 0.85, 2.0  # so that a constant or a wild spell is soon undone
 
 
@@ -100,9 +94,9 @@ def weigh_error(
 
 @subroutine
 def calibrate(channel: Channel, score: float) -> None:
-    """Widen the band after a miss and narrow it after a hit, so that 1 value in 20 misses."""
-    missed = 1.0 if score > BAND else 0.0
-    width = channel.band_width * (1 + _WIDTH_RATE * (missed - 0.05))
+    """Widen the band after a value outside it, else narrow it, so that it holds 19 in 20."""
+    outside = 1.0 if score > BAND else 0.0
+    width = channel.band_width * (1 + _WIDTH_RATE * (outside - 0.05))
     channel.band_width = min(max(width, _LEAST_WIDTH), _MOST_WIDTH)
 
 

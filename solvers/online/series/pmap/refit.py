@@ -9,10 +9,7 @@ where one orthogonal iteration from the last basis stands in for the SVD. Severa
 basis: their trajectory matrices stand side by side in one block Hankel matrix.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +17,7 @@ from solvers.fields import Fields, array
 from solvers.jit import subroutine
 from solvers.jit.views import take_matrix
 from solvers.online.series import window
-from solvers.online.series.dense import Array, add_combination, copy, dot, fill
+from solvers.online.series.dense import add_combination, copy, dot, fill
 from solvers.online.series.pmap.trajectory import (
     average_projection,
     iterate_subspace,
@@ -28,9 +25,7 @@ from solvers.online.series.pmap.trajectory import (
     linear_recurrence,
     projector,
 )
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import Head, State
+from solvers.online.series.types import Array, Head, State
 
 SPARE = 2  # vectors tracked beyond a chosen rank, so that a new oscillation can be noticed
 _REVIEW_EVERY = 4  # refits between choices of the rank, each of which costs about one more

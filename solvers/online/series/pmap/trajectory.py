@@ -8,7 +8,8 @@ import math
 
 from solvers.jit import subroutine
 from solvers.jit.simd import add_product
-from solvers.online.series.dense import Array, add_combination, add_scaled, copy, dot, fill
+from solvers.online.series.dense import add_combination, add_scaled, copy, dot, fill
+from solvers.online.series.types import Array
 
 _LEAST_DIVISOR = 0.05  # a subspace that holds the last axis has no recurrence; this keeps it tame
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
-from solvers.online.series.dense import Array, dot
+from solvers.online.series.dense import dot
+from solvers.online.series.types import Array
 
 FIT_GAIN = 0.3  # the share of a miss that enters the fit at once, ahead of the next refit
 _SHIFT_RATE = 0.15  # follows a season that runs high or low within about seven samples

@@ -7,12 +7,13 @@ import numpy as np
 from solvers.jit import subroutine
 from solvers.jit.views import copy_of
 from solvers.online.series import warmup, window
-from solvers.online.series.dense import Array, copy, fill
+from solvers.online.series.dense import copy, fill
 from solvers.online.series.noise import outliers, regimes
 from solvers.online.series.pmap.refit import continue_fit
 from solvers.online.series.predictor import features, season
 from solvers.online.series.predictor.regression import SLOW
 from solvers.online.series.state import NEW_CHANNEL, State
+from solvers.online.series.types import Array
 
 _MOST_RESPONSE = 1e6  # keeps an unstable predictor's impulse response finite
 

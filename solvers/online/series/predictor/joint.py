@@ -5,18 +5,13 @@ With the precision matrix Ω of the prediction errors, the others predict channe
 independent, so whatever the others predict is signal.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
 from solvers.jit.views import take_matrix
-from solvers.online.series.dense import Array, factorise, fill, solve
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import State
+from solvers.online.series.dense import factorise, fill, solve
+from solvers.online.series.types import Array, State
 
 _MEMORY = 1000  # samples: enough for the covariance of 64 channels
 _YOUNG_DIVISOR = 4  # a young covariance spans a quarter of its age, to forget the early errors

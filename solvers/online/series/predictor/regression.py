@@ -11,10 +11,11 @@ import numpy as np
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
 from solvers.jit.views import take_matrix
-from solvers.online.series.dense import Array, dot, factorise, solve
+from solvers.online.series.dense import dot, factorise, solve
 from solvers.online.series.noise.regimes import memory
 from solvers.online.series.predictor import features
 from solvers.online.series.predictor.features import FEATURES, NAMES, Predictor
+from solvers.online.series.types import Array
 
 SLOW, QUICK = 0, 1
 RIDGES = np.outer([30, 10], features.RIDGES)  # as if so many samples had spoken for the prior

@@ -4,21 +4,15 @@ A sharp daily or weekly shape takes more harmonics than a low rank holds, and a 
 the trajectory matrix has rows. What happened a period ago carries all of them at once.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
-from solvers.online.series.dense import Singles
 from solvers.online.series.noise.regimes import memory
 from solvers.online.series.predictor.features import RECENT_LEVEL, PeriodAgo
-
-if TYPE_CHECKING:
-    from solvers.online.series.state import Channel, Head, State
+from solvers.online.series.types import Channel, Head, Singles, State
 
 _SHORTEST = 4  # the fit and the averages already cover shorter periods
 _MEMORY = 2000.0  # samples: about four windows, so that even the longest lag repeats

@@ -7,11 +7,12 @@ a period ago count as given, and so does any feature that this pass leaves out.
 """
 
 from solvers.jit import subroutine
-from solvers.online.series.dense import Array, add_scaled, fill
+from solvers.online.series.dense import add_scaled, fill
 from solvers.online.series.predictor import features
 from solvers.online.series.predictor.features import AVERAGES, MISSES, RATES, RESIDUALS
 from solvers.online.series.predictor.regression import SLOW
 from solvers.online.series.state import State
+from solvers.online.series.types import Array
 
 
 @subroutine
