@@ -14,19 +14,18 @@ from typing import Any, Generic
 import numpy as np
 
 from streamer.events import Batch, Decoded, Message, Reason, Samples
-from streamer.formats.builder import Builder
-from streamer.formats.cells import read_id
-from streamer.formats.charsets import decoded, is_undecoded, marked_encoding
-from streamer.formats.columns import Row
-from streamer.formats.fields.times import TimeForm
-from streamer.formats.json_text import parse_json
-from streamer.formats.limits import MAX_ID_LENGTH, MAX_RECORD_BYTES, BadRecord, Unreadable
+from streamer.formats.base import Format
+from streamer.formats.catalog import FOR_MESSAGES, FORMATS, listing_named
+from streamer.formats.fields.cells import CellParser, read_id
+from streamer.formats.fields.columns import Row
+from streamer.formats.fields.rowwise import BatchBuilder
+from streamer.formats.limits import MAX_ID_LENGTH, MAX_RECORD_BYTES, BadRecord
 from streamer.formats.messages.envelopes import connect_payload
-from streamer.formats.notation import Notation
-from streamer.formats.records import Records
-from streamer.formats.registry import Registry, RegistryUnavailable
-from streamer.formats.separators import separator_named
+from streamer.formats.messages.records import RecordParser
+from streamer.formats.messages.schema_registry import RegistryUnavailable, SchemaRegistry
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
+from streamer.formats.text.charsets import is_undecoded
+from streamer.formats.text.json import parse_json
 
 __all__ = ["MessageDecoder", "RegistryUnavailable"]
 
@@ -38,10 +37,16 @@ _REMEMBERED_KEYS = 4096
 class MessageDecoder(Generic[Batch]):
     def __init__(self, kind: type[Batch], settings: FormatSettings) -> None:
         self._kind, self._settings = kind, settings
-        self._records = Records(kind, settings)
-        self._is_table = settings.input_format == "csv"
-        self._notation = Notation(settings.decimal, TimeForm(settings.date_order), self._is_table)
-        self._registry = Registry(settings.schema_registry) if settings.schema_registry else None
+        listing = listing_named(settings.input_format or FOR_MESSAGES)
+        if listing.magic:  # a format of whole files does not apply to the records that are posted
+            listing = listing_named(FOR_MESSAGES)
+        self._format: Format = listing.load(kind, settings)
+        self._records = RecordParser(self._format, settings)
+        self._parser = CellParser(settings, self._format.cells_are_text)
+        self._registry = None
+        if settings.schema_registry:
+            formats = {f.schema_type: f.load(kind, settings) for f in FORMATS if f.schema_type}
+            self._registry = SchemaRegistry(settings.schema_registry, formats)
         self._kafka_time = kind is Samples and settings.time_column == KAFKA_TIME
         self._uses_keys = NO_COLUMN not in settings.key_column
         self._key_text = lru_cache(_REMEMBERED_KEYS)(self._read_key)
@@ -50,8 +55,8 @@ class MessageDecoder(Generic[Batch]):
         """Return the events and the rejections. Only `RegistryUnavailable` is ever raised."""
         if messages and (events := self._bulk(messages)) is not None:
             return Decoded(events)
-        builder = Builder(self._kind, self._notation, self._kafka_time)
-        for origin, key, value, written in messages:
+        builder = BatchBuilder(self._kind, self._parser, self._kafka_time)
+        for origin, key, value, sent_ms in messages:
             if value is None:
                 continue
             if len(value) > MAX_RECORD_BYTES:
@@ -59,64 +64,33 @@ class MessageDecoder(Generic[Batch]):
                 continue
             name = self._key(key)
             rows = partial(self._rows, keyed=bool(name))
-            builder.add(origin, value, rows, name, written if (written or 0) > 0 else None)
+            builder.add(origin, value, rows, name, sent_ms if (sent_ms or 0) > 0 else None)
         return builder.finish()
 
     def _bulk(self, messages: Sequence[Message]) -> Any:
-        origins, keys, values, written = zip(*messages, strict=True)
-        if self._is_table or self._settings.encoding or not all(values):
+        origins, keys, values, sent_ms = zip(*messages, strict=True)
+        if not self._format.may_be_json() or self._settings.encoding or not all(values):
             return None
         if max(map(len, values)) > MAX_RECORD_BYTES:
             return None
         numbers = np.fromiter(origins, np.int64, len(origins))
         if self._kind is not Samples:
-            return self._records.bulk_of(values, numbers, self._notation)
-        if not all(written) or min(written) < 0:
+            return self._records.bulk_of(values, numbers, self._parser)
+        if not all(sent_ms) or min(sent_ms) < 0:
             if self._kafka_time:
                 return None
-            written = tuple(stamp if (stamp or 0) > 0 else None for stamp in written)
+            sent_ms = tuple(stamp if (stamp or 0) > 0 else None for stamp in sent_ms)
         texts = {key: self._key(key) for key in set(keys)}
         names = list(map(texts.__getitem__, keys)) if any(texts.values()) else []
-        events = self._records.bulk_of(values, numbers, self._notation, names, written)
+        events = self._records.bulk_of(values, numbers, self._parser, names, sent_ms)
         if events is not None and self._kafka_time:
             return replace(events, times=np.array(events.stamps) / 1000)
         return events
 
     def _rows(self, value: bytes, keyed: bool) -> Iterator[Row | BadRecord]:
-        if value.startswith(b"\0") and len(value) >= _FRAME:
-            yield from self._records.rows_in(self._unframed(value), keyed)
-            return
-        text = self._text(value).strip()
-        if not text:
-            raise BadRecord(Reason.MALFORMED, "the record is empty")
-        lines = text.split("\n")
-        if len(lines) > 1 and text[0] in "{[":
-            try:
-                whole = parse_json(text)
-            except BadRecord:
-                if not lines[0].rstrip().endswith(("}", "]")):
-                    raise
-            else:
-                yield from self._records.rows_in(whole, keyed)
-                return
-        separator = separator_named(self._settings.separator or ",") if self._is_table else None
-        for line in lines:
-            try:
-                if separator is None:
-                    yield from self._records.rows(line, keyed)
-                elif line:
-                    yield from self._records.rows_in(separator.split_loosely(line), keyed)
-            except BadRecord as problem:
-                yield problem
-
-    def _text(self, value: bytes) -> str:
-        encoding = self._settings.encoding
-        if value.isascii() and b"\r" not in value and b"\0" not in value and not encoding:
-            return value.decode()
-        try:
-            return "".join(decoded([value], marked_encoding(value) or encoding or "utf-8"))
-        except Unreadable as error:
-            raise BadRecord(Reason.MALFORMED, str(error)) from error
+        is_framed = value.startswith(b"\0") and len(value) >= _FRAME
+        for record in [self._unframed(value)] if is_framed else self._format.parse_message(value):
+            yield from self._records.rows_in(record, keyed)
 
     def _unframed(self, framed: bytes) -> Any:
         schema_id, body = int.from_bytes(framed[1:_FRAME], "big"), framed[_FRAME:]

@@ -1,33 +1,32 @@
 """Reads a file or a pipe as batches of events.
 
-The start of the input is read several times: for its encoding, its format, its columns and its
-notation. A file shows its first thousand lines for that. A pipe shows the fewest that settle the
-layout, so that results need not wait. Neither depends on how the bytes happen to arrive.
+The start of the input is read several times: for its encoding, its format, its columns, and how it
+writes numbers and times. A file shows its first thousand lines for that. A pipe shows as few as
+will do, so that results need not wait. Neither depends on how the bytes happen to arrive.
 """
 
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from io import BufferedIOBase
-from typing import Generic
+from math import inf
+from typing import Any, Generic
 
 from streamer.errors import UserError
-from streamer.events import Batch, Decoded, Samples
-from streamer.formats import survey
-from streamer.formats.builder import Builder
-from streamer.formats.cells import COMMA
-from streamer.formats.columns import Columns, Row
-from streamer.formats.fields.times import TimeForm
+from streamer.events import Batch, Decoded, Events, Samples
+from streamer.formats.base import Format, RecordStream, RowParser
+from streamer.formats.catalog import FOR_FILES, FORMATS, REFUSED_MAGIC, listing_named
+from streamer.formats.fields import checks, inference
+from streamer.formats.fields.cells import CellParser
+from streamer.formats.fields.columns import Columns, Row, describe
+from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.limits import BadRecord, Unreadable
-from streamer.formats.notation import Notation
-from streamer.formats.records import Records
-from streamer.formats.separators import SEMICOLONS
+from streamer.formats.messages.records import RecordParser
 from streamer.formats.settings import KAFKA_TIME, FormatSettings
-from streamer.formats.sources import Source, open_source
-from streamer.formats.tables import Table
-from streamer.formats.tape import OutOfSight
+from streamer.formats.text.files import InputFile, LookaheadExhausted
+from streamer.formats.text.lines import is_comment
 from streamer.quoting import printable
 
 log = logging.getLogger(__name__)
@@ -41,60 +40,49 @@ class Reader(Generic[Batch]):
     ) -> None:
         if settings.time_column == KAFKA_TIME:
             raise UserError(f"--time-column {KAFKA_TIME} needs a Kafka topic as the input")
-        self._stream, self._name, self._kind, self._settings = (
-            stream,
-            printable(name),
-            kind,
-            settings,
-        )
-        self._source: Source | None = None
+        self._stream, self._name = stream, printable(name)
+        self._kind, self._settings = kind, settings
+        self._format = Format(kind, settings)
+        self._description: list[str] = []
         self._columns: Columns | None = None
-        self._notation = Notation(settings.decimal, TimeForm(settings.date_order), learns=True)
+        self._parser = CellParser(settings, cells_are_text=False, learns=True)
 
     def __iter__(self) -> Iterator[Decoded[Batch]]:
         try:
-            with ExitStack() as resources:
-                source = open_source(self._stream, self._settings, resources, self._warn)
-                if source is None:
+            file = InputFile(self._stream, self._settings, self._warn)
+            with file.resources:
+                self._format = _format_of(file, self._kind, self._settings)
+                if (records := self._format.open(file)) is None:
                     self._warn("there are no records in it")
                     return
-                self._source = source
-                yield from self._batches(source, self._prepare(source))
+                self._description = [*records.description, *file.notes]
+                yield from self._batches(records, self._prepare(records))
         except Unreadable as error:
             raise UserError(f"cannot read {self._name}: {error}") from error
 
     def place(self, origin: int) -> str:
-        return f"{self._source.unit if self._source else 'line'} {origin}"
+        return f"{self._format.unit} {origin}"
 
     def notes(self) -> list[str]:
         """Say how the input was read, once it has been."""
-        if self._source is None:
+        if not self._description:
             return []
-        how = [*self._source.description]
-        if self._notation.decimal == COMMA:
-            how.append("decimal commas")
-        if order := self._notation.form.order:
-            how.append(f"{order} dates")
-        if self._notation.form.serial_days:
-            how.append("dates as spreadsheet serial numbers")
-        elif self._notation.form.per_second:
-            how.append("times as seconds from some start")
-        notes = [f"read as {', '.join(how)}"]
+        notes = [f"read as {', '.join([*self._description, *self._parser.describe()])}"]
         if self._columns:
-            notes.append(survey.describe(self._columns, self._kind is Samples))
+            notes.append(describe(self._columns, self._kind is Samples))
         return notes
 
     def _warn(self, text: str) -> None:
         log.warning("%s: %s", self._name, text)
 
-    def _batches(self, source: Source, rows: Table | Records) -> Iterator[Decoded[Batch]]:
-        for block in source.blocks(last=True):
-            if not block.oversized and (events := rows.bulk(block, self._notation)) is not None:
+    def _batches(self, records: RecordStream, rows: RowParser) -> Iterator[Decoded[Batch]]:
+        for batch in records.batches(True):
+            if not batch.oversized and (events := rows.bulk(batch, self._parser)) is not None:
                 yield Decoded(events)
                 continue
-            builder = Builder(self._kind, self._notation)
-            for origin, line in enumerate(block.lines(), block.first):
-                if block.oversized:
+            builder = BatchBuilder(self._kind, self._parser)
+            for origin, line in enumerate(batch.lines(), batch.first):
+                if batch.oversized:
                     builder.refuse_oversized(origin, line)
                 else:
                     builder.add(origin, line, rows.rows)
@@ -102,70 +90,84 @@ class Reader(Generic[Batch]):
             if len(decoded.events) or decoded.rejections:
                 yield decoded
 
-    def _prepare(self, source: Source) -> Table | Records:
-        """Choose the columns and the notation."""
-        settings, notation = self._settings, self._notation
-        rows, head = self._choose_columns(source, settings)
-        if self._columns and self._kind is Samples and not settings.key_column:
-            if key := survey.hidden_key(self._columns, head):
-                rows, head = self._choose_columns(source, replace(settings, key_column=(key,)))
-            elif label := survey.possible_key(self._columns, head):
+    def _prepare(self, records: RecordStream) -> RowParser:
+        """Choose the columns, the decimal mark and the form of the times."""
+        settings, parser = self._settings, self._parser
+        rows, head = self._choose_columns(records, settings)
+        columns = self._columns
+        cells = [row.cells for _, row in head if columns and row.columns.heading == columns.heading]
+        if columns and self._kind is Samples and not settings.key_column:
+            if key := checks.hidden_key(columns, cells):
+                rows, head = self._choose_columns(records, replace(settings, key_column=(key,)))
+            elif label := checks.possible_key(columns, cells):
                 self._warn(f"if {label} tells series apart, give it as --key-column")
-        elif self._columns and not (self._columns.values or settings.value_column):
-            survey.require_plain_clicks(self._columns, head)
+        elif columns and not (columns.values or settings.value_column):
+            checks.require_plain_clicks(columns, cells)
 
         def ahead(option: str) -> Iterator[tuple[int, Row]]:
-            if source.is_pipe:
-                self._warn(
-                    f"reading ahead to settle what {option} would say; give it to save the wait"
-                )
-            return _rows(source, rows)
+            if records.is_pipe:
+                advice = "give it to save the wait"
+                self._warn(f"reading ahead to settle what {option} would say; {advice}")
+            return _rows(records, rows)
 
-        notation.is_table = source.layout is not None
-        # Where semicolons separate the cells, commas often mark decimals and points thousands.
-        doubt_points = source.layout is not None and source.layout.separator is SEMICOLONS
-        if notation.decimal is None:
-            notation.decimal = survey.decimal_mark(
-                head, ahead, self.place, doubt_points, source.is_pipe
+        parser.cells_are_text, doubt_points = self._format.cells_are_text, records.doubt_points
+        if parser.decimal is None:
+            parser.decimal = inference.decimal_mark(
+                head, ahead, self.place, doubt_points, records.is_pipe
             )
-        if notation.decimal is None and doubt_points and survey.has_doubtful_points(head):
+        if parser.decimal is None and doubt_points and inference.has_doubtful_points(head):
             self._warn("reading 1.234 as a fraction; if it means 1234, give --decimal comma")
-        notation.form = survey.time_form(head, ahead, self.place, notation)
-        unit = self._columns and notation.form.per_second and survey.other_time_unit(self._columns)
+        parser.form = inference.time_form(head, ahead, self.place, parser)
+        unit = self._columns and parser.form.per_second and inference.other_time_unit(self._columns)
         if unit:
             self._warn(f"times count as seconds, so read 1 s in --step and the summary as 1 {unit}")
-        if survey.has_times_of_day(head):
-            notation.last_clock = 0.0
+        if inference.has_times_of_day(head):
+            parser.last_clock = 0.0
         return rows
 
     def _choose_columns(
-        self, source: Source, settings: FormatSettings
-    ) -> tuple[Table | Records, survey.Rows]:
-        rows: Table | Records = Records(self._kind, settings)
-        if source.layout:
-            lines = source.head[source.layout.first_line - 1 :]
-            rows = Table(self._kind, source.layout, lines, settings)
-            self._columns = rows.columns
-        head = list(_rows(source, rows, source.head_records))
+        self, records: RecordStream, settings: FormatSettings
+    ) -> tuple[RowParser, inference.Head]:
+        rows = records.table(settings) if records.table else RecordParser(self._format, settings)
+        self._columns = rows.columns or self._columns
+        head = list(_rows(records, rows, records.head_end)) if records.head_end else []
         if head:
             usual = Counter(row.columns.heading for _, row in head).most_common(1)[0][0]
             self._columns = next(row.columns for _, row in head if row.columns.heading == usual)
         return rows, head
 
 
-def _rows(
-    source: Source, rows: Table | Records, last: int | None = None
-) -> Iterator[tuple[int, Row]]:
-    """Yield the readable rows from the start, up to the origin `last`."""
-    if last is not None and source.layout and last < source.layout.first_line:
-        return
-    with suppress(OutOfSight, Unreadable):  # damage is reported when the reading gets there
-        for block in source.blocks():
-            for origin, line in enumerate(block.lines(), block.first):
-                if last is not None and origin > last:
+def _rows(records: RecordStream, rows: RowParser, end: float = inf) -> Iterator[tuple[int, Row]]:
+    """Yield the readable rows with their origins, from the start up to the origin `end`."""
+    with suppress(LookaheadExhausted, Unreadable):  # damage is reported when the reading gets there
+        for batch in records.batches(False):
+            for origin, line in enumerate(batch.lines(), batch.first):
+                if origin > end:
                     return
                 with suppress(BadRecord):
-                    found = () if block.oversized else rows.rows(line)
+                    found = () if batch.oversized else rows.rows(line)
                     yield from ((origin, row) for row in found if isinstance(row, Row))
-                if origin == last:
+                if origin == end:
                     return
+
+
+def _format_of(file: InputFile, kind: type[Events], settings: FormatSettings) -> Any:
+    """Find the format by the option, the magic bytes or the first lines, which this reads."""
+    given = listing_named(settings.input_format) if settings.input_format else None
+    if given and given.magic:
+        return given.load(kind, settings)
+    for listing in FORMATS:
+        if file.start.startswith(listing.magic + (listing.pipe_magic if file.is_pipe else ())):
+            return listing.load(kind, settings)
+    for magic, what in REFUSED_MAGIC.items():
+        if file.start.startswith(magic):
+            raise Unreadable(f"it is {what}")
+    texts = [f.load(kind, settings) for f in FORMATS if not (given or f.magic or f.schema_type)]
+    fallback = (given or listing_named(FOR_FILES)).load(kind, settings)
+
+    def by_content(head: list[str]) -> Any:
+        lines = [line for line in head if line.strip() and not is_comment(line)]
+        return next((format for format in texts if lines and format.recognises(lines)), fallback)
+
+    file.read_head(lambda head: by_content(head).has_seen_enough(head))
+    return by_content(file.head)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from streamer.errors import UserError
+from streamer.formats.catalog import FOR_RESULTS, FORMATS
 from streamer.options import option
 
 NO_COLUMN = "none"
@@ -36,7 +37,7 @@ class FormatSettings:
     input_format: str | None = option(
         None,
         "Format of the input; found from its content when absent.",
-        choices=("csv", "jsonl", "json", "line-protocol", "xlsx"),
+        choices=[listing.name for listing in FORMATS if not listing.schema_type],
     )
     separator: str | None = option(
         None, "What stands between the cells of a table: any text, tab, or space."
@@ -55,8 +56,8 @@ class FormatSettings:
     schema_registry: str | None = option(None, "URL of the Schema Registry, for Avro records.")
     output_format: str | None = option(
         None,
-        "Format of the results; by the output's name when absent, or else jsonl.",
-        choices=("jsonl", "csv", "line-protocol"),
+        f"Format of the results; by the output's name when absent, or else {FOR_RESULTS}.",
+        choices=[FOR_RESULTS, *(f.name for f in FORMATS if f.ending and f.name != FOR_RESULTS)],
     )
 
     def named_columns(self) -> list[str]:

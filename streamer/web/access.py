@@ -10,6 +10,7 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from streamer.errors import UserError
+from streamer.http import checked_token, read_token
 from streamer.web.address import Address, is_loopback
 from streamer.web.directory import HOP
 from streamer.web.settings import TOKEN_VARIABLE, WebSettings
@@ -20,17 +21,8 @@ def required_token(settings: WebSettings, address: Address) -> str | None:
     if settings.anonymous:
         return None
     if settings.token_file:
-        place = str(settings.token_file)
-        try:
-            token = settings.token_file.read_text("ascii", "replace").strip()
-        except OSError as error:
-            raise UserError(f"cannot read the token in {place}: {error.strerror}") from error
-        if not token:
-            raise UserError(f"{place} is empty; write the token in it")
-    else:
-        place, token = TOKEN_VARIABLE, os.environ.get(TOKEN_VARIABLE, "").strip()
-    if not (token.isascii() and token.isprintable()):
-        raise UserError(f"the token in {place} must be one line of ASCII, to fit an HTTP header")
+        return read_token(settings.token_file)
+    token = checked_token(os.environ.get(TOKEN_VARIABLE, "").strip(), TOKEN_VARIABLE)
     if not token and not is_loopback(address.host):
         raise UserError(
             f"other machines can reach {address}, so it needs a token: set {TOKEN_VARIABLE} or "

@@ -10,15 +10,16 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median_low
 
+from streamer.durations import DAY
 from streamer.epochs import LARGEST_NUMBER, SMALLEST_EPOCH, units_per_second
 from streamer.events import Reason, Stamp
 from streamer.formats.limits import BadRecord
 from streamer.quoting import quoted
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+AMBIGUOUS_DATE = "could have the day or the month first; give --date-order day-first or month-first"
 
 _LONGEST_STAMP = 64
-DAY = 86_400
 SERIAL_OF_EPOCH = 25_569
 _LIKELY_SERIALS = 15_000, 60_000
 """From 1941 to 2064."""
@@ -39,9 +40,9 @@ _THEN_CLOCK = rf"(?:(?:T|_|,?\s+){_CLOCK}{_ZONE})?"
 _WEEKDAY = r"(?:(?P<weekday>(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*),?\s)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
-_LAYOUTS = [
-    re.compile(layout, re.IGNORECASE | re.ASCII)
-    for layout in (
+_PATTERNS = [
+    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    for pattern in (
         rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_THEN_CLOCK}",
         rf"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/]{_YEAR}{_THEN_CLOCK}",
         rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.{_YEAR}{_THEN_CLOCK}",
@@ -71,7 +72,7 @@ _ISO = re.compile(
 
 @dataclass(frozen=True)
 class TimeForm:
-    """What a stamp cannot say for itself, but its file or the settings can."""
+    """How to read stamps that could mean several things, as inferred from a file or set."""
 
     order: str | None = None
     per_second: float | None = None
@@ -101,7 +102,7 @@ def read_time(stamp: object, form: TimeForm) -> float:
 
 
 def form_of(stamps: list[Stamp], order: str | None, dated: bool = False) -> TimeForm:
-    """Return the form of a file's times, given the first, and whether they are named as dates."""
+    """Return the form of a file's times, given the first ones; `dated` if its name says dates."""
     numbers = [stamp for stamp in stamps if isinstance(stamp, int | float)]
     if not numbers:
         return TimeForm(order, short_years=_steps_by_months(stamps))
@@ -125,17 +126,17 @@ def _steps_by_months(stamps: list[Stamp]) -> bool:
 
 def is_time_text(text: str) -> bool:
     """Tell whether `text` is laid out as a date or a time of day, rather than as a number."""
-    return not text.isdigit() and layout_of(text) is not None
+    return not text.isdigit() and match_stamp(text) is not None
 
 
 def is_clock(text: str) -> bool:
     """Tell whether `text` is a time of day with no date."""
-    return (match := layout_of(text)) is not None and "year" not in match.re.groupindex
+    return (match := match_stamp(text)) is not None and "year" not in match.re.groupindex
 
 
 def possible_orders(text: str) -> tuple[str, ...]:
     """Return the orders in which a date like 01/02/2024 can be read; none for other text."""
-    match = layout_of(text)
+    match = match_stamp(text)
     if match is None or "first" not in match.re.groupindex:
         return ()
     months = {DAY_FIRST: int(match["other"]), MONTH_FIRST: int(match["first"])}
@@ -156,7 +157,7 @@ def is_digit_date(stamp: str | float, months: bool = False) -> bool:
     if len(digits) not in lengths or not digits.isdigit() or not "17" <= digits < "22":
         return False
     try:
-        return (match := layout_of(digits)) is not None and bool(_moment(match, None))
+        return (match := match_stamp(digits)) is not None and bool(_moment(match, None))
     except ValueError:
         return False
 
@@ -165,7 +166,7 @@ def _read_number(number: float, form: TimeForm) -> float:
     if not abs(number) < LARGEST_NUMBER:
         raise ValueError(number)
     if form.serial_days:
-        return round((number - SERIAL_OF_EPOCH) * float(DAY), 3)
+        return round((number - SERIAL_OF_EPOCH) * DAY, 3)
     if not form.digits_are_dates:
         return float(number) / (form.per_second or units_per_second(number))
     if number != int(number) or not is_digit_date(int(number), months=True):
@@ -184,7 +185,7 @@ def _read_text(text: str, form: TimeForm) -> float:
         form.per_second or not is_digit_date(text, form.digits_are_dates)
     ):
         return _read_number(float(text), form)
-    if (match := layout_of(text)) is None:
+    if (match := match_stamp(text)) is None:
         raise ValueError(text)
     short = None if form.short_years else _MONTH_AND_TWO_DIGITS.fullmatch(text)
     if short and 1 <= int(short[2]) <= 31:
@@ -193,23 +194,16 @@ def _read_text(text: str, form: TimeForm) -> float:
     order = form.order
     if order is None and (orders := possible_orders(text)):
         if len(orders) > 1 and int(match["first"]) != int(match["other"]):
-            raise BadRecord(Reason.BAD_TIME, ambiguous_date(text))
+            raise BadRecord(Reason.BAD_TIME, f"{quoted(text)} {AMBIGUOUS_DATE}")
         order = orders[0]
     return _moment(match, order).timestamp()
 
 
-def ambiguous_date(text: str) -> str:
-    return (
-        f"{quoted(text)} could have the day or the month first; "
-        f"give --date-order {DAY_FIRST} or {MONTH_FIRST}"
-    )
-
-
 @lru_cache(maxsize=256)
-def layout_of(text: str) -> re.Match[str] | None:
+def match_stamp(text: str) -> re.Match[str] | None:
     if len(text) <= _LONGEST_STAMP:
-        for layout in _LAYOUTS:
-            match = layout.fullmatch(text)
+        for pattern in _PATTERNS:
+            match = pattern.fullmatch(text)
             if match and match.groupdict().get("name", "may").lower() in _MONTH_NUMBERS:
                 return match
     return None

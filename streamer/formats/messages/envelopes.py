@@ -7,12 +7,12 @@ from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from streamer.events import Reason
-from streamer.formats import names
-from streamer.formats.cells import complex_parts, read_id
-from streamer.formats.columns import METRIC_FIELDS
-from streamer.formats.json_tables import WHOLE_EVENT, table_in
+from streamer.formats.fields import names
+from streamer.formats.fields.cells import complex_parts, read_id
+from streamer.formats.fields.columns import METRIC_FIELDS
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
-from streamer.formats.line_protocol import series_key
+from streamer.formats.messages.json_tables import EVENT_FIELDS, table_in
+from streamer.formats.messages.line_protocol import series_key
 from streamer.quoting import quoted
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
@@ -20,16 +20,19 @@ _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 _DAYS = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
 
 
-class Flat(NamedTuple):
+class FlatEvent(NamedTuple):
     """One event, with dotted paths for the names of nested fields."""
 
     fields: dict[str, Any]
     scope: str = ""
     named: bool = True
     from_database: bool = False
-    """The Kafka key of a changed row is its primary key, which names no series."""
-    replaces: "Flat | None" = None
+    """Whether it is a changed row, whose Kafka key is a primary key and names no series."""
+    replaces: "FlatEvent | None" = None
     """What a changed row held before."""
+
+
+Found = Iterator[FlatEvent | BadRecord]
 
 
 def prometheus_name(metric: str, labels: Mapping[str, str]) -> str:
@@ -42,14 +45,16 @@ def prometheus_name(metric: str, labels: Mapping[str, str]) -> str:
     return f"{metric}{{{pairs}}}" if pairs else metric
 
 
-def events_in(value: Any, paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+def events_in(value: Any, paths: frozenset[str]) -> Found:
     """Yield the events of a JSON value. `paths` are those that the options name."""
     try:
         if isinstance(value, dict):
             yield from _in_object(value, paths)
+        elif isinstance(value, BadRecord):
+            yield value
         elif not isinstance(value, list):
             if value is not None:
-                yield Flat({"value": value})
+                yield FlatEvent({"value": value})
         elif any(isinstance(item, dict | list) for item in value):
             for item in value:
                 if isinstance(item, dict | list):
@@ -57,32 +62,34 @@ def events_in(value: Any, paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
                 else:
                     yield BadRecord(Reason.MALFORMED, f"the item {quoted(item)} is not an object")
         elif value:
-            yield Flat({str(at): cell for at, cell in enumerate(value, 1)}, named=False)
+            yield FlatEvent({str(at): cell for at, cell in enumerate(value, 1)}, named=False)
     except BadRecord as problem:
         yield problem
 
 
-def _in_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+def _in_object(record: dict[str, Any], paths: frozenset[str]) -> Found:
+    """Each branch takes off one producer's envelope."""
+    data = record.get("data")
     if "payload" in record and "schema" in record and len(record) == 2:
         yield from events_in(connect_payload(record), paths)
     elif "op" in record and ("after" in record or "before" in record):
         yield from _in_change(record, paths)
     elif isinstance(record.get("fields"), dict) and "name" in record:
         key = series_key(read_id(record["name"]), _labels(record.get("tags")))
-        yield Flat({"key": key, **_flattened(record, paths)}, METRIC_FIELDS)
+        yield FlatEvent({"key": key, **_flattened(record, paths)}, METRIC_FIELDS)
     elif "value" in record and (series := _labelled(record)):
-        yield Flat({"key": series, **_flattened(record, paths)})
+        yield FlatEvent({"key": series, **_flattened(record, paths)})
     elif isinstance(record.get("metric"), dict) and ("values" in record or "value" in record):
         yield from _in_query_result(record, paths)
-    elif record.get("status") == "success" and _has(record.get("data"), "resultType"):
-        yield from events_in(record["data"].get("result"), paths)
+    elif record.get("status") == "success" and isinstance(data, dict) and "resultType" in data:
+        yield from events_in(data.get("result"), paths)
     elif (table := table_in(record, paths)) is not None:
         yield from events_in(table, paths)
     else:
         yield from _in_plain_object(record, paths)
 
 
-def _in_plain_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+def _in_plain_object(record: dict[str, Any], paths: frozenset[str]) -> Found:
     """Yield the record, or else each item of its one list of objects, with the rest as context."""
     fields = _flattened(record, paths)
     lists = [
@@ -92,11 +99,11 @@ def _in_plain_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[
     ]
     chosen = [name for name in lists if any(path.startswith(name + ".") for path in paths)]
     if lists and not chosen:
-        is_whole = any(names.plain(name) in WHOLE_EVENT for name in fields if name not in lists)
+        is_whole = any(names.folded(name) in EVENT_FIELDS for name in fields if name not in lists)
         chosen = [] if is_whole else lists
     if len(chosen) != 1:
         if not (len(fields) == 1 and [] in fields.values()):  # an empty batch
-            yield Flat(fields)
+            yield FlatEvent(fields)
         return
     items, scope = fields.pop(chosen[0]), chosen[0] + "."
     if len(fields) * len(items) > 100 * MAX_FIELDS:
@@ -107,13 +114,15 @@ def _in_plain_object(record: dict[str, Any], paths: frozenset[str]) -> Iterator[
         elif item.keys() & {"fields", "labels", "tags", "payload", "after"}:
             yield from events_in(item, paths)
         else:
-            yield Flat(fields | _flattened(item, paths, scope), scope)
+            yield FlatEvent(fields | _flattened(item, paths, scope), scope)
 
 
-def _in_change(change: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat]:
+def _in_change(change: dict[str, Any], paths: frozenset[str]) -> Iterator[FlatEvent]:
     """Read a Debezium event. Other operations than these, such as a truncation, hold no row."""
     op, before, after = change["op"], change.get("before"), change.get("after")
-    old = Flat(_flattened(before, paths) | {"op": "retract"}) if isinstance(before, dict) else None
+    old = None
+    if isinstance(before, dict):
+        old = FlatEvent(_flattened(before, paths) | {"op": "retract"})
     if op == "d":
         if old is None:
             raise BadRecord(Reason.MISSING_FIELD, "the deletion does not say what was deleted")
@@ -121,29 +130,27 @@ def _in_change(change: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat]:
     elif op in ("c", "r", "u"):
         if not isinstance(after, dict):
             raise BadRecord(Reason.MISSING_FIELD, "the change has no row under 'after'")
-        yield Flat(_flattened(after, paths), from_database=True, replaces=old)
+        yield FlatEvent(_flattened(after, paths), from_database=True, replaces=old)
     elif op not in ("t", "m"):
         raise BadRecord(Reason.BAD_VALUE, f"{quoted(op)} is not one of Debezium's operations")
 
 
-def _in_query_result(series: dict[str, Any], paths: frozenset[str]) -> Iterator[Flat | BadRecord]:
+def _in_query_result(series: dict[str, Any], paths: frozenset[str]) -> Found:
     labels = _labels(series["metric"])
     context = {"key": prometheus_name(labels.get("__name__", ""), labels) or None}
     context |= {path: labels[path[7:]] for path in paths if path[7:] in labels}
     points = series.get("values", [series.get("value")])
     for point in points if isinstance(points, list) else [points]:
         if isinstance(point, list) and len(point) == 2:
-            yield Flat({**context, "time": point[0], "value": point[1]})
+            yield FlatEvent({**context, "time": point[0], "value": point[1]})
         else:
             yield BadRecord(Reason.MALFORMED, "a point of a query result is not [time, value]")
 
 
 def _labelled(record: dict[str, Any]) -> str | None:
     """Return the series of prometheus-kafka-adapter's and OpenTSDB's records."""
-    name, labels = (
-        record.get("name", record.get("metric")),
-        record.get("labels", record.get("tags")),
-    )
+    name = record.get("name", record.get("metric"))
+    labels = record.get("labels", record.get("tags"))
     if isinstance(name, str) and isinstance(labels, dict):
         return prometheus_name(name, _labels(labels))
     return None
@@ -153,10 +160,6 @@ def _labels(labels: object) -> dict[str, str]:
     if not isinstance(labels, dict):
         return {}
     return {name: text if isinstance(text, str) else read_id(text) for name, text in labels.items()}
-
-
-def _has(record: object, name: str) -> bool:
-    return isinstance(record, dict) and name in record
 
 
 def _flattened(record: dict[str, Any], paths: frozenset[str], prefix: str = "") -> dict[str, Any]:

@@ -2,21 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
+from streamer.durations import DAY
 from streamer.epochs import SMALLEST_EPOCH, units_per_second
 from streamer.events import Stamp
-from streamer.formats.fields.times import (
-    DAY,
-    DAY_FIRST,
-    MONTHS,
-    NUMBER,
-    SERIAL_OF_EPOCH,
-    TimeForm,
-    is_digit_date,
-    layout_of,
-    possible_orders,
-    read_time,
-    zone_of,
-)
+from streamer.formats.fields import times
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -38,7 +27,7 @@ def stamp_like(example: Stamp, seconds: float) -> Stamp:
     try:
         if not isinstance(example, str):
             return _number_like(example, seconds)
-        if NUMBER.fullmatch(example) and not is_digit_date(example):
+        if times.NUMBER.fullmatch(example) and not times.is_digit_date(example):
             return str(_number_like(int(example) if example.isdigit() else float(example), seconds))
         return _text_like(example.strip(), seconds)
     except (ValueError, OverflowError):
@@ -46,12 +35,12 @@ def stamp_like(example: Stamp, seconds: float) -> Stamp:
 
 
 def _number_like(example: float, seconds: float) -> Stamp:
-    if is_digit_date(example, months=True):
-        as_date = read_time(str(example), TimeForm(digits_are_dates=True))
+    if times.is_digit_date(example, months=True):
+        as_date = times.read_time(str(example), times.TimeForm(digits_are_dates=True))
         if abs(as_date - seconds) < abs(example / units_per_second(example) - seconds):
             text = _text_like(str(example), seconds)
             return int(text) if text.isdigit() else text
-    days = round(seconds / DAY + SERIAL_OF_EPOCH, 10)
+    days = round(seconds / DAY + times.SERIAL_OF_EPOCH, 10)
     if 0 < example < 1e5 and abs(days - example) * DAY < abs(seconds - example):
         return int(days) if isinstance(example, int) and days.is_integer() else days
     per_second = 1.0
@@ -65,14 +54,14 @@ def _number_like(example: float, seconds: float) -> Stamp:
 
 
 def _text_like(example: str, seconds: float) -> str:
-    match = layout_of(example)
+    match = times.match_stamp(example)
     parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
     digits = min(len(parts.get("fraction", "")), 6)
     moment = _EPOCH + timedelta(seconds=round(seconds, max(digits, 3)))
-    moment = moment.astimezone(zone_of(parts.get("zone")))
+    moment = moment.astimezone(times.zone_of(parts.get("zone")))
     if "year" in parts and not parts.keys() & {"day", "first", "week"}:
         moment = _nearest_start(moment, 3 if "quarter" in parts else 1)
-    orders = possible_orders(example)
+    orders = times.possible_orders(example)
     too_coarse = (
         (moment.hour and "hour" not in parts)
         or (moment.minute and "minute" not in parts)
@@ -83,7 +72,7 @@ def _text_like(example: str, seconds: float) -> str:
         naive = moment if "zone" in parts else moment.replace(tzinfo=None)
         return naive.isoformat() if too_coarse or "hour" in parts else naive.date().isoformat()
     text = example
-    for name, new in reversed(_rewritten(parts, moment, orders == (DAY_FIRST,)).items()):
+    for name, new in reversed(_rewritten(parts, moment, orders == (times.DAY_FIRST,)).items()):
         text = text[: match.start(name)] + new + text[match.end(name) :]
     return text
 
@@ -109,7 +98,7 @@ def _rewritten(parts: dict[str, str], moment: datetime, day_first: bool) -> dict
     if "week" in parts:
         numbers["year"], numbers["week"], _ = moment.isocalendar()
     unpadded = any(len(parts.get(name, "")) == 1 for name in ("month", "day", "first", "other"))
-    month, weekday = MONTHS[moment.month - 1].title(), moment.strftime("%A")
+    month, weekday = times.MONTHS[moment.month - 1].title(), moment.strftime("%A")
     words = {
         "name": month if len(parts.get("name", "")) > 3 else month[:3],
         "weekday": weekday if len(parts.get("weekday", "")) > 3 else weekday[:3],

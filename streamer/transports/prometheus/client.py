@@ -1,17 +1,13 @@
 """Asks Prometheus, or a server with its HTTP API, for a range of a query."""
 
-import base64
-import gzip
-import http.client
-import urllib.error
-import urllib.request
-import zlib
+from http.client import responses
 from pathlib import Path
-from urllib.parse import unquote, urlencode, urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import msgspec
 
 from streamer.errors import UserError
+from streamer.http import HttpClient, Unreachable, read_token
 from streamer.quoting import printable
 
 _TIMEOUT_SECONDS = 130  # Prometheus gives a query up after two minutes, and says why
@@ -56,25 +52,22 @@ class RangeClient:
         if not valid:  # The address is not repeated, since it may hold a password.
             raise UserError("give the input as prometheus://HOST:PORT, and the query with --query")
         scheme = "https" if parts.scheme.endswith("https") else "http"
-        self.address = f"{scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-        self._login = parts.username and unquote(f"{parts.username}:{parts.password or ''}")
+        login = f"{parts.username}:{parts.password or ''}@" if parts.username else ""
+        host = parts.netloc.rpartition("@")[2]
+        self._client = HttpClient(f"{scheme}://{login}{host}{parts.path}", _TIMEOUT_SECONDS)
+        self.address = self._client.address
         self._token_file = token_file
 
     def query_range(self, query: str, start_ms: int, end_ms: int, step_ms: int) -> Answer:
         """Evaluate `query` at each step from start to end, both included."""
         times = {"start": start_ms, "end": end_ms, "step": step_ms}
         fields = {"query": query} | {name: f"{ms / 1000:.3f}" for name, ms in times.items()}
-        request = urllib.request.Request(
-            f"{self.address}/api/v1/query_range?{urlencode(fields)}",
-            headers={"Accept-Encoding": "gzip"},
-        )
-        if authorization := self._authorization():
-            request.add_unredirected_header("Authorization", authorization)
+        # The token is read each time because such tokens are rotated.
+        token = read_token(self._token_file) if self._token_file else None
         try:
-            status, body = _exchange(request)
-        except (OSError, EOFError, zlib.error, http.client.HTTPException) as error:
-            cause = getattr(error, "reason", error)
-            raise QueryFailed(None, f"cannot reach {self.address}: {cause}") from error
+            status, body = self._client.get(f"/api/v1/query_range?{urlencode(fields)}", token)
+        except Unreachable as error:
+            raise QueryFailed(None, f"cannot reach {self.address}: {error}") from error
         try:
             if status == 200:
                 return msgspec.json.decode(body, type=Answer)
@@ -84,27 +77,5 @@ class RangeClient:
             if status in (401, 403):
                 reason = "give user:password@ in the address, or --prometheus-token-file"
             elif status == 429 or status >= 500:
-                reason = http.client.responses.get(status, "server error")
+                reason = responses.get(status, "server error")
         raise QueryFailed(status, f"{self.address} answered {status}: {reason}")
-
-    def _authorization(self) -> str | None:
-        if self._token_file is None:
-            return self._login and f"Basic {base64.b64encode(self._login.encode()).decode()}"
-        try:  # It is read each time because such tokens are rotated.
-            token = self._token_file.read_text("ascii", "replace").strip()
-        except OSError as error:
-            raise UserError(f"cannot read {self._token_file}: {error.strerror}") from error
-        if not (token and token.isascii() and token.isprintable()):
-            raise UserError(f"{self._token_file} must hold the token alone, on one line")
-        return f"Bearer {token}"
-
-
-def _exchange(request: urllib.request.Request) -> tuple[int, bytes]:
-    try:
-        response = urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS)
-    except urllib.error.HTTPError as refusal:
-        response = refusal
-    with response:
-        body = response.read()
-        zipped = response.headers.get("Content-Encoding") == "gzip"
-        return response.status, gzip.decompress(body) if zipped else body

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from streamer.errors import UserError
 from streamer.events import Entries, Message, Samples
 from streamer.formats.decoder import MessageDecoder
-from streamer.formats.records import Records
+from streamer.formats.messages.records import RecordParser
 from streamer.formats.settings import FormatSettings
-from streamer.formats.tables import Table
+from streamer.formats.tables.rows import TableParser
 from tests.streamer.formats.reading import as_bytes, decode, gathered, read
 
 NAMES = [
@@ -96,7 +96,7 @@ def test_no_message_raises_or_costs_its_neighbours(kind, value, key):
 def test_no_file_raises_and_no_result_depends_on_the_chunks(kind, content, pipe):
     assert outcome(content, kind, pipe=pipe) == outcome(content, kind, pipe=[1 << 16])
     whole = outcome(content, kind)
-    with patch("streamer.formats.tape.CHUNK", pipe[0]):
+    with patch("streamer.formats.text.files.CHUNK", pipe[0]):
         assert outcome(content, kind) == whole
 
 
@@ -148,7 +148,7 @@ def test_the_short_cut_for_tables_changes_nothing(table, between):
     kind, names, rows = table
     content = "".join(between.join(map(str, row)) + "\n" for row in [names, *rows])
     quick = outcome(content, kind)
-    with patch.object(Table, "bulk", return_value=None):
+    with patch.object(TableParser, "bulk", return_value=None):
         assert outcome(content, kind) == quick
 
 
@@ -158,13 +158,13 @@ def test_messages_mean_the_same_in_any_batch_and_without_the_short_cut(table, ke
     values = [as_bytes(dict(zip(names, row, strict=True))) for row in rows]
     messages = [Message(offset, key, value, written) for offset, value in enumerate(values)]
     together = gathered([MessageDecoder(kind, FormatSettings()).decode(messages)])
-    with patch.object(Records, "bulk_of", return_value=None):
+    with patch.object(RecordParser, "bulk_of", return_value=None):
         alone = gathered(MessageDecoder(kind, FormatSettings()).decode([m]) for m in messages)
     assert together == alone
 
 
 def test_clean_input_takes_the_short_cut():
-    with patch("streamer.formats.builder.Builder.add", side_effect=AssertionError):
+    with patch("streamer.formats.fields.rowwise.BatchBuilder.add", side_effect=AssertionError):
         assert read('"time","key","value"\n2024-01-01 10:00:00,"a",\n').events
         assert read("user;item;rating\n1;2;3,5\n", Entries).events
         assert read('{"time": 1, "temp": 2, "note": "x"}\n').events

@@ -141,7 +141,7 @@ def test_one_stray_comma_changes_no_other_number(good, number, stray):
 
 
 def test_a_pipe_is_not_held_beyond_the_limit(monkeypatch):
-    monkeypatch.setattr("streamer.formats.tape.MAX_LOOKAHEAD_BYTES", 1000)
+    monkeypatch.setattr("streamer.formats.text.files.MAX_LOOKAHEAD_BYTES", 1000)
     content = "date,value\n" + "02/01/1970,1\n" * 100 + "13/01/1970,1\n"
     with pytest.raises(UserError, match="--date-order"):
         read(content, pipe=[64])

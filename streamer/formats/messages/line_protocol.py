@@ -10,8 +10,13 @@ from msgspec.structs import asdict
 
 from streamer.errors import UserError
 from streamer.events import Reason, Stamp
+from streamer.formats.base import Format
+from streamer.formats.fields.cells import possible_numbers
 from streamer.formats.fields.times import TimeForm, form_of, read_time
 from streamer.formats.limits import BadRecord
+from streamer.formats.output.encoders import Encoder
+from streamer.formats.text.charsets import NOT_TEXT, is_undecoded
+from streamer.formats.text.json import parse_json
 from streamer.quoting import printable, quoted
 from streamer.results import Results, SampleResult
 
@@ -28,11 +33,29 @@ _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 _ESCAPED = re.compile(r'\\([,= "\\])')
 _SPECIAL = re.compile(r"([,= ])")
 _BACKSLASHES = re.compile(r"\\+(?=[,= ]|$)")
+_JSON_SCALAR = re.compile(r'"|(?:null|NaN|true|false)$')
 _LATEST_NANOSECOND = 2**63 - 2
 
 
-def is_point(line: str) -> bool:
-    return _POINT.fullmatch(line.strip()) is not None
+class JsonOrPoints(Format):
+    """Reads each record as whichever it looks like, since a topic or a log may mix the two."""
+
+    def may_be_json(self) -> bool:
+        return self.settings.input_format != "line-protocol"
+
+    def parse(self, record: str) -> Any:
+        is_json = record[0] in "{[" or _JSON_SCALAR.match(record) or possible_numbers(record)
+        return parse_json(record) if is_json and self.may_be_json() else read_point(record)
+
+
+class LineProtocol(JsonOrPoints):
+    title = "line protocol"
+
+    def recognises(self, lines: list[str]) -> bool:
+        return 2 * sum(bool(_POINT.fullmatch(line.strip())) for line in lines) >= len(lines)
+
+    def encoder(self) -> Encoder:
+        return _PointEncoder(self.settings.date_order)
 
 
 def read_point(line: str) -> dict[str, Any]:
@@ -41,6 +64,8 @@ def read_point(line: str) -> dict[str, Any]:
     >>> read_point("air,room=lab temp=21.5,fans=2i 17")
     {'name': 'air', 'tags': {'room': 'lab'}, 'fields': {'temp': 21.5, 'fans': 2}, 'timestamp': 17}
     """
+    if is_undecoded(line):
+        raise BadRecord(Reason.MALFORMED, NOT_TEXT)
     if (match := _POINT.fullmatch(line.strip())) is None:
         detail = f"{quoted(line)} is neither a JSON record nor line protocol"
         raise BadRecord(Reason.MALFORMED, detail)
@@ -78,17 +103,11 @@ def _field(text: str) -> object:
     raise BadRecord(Reason.BAD_VALUE, f"the field value {quoted(text)} is not a number")
 
 
-class LineProtocolEncoder:
+class _PointEncoder(Encoder):
     """Ids are tags and the rest are fields. The protocol has no null, so those are left out."""
 
     def __init__(self, date_order: str | None) -> None:
         self._date_order = date_order
-
-    def header(self, results: Results) -> bytes:
-        return b""
-
-    def lines(self, results: Results) -> bytes:
-        return b"".join(line + b"\n" for line in self.messages(results))
 
     def messages(self, results: Results) -> list[bytes]:
         return [self._line(result).encode() for result in results]

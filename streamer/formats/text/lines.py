@@ -1,4 +1,4 @@
-"""Cuts text into blocks of whole lines."""
+"""Cuts text into batches of whole lines."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from streamer.formats.limits import KEPT_BYTES, MAX_RECORD_BYTES
 
 
-class Block(NamedTuple):
+class LineBatch(NamedTuple):
     first: int
     """The origin of the first line."""
     text: str
@@ -18,16 +18,16 @@ class Block(NamedTuple):
         return self.text.split("\n")[:-1]
 
     @classmethod
-    def of(cls, first: int, lines: list[str]) -> "Block":
+    def of(cls, first: int, lines: list[str]) -> "LineBatch":
         return cls(first, "\n".join([*lines, ""]))
 
     @classmethod
-    def too_long(cls, origin: int, start: str) -> "Block":
+    def too_long(cls, origin: int, start: str) -> "LineBatch":
         return cls(origin, start[:KEPT_BYTES].replace("\n", "\r") + "\n", oversized=True)
 
 
-def line_blocks(texts: Iterable[str]) -> Iterator[Block]:
-    """Yield the lines that each text completes. No text may be longer than a record."""
+def line_batches(texts: Iterable[str]) -> Iterator[LineBatch]:
+    """Regroup pieces of text into whole lines. No piece may exceed the size limit of a record."""
     number, size = 1, 0
     begun: list[str] = []
     for text in texts:
@@ -35,7 +35,7 @@ def line_blocks(texts: Iterable[str]) -> Iterator[Block]:
         size += len(line)
         if size > MAX_RECORD_BYTES:
             if size - len(line) <= MAX_RECORD_BYTES:
-                yield Block.too_long(number, "".join([*begun, line]))
+                yield LineBatch.too_long(number, "".join([*begun, line]))
                 number += 1
             begun, text = [], rest
         if not ended:
@@ -43,13 +43,13 @@ def line_blocks(texts: Iterable[str]) -> Iterator[Block]:
             continue
         cut = text.rfind("\n") + 1
         if whole := "".join([*begun, text[:cut]]):
-            yield Block(number, whole)
+            yield LineBatch(number, whole)
             number += whole.count("\n")
         begun, size = [text[cut:]], len(text) - cut
     if last := "".join(begun):
-        yield Block(number, last + "\n")
+        yield LineBatch(number, last + "\n")
 
 
-def is_remark(line: str) -> bool:
+def is_comment(line: str) -> bool:
     """Tell whether a line looks like a comment, or like the fence around pasted text."""
     return line.lstrip().startswith(("#", "//", "```"))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from streamer.errors import UserError
 from streamer.events import Entries, Samples
-from streamer.formats.line_protocol import read_point
+from streamer.formats.messages.line_protocol import read_point
 from streamer.formats.output.encoders import encoder_for
 from streamer.formats.settings import FormatSettings
 from streamer.results import Complex, EntryResult, Forecast, Ranked, SampleResult

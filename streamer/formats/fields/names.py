@@ -1,4 +1,4 @@
-"""The usual names of columns, best first, in the form that `plain` gives them."""
+"""The usual names of columns, best first, in the form that `folded` gives them."""
 
 import re
 import unicodedata
@@ -26,7 +26,7 @@ DATED = _words("date ds datum fecha day month yearmonth yyyymm")
 """Under these names, a number like 19580329, 197301 or 45304 is a date."""
 
 KEY = _words("key uniqueid seriesid series seriesname serieskey")
-"""Each of these names a series by itself."""
+"""One column with such a name is the whole key."""
 KEY_PARTS = (
     *_with_ids("site location station host machine asset node device meter sensor entity item"),
     *_with_ids("metric channel signal tag variable parameter"),
@@ -34,11 +34,11 @@ KEY_PARTS = (
 )
 """All of these that a record has are joined to name its series."""
 KEY_GROUPS = _with_ids("country region city store shop branch building room zone product sku")
-"""These do so where a record has none of those."""
+"""These are joined likewise, if a record has no name from `KEY` or `KEY_PARTS`."""
 SAMPLE_VALUE = _words("value val reading metricvalue sensorvalue obsvalue wert valor valeur")
 NOT_MEASURED = _words(
     "id index idx unnamed0 no nr row rownumber seq sequence offset partition version "
-    "note notes comment comments remark remarks description unit units error message"
+    "note notes comment comments comment comments description unit units error message"
 )
 
 ROW = (
@@ -73,10 +73,10 @@ _ID = re.compile(r"(?:[\W_][iI][dD]|[a-z]I[dD])$")
 
 
 @lru_cache(maxsize=4096)
-def plain(name: str) -> str:
+def folded(name: str) -> str:
     """Return a name without its case, punctuation, unit, and the JSON objects that only wrap it.
 
-    >>> plain("User ID"), plain("Time (s)"), plain("payload.sensor_id")
+    >>> folded("User ID"), folded("Time (s)"), folded("payload.sensor_id")
     ('userid', 'time', 'sensorid')
     """
     name = unicodedata.normalize("NFKC", name[:200])
@@ -87,7 +87,7 @@ def plain(name: str) -> str:
 
 def is_measured(name: str) -> bool:
     """Tell whether numbers under this name could be measurements, and not ids or row numbers."""
-    return bool(name) and name != "#" and plain(name) not in NOT_MEASURED and not _ID.search(name)
+    return bool(name) and name != "#" and folded(name) not in NOT_MEASURED and not _ID.search(name)
 
 
 def as_path(option: str) -> str:

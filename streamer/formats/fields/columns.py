@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from streamer.events import MAX_PARTS, Events, Reason, Samples
-from streamer.formats import names
-from streamer.formats.cells import Content, read_id
+from streamer.formats.fields import names
+from streamer.formats.fields.cells import Content, read_id
+from streamer.formats.fields.names import as_path, folded, is_measured
 from streamer.formats.limits import MAX_CHANNELS, BadRecord
-from streamer.formats.names import as_path, is_measured, plain
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.quoting import listed, quoted
 
@@ -17,9 +17,11 @@ METRIC_FIELDS = "fields."
 
 _NUMERIC = (Content.NUMBER, Content.EPOCH, Content.MISSING)
 
+ContentAt = Callable[[int], Content]
+
 
 class Heading(NamedTuple):
-    """What is known of a table or a record besides its cells."""
+    """The names of a table's columns or a record's fields, and how options may refer to them."""
 
     names: tuple[str, ...]
     named: bool = True
@@ -34,7 +36,7 @@ class Heading(NamedTuple):
 
 @dataclass(frozen=True)
 class Columns:
-    """Positions in `heading.names`."""
+    """For each part, the positions in `heading.names` of the columns that play it."""
 
     heading: Heading
     key: tuple[int, ...] = ()
@@ -43,16 +45,17 @@ class Columns:
     """One column, a date and a time of day, or a year, a month and so on."""
     values: tuple[int, ...] = ()
     channels: tuple[str, ...] = ()
-    weight: int | None = None
-    row: int | None = None
-    col: int | None = None
-    op: int | None = None
+    weight: tuple[int, ...] = ()
+    row: tuple[int, ...] = ()
+    col: tuple[int, ...] = ()
+    op: tuple[int, ...] = ()
     dated: bool = False
+    """Whether the name of the time column says that it holds dates."""
     evidence: tuple[tuple[int, Content], ...] = ()
-    """The contents that the choice rests on. It holds for any record that agrees in them."""
+    """The kinds of content that decided this choice, which holds for any record with the same."""
 
     def unused(self) -> list[int]:
-        used = {*self.key, *self.time, *self.values, self.weight, self.row, self.col, self.op}
+        used = {*self.key, *self.time, *self.values, *self.weight, *self.row, *self.col, *self.op}
         return [at for at in range(len(self.heading.names)) if at not in used]
 
     def label(self, at: int) -> str:
@@ -66,10 +69,7 @@ class Row(NamedTuple):
 
 
 def find_columns(
-    kind: type[Events],
-    heading: Heading,
-    content: Callable[[int], Content],
-    settings: FormatSettings,
+    kind: type[Events], heading: Heading, content: ContentAt, settings: FormatSettings
 ) -> Columns:
     """Choose by the options, then by the usual names, then by content; or raise `BadRecord`."""
     search = _Search(heading, content)
@@ -78,12 +78,12 @@ def find_columns(
 
 
 class _Search:
-    """Hands out each column at most once."""
+    """Finds columns by option, name or content. A column that is taken is not found again."""
 
-    def __init__(self, heading: Heading, content: Callable[[int], Content]) -> None:
+    def __init__(self, heading: Heading, content: ContentAt) -> None:
         self.heading = heading
         self.inner = [name.removeprefix(heading.scope) for name in heading.names]
-        self.plain = [plain(name) if heading.named else "" for name in self.inner]
+        self.folded = [folded(name) if heading.named else "" for name in self.inner]
         self.free = dict.fromkeys(range(len(heading.names)))
         self.seen: dict[int, Content] = {}
         self._content = content
@@ -107,12 +107,12 @@ class _Search:
 
     def called(self, usual: Sequence[str]) -> list[int]:
         """Return the free columns with one of these names, best first."""
-        found = [at for at in self.free if self.plain[at] in usual]
-        return sorted(found, key=lambda at: (not self.in_scope(at), usual.index(self.plain[at])))
+        found = [at for at in self.free if self.folded[at] in usual]
+        return sorted(found, key=lambda at: (not self.in_scope(at), usual.index(self.folded[at])))
 
     def best(self, usual: Sequence[str], flag: str) -> tuple[int, ...]:
         found = self.called(usual)
-        twins = [at for at in found if self.plain[at] == self.plain[found[0]]]
+        twins = [at for at in found if self.folded[at] == self.folded[found[0]]]
         if len(twins) > 1 and self.in_scope(twins[0]) == self.in_scope(twins[1]):
             alike = listed([self.heading.names[at] for at in twins])
             raise BadRecord(Reason.MALFORMED, f"{alike} are named alike; choose with {flag}")
@@ -128,10 +128,10 @@ class _Search:
             if (at := self._match(option)) is not None:
                 found.append(at)
             elif required:
-                raise self.lacks(f"{flag} {quoted(option)} is not there")
+                raise self.missing(f"{flag} {quoted(option)} is not there")
         return self.take(dict.fromkeys(found))
 
-    def lacks(self, problem: str) -> BadRecord:
+    def missing(self, problem: str) -> BadRecord:
         count = len(self.heading.names)
         among = f"among {listed(list(self.heading.names))}" if count else "in an empty record"
         if not self.heading.named:
@@ -145,7 +145,7 @@ class _Search:
                 return among.index(wanted)
         if self.heading.numbered and option.isdecimal() and 0 < int(option) <= len(every):
             return int(option) - 1
-        alike = [at for at, name in enumerate(self.plain) if name and name == plain(path)]
+        alike = [at for at, name in enumerate(self.folded) if name and name == folded(path)]
         return alike[0] if len(alike) == 1 else None
 
 
@@ -162,10 +162,10 @@ def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
     if settings.time_column is None:
         time = _time(search)
     if not settings.value_column and not fields:
-        prophet = ("y",) if "ds" in search.plain else ()
+        prophet = ("y",) if "ds" in search.folded else ()
         values = search.best((*names.SAMPLE_VALUE, *prophet), "--value-column")
     if not settings.key_column:
-        key = _key(search, spare=bool(values))
+        key = _key(search, has_values=bool(values))
     if values and settings.weight_column is None:
         weight = search.take(at for at in search.called(["weight"]) if search.inner[at].isalpha())
     if not values and not settings.value_column:
@@ -175,22 +175,22 @@ def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
         values = tuple(at for at in fields or measured if search.content(at) in _NUMERIC)
         several = heading.named or len(values) > 1
         if not heading.named and several and not time:
-            raise search.lacks("several could hold values; give --value-column and --time-column")
+            raise search.missing("several could hold values; give --value-column and --time-column")
     if not values:
         nested = "; lists like these are not read" if search.holding(Content.OTHER) else ""
-        raise search.lacks(f"none holds values{nested or '; give --value-column'}")
+        raise search.missing(f"none holds values{nested or '; give --value-column'}")
     if len(values) > MAX_CHANNELS:
         detail = f"{len(values):,} channels are more than the limit of {MAX_CHANNELS:,}"
         raise BadRecord(Reason.TOO_LARGE, detail)
     channels = tuple(_channel(search, at) for at in values) if several else ("",)
-    dated = len(time) == 1 and search.plain[time[0]] in names.DATED
-    return Columns(heading, key, time, values, channels, _only(weight), dated=dated)
+    dated = len(time) == 1 and search.folded[time[0]] in names.DATED
+    return Columns(heading, key, time, values, channels, weight, dated=dated)
 
 
 def _time(search: _Search) -> tuple[int, ...]:
     found = search.called(names.TIME)
-    found = found or [at for at in search.free if search.plain[at].endswith(names.TIME_ENDINGS)]
-    if len(found) == 1 and search.plain[found[0]] not in names.DATED:
+    found = found or [at for at in search.free if search.folded[at].endswith(names.TIME_ENDINGS)]
+    if len(found) == 1 and search.folded[found[0]] not in names.DATED:
         if len(search.free) > 2 and search.content(found[0]) is Content.CLOCK:
             return search.take([*search.holding(Content.DATE)[:1], *found])
         return search.take(found)
@@ -198,7 +198,7 @@ def _time(search: _Search) -> tuple[int, ...]:
     dates = dates or [at for at in found if search.content(at) is not Content.CLOCK]
     dates = dates or search.holding(Content.DATE)
     clocks = search.holding(Content.CLOCK)
-    if dates and search.plain[dates[0]] not in ("timestamp", "datetime"):
+    if dates and search.folded[dates[0]] not in ("timestamp", "datetime"):
         hours = search.called(["hour", "hr"]) if len(search.free) > 2 else []
         return search.take([dates[0], *(clocks or hours)[:1]])
     if dates or clocks:
@@ -221,29 +221,28 @@ def _time(search: _Search) -> tuple[int, ...]:
     return search.take(calendar or loose[:1] if len(search.free) > 1 else ())
 
 
-def _key(search: _Search, spare: bool) -> tuple[int, ...]:
-    """Find the key. Unless the values are found already, a `sensor` of numbers may be them."""
+def _key(search: _Search, has_values: bool) -> tuple[int, ...]:
+    """Find the key. A numeric `sensor` may be the values instead, unless those are found."""
     if not search.heading.named:
         texts = search.holding(Content.TEXT)
         return search.take(texts if len(texts) == 1 else ())
     if found := search.best(names.KEY, "--key-column"):
         return found
     parts = search.called(names.KEY_PARTS)
-    others = spare or any(
+    others = has_values or any(
         at not in parts and is_measured(search.inner[at]) for at in search.holding(*_NUMERIC)
     )
     parts = [
         at
         for at in parts
-        if (others and search.plain[at] not in ("signal", "measurement", "field"))
+        if (others and search.folded[at] not in ("signal", "measurement", "field"))
         or search.content(at) not in _NUMERIC
     ]
     if parts or search.heading.keyed:
         return search.take(parts)
-    # Numbers under a name like `room` may be readings; the survey asks if they tell rows apart.
-    groups = [
-        at for at in search.called(names.KEY_GROUPS) if spare or search.content(at) is Content.TEXT
-    ]
+    # Numbers under a name like `room` may be readings; `checks` asks if they tell rows apart.
+    groups = search.called(names.KEY_GROUPS)
+    groups = [at for at in groups if has_values or search.content(at) is Content.TEXT]
     if groups:
         return search.take(groups)
     return search.take(at for at in search.called(["id"]) if search.content(at) is Content.TEXT)
@@ -267,29 +266,28 @@ def _of_entries(search: _Search, settings: FormatSettings) -> Columns:
     model = search.given([settings.model_column], "--model-column", heading.numbered)
     values = search.given(settings.value_column, "--value-column", required)
     if len(settings.value_column) > MAX_PARTS:
-        raise BadRecord(
-            Reason.TOO_LARGE, f"an entry takes --value-column at most {MAX_PARTS} times"
-        )
+        detail = f"an entry takes --value-column at most {MAX_PARTS} times"
+        raise BadRecord(Reason.TOO_LARGE, detail)
     if settings.row_column is None:
-        row = search.best(names.ROW, "--row-column") if heading.named else _next(search)
+        row = search.best(names.ROW, "--row-column") if heading.named else _next_id(search)
     if settings.col_column is None:
-        col = search.best(names.COL, "--col-column") if heading.named else _next(search)
+        col = search.best(names.COL, "--col-column") if heading.named else _next_id(search)
     if settings.model_column is None:
         model = search.best(names.MODEL, "--model-column")
     if not settings.value_column:
         values = _entry_values(search)
     if not (row or heading.keyed or (op and col)):
-        raise search.lacks("none names the row, such as a user; give --row-column")
+        raise search.missing("none names the row, such as a user; give --row-column")
     if not (col or op):
-        raise search.lacks("none names the column, such as an item; give --col-column")
-    return Columns(heading, model, values=values, row=_only(row), col=_only(col), op=_only(op))
+        raise search.missing("none names the column, such as an item; give --col-column")
+    return Columns(heading, model, values=values, row=row, col=col, op=op)
 
 
 def _entry_values(search: _Search) -> tuple[int, ...]:
     if not search.heading.named:
         numbers = search.holding(Content.NUMBER)
         if len(numbers) > 1:
-            raise search.lacks("several could hold the value; give --value-column for each part")
+            raise search.missing("several could hold the value; give --value-column for each part")
         return search.take(numbers)
     is_price = bool(search.called(["currency"]))  # as in a shop's analytics events
     usual = [name for name in names.ENTRY_VALUE if not (is_price and name == "value")]
@@ -301,9 +299,30 @@ def _entry_values(search: _Search) -> tuple[int, ...]:
     return ()
 
 
-def _next(search: _Search) -> tuple[int, ...]:
+def _next_id(search: _Search) -> tuple[int, ...]:
     return search.take([at for at in search.free if search.content(at) is not Content.DATE][:1])
 
 
-def _only(positions: tuple[int, ...]) -> int | None:
-    return positions[0] if positions else None
+def describe(columns: Columns, is_series: bool) -> str:
+    """Say which columns were used."""
+
+    def labels(positions: Iterable[int], most: int = 6) -> str:
+        found = [columns.label(at) for at in positions]
+        return ", ".join(found[:most]) + f" and {len(found) - most:,} more" * (len(found) > most)
+
+    names, key, unused = columns.heading.names, labels(columns.key), columns.unused()
+    tags = [at for at in unused if names[at].startswith(("tags.", "labels."))]
+    if key == "'key'" and "name" in names and (tags or columns.heading.scope == METRIC_FIELDS):
+        key = "the metric's name and tags"
+        unused = [at for at in unused if at not in tags and names[at] != "name"]
+    parts = {
+        "key" if is_series else "model": key,
+        "time": labels(columns.time) or "none, so samples are consecutive" * is_series,
+        "row": labels(columns.row),
+        "col": labels(columns.col),
+        "value": labels(columns.values) or "none, so entries are clicks",
+        "weight": labels(columns.weight),
+        "op": labels(columns.op),
+        "not used": labels(unused),
+    }
+    return "; ".join(f"{part}: {text}" for part, text in parts.items() if text)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from streamer.formats.cells import Content, content_of, is_missing
+from streamer.formats.fields.cells import Content, content_of, is_missing
+from streamer.formats.fields.names import RECOGNISED, folded
 from streamer.formats.limits import MAX_FIELDS, Unreadable
-from streamer.formats.lines import is_remark
-from streamer.formats.names import RECOGNISED, plain
-from streamer.formats.separators import ONE_COLUMN, USUAL, Separator, separator_named
 from streamer.formats.settings import FormatSettings
+from streamer.formats.tables.separators import ONE_COLUMN, USUAL, Separator, separator_named
+from streamer.formats.text.lines import is_comment
 
 _JUDGED_LINES = 150
 _JUDGED_COLUMNS = 40
@@ -27,7 +27,7 @@ _UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     separator: Separator
     width: int
     names: tuple[str, ...] | None
@@ -38,18 +38,19 @@ class Layout:
     sure: bool
     """Whether more lines could hardly change this, so that a pipe need not wait for them."""
     has_types: bool
-    """Whether any column holds numbers or times, against which a header stands out."""
+    """Whether any column holds numbers or times, so that a header can be told from a row."""
 
 
 class _Line(NamedTuple):
     number: int
     cells: list[str]
     typed: list[bool]
+    """For each cell, whether it is a number or a time."""
     paragraph: int
 
 
-def find_layout(lines: list[str], settings: FormatSettings) -> Layout | None:
-    """Return the most orderly reading of the lines; None if they hold no row at all."""
+def find_dialect(lines: list[str], settings: FormatSettings) -> Dialect | None:
+    """Try each separator and return the dialect that fits best; None if there is no row."""
     text = "\n".join(lines) + "\n"
     separators = tuple(separator for separator in USUAL if separator.occurs_in(text))
     if lines and (hint := _HINT.fullmatch(lines[0].strip(" "))):
@@ -58,25 +59,25 @@ def find_layout(lines: list[str], settings: FormatSettings) -> Layout | None:
         separators = (separator_named(settings.separator),)
     if (settings.header_line or 0) > len(lines):
         return None
-    readings = [_Reading(lines, separator, settings) for separator in separators]
+    tried = [_Candidate(lines, separator, settings) for separator in separators]
     may_be_single = (ONE_COLUMN,) if len(separators) > 1 else separators
-    fitting = [r for r in readings if r.width > 1 or (r.width and r.separator in may_be_single)]
+    fitting = [r for r in tried if r.width > 1 or (r.width and r.separator in may_be_single)]
     if not fitting:
         return None
-    best = max(fitting, key=_Reading.order)
+    best = max(fitting, key=_Candidate.score)
     if best.width > MAX_FIELDS:
         raise Unreadable(f"it has {best.width:,} columns, more than the limit of {MAX_FIELDS:,}")
-    return best.layout()
+    return best.dialect()
 
 
-class _Reading:
-    """The lines, as one separator cuts them."""
+class _Candidate:
+    """The first lines as one separator splits them, with the header and rows that it finds."""
 
     def __init__(self, lines: list[str], separator: Separator, settings: FormatSettings) -> None:
         self.separator, self._settings = separator, settings
         self._is_typed = cache(lambda cell: content_of(cell) in _TYPED)
-        self._known = RECOGNISED | {plain(name) for name in settings.named_columns()}
-        self._remarks: list[_Line] = []
+        self._known = RECOGNISED | {folded(name) for name in settings.named_columns()}
+        self._comments: list[_Line] = []
         self._lines = self._cut(lines)
         with_types = [line for line in self._lines if any(line.typed)] or self._lines
         widths = Counter(len(line.cells) for line in reversed(with_types))
@@ -97,7 +98,7 @@ class _Reading:
         self._header = self._find_header(lines)
         self._rows = self._find_rows()
 
-    def order(self) -> float:
+    def score(self) -> float:
         """Say how much this looks like a table: even rows of numbers under known names."""
         rows = [line for line in self._rows if len(line.cells) == self.width]
         even = len(rows) / len(self._rows) if self._rows else 1.0
@@ -113,7 +114,7 @@ class _Reading:
             score -= 0.25  # spaces are also found within cells
         return score - 0.5 * (self.separator is ONE_COLUMN and not self._typed_columns)
 
-    def layout(self) -> Layout:
+    def dialect(self) -> Dialect:
         header, rows = self._header, self._rows
         names = None
         if header:
@@ -134,15 +135,14 @@ class _Reading:
                 sure |= any(name.isdecimal() for name in self._settings.named_columns())
         first = rows[0].number if rows else self._lines[-1].number + 1
         number = header.number if header else 0
-        return Layout(
-            self.separator, self.width, names, number, first, sure, bool(self._typed_columns)
-        )
+        has_types = bool(self._typed_columns)
+        return Dialect(self.separator, self.width, names, number, first, sure, has_types)
 
     def _follow_evident_header(self) -> None:
-        """Let known names right above the first numbers outvote rows of another width."""
+        """Take the width from a header with known names, even if most rows have another."""
         at = next((at for at, line in enumerate(self._lines) if any(line.typed)), 0)
         above = [line for line in self._lines[:at] if line.paragraph == self._lines[at].paragraph]
-        header = max(above, key=self._merit, default=None)
+        header = max(above, key=self._header_rank, default=None)
         if header is None or self._lacks_first_name(header) or not self._recognised(header.cells):
             return
         if sum(map(bool, header.cells)) > 1:
@@ -161,12 +161,11 @@ class _Reading:
         lines: list[_Line] = []
         paragraph, start = 0, self._settings.header_line or 1
         for number, text in enumerate(texts[start - 1 :], start):
-            remark = (
-                is_remark(text) and not is_missing(text) and number != self._settings.header_line
-            )
-            line = self._line(number, text.lstrip("#/ ") if remark else text, paragraph)
-            if remark:
-                self._remarks.append(line)
+            is_header = number == self._settings.header_line
+            comment = is_comment(text) and not is_missing(text) and not is_header
+            line = self._line(number, text.lstrip("#/ ") if comment else text, paragraph)
+            if comment:
+                self._comments.append(line)
             elif not any(line.cells):
                 paragraph += 1
             elif len(lines) < _JUDGED_LINES:
@@ -177,7 +176,7 @@ class _Reading:
         return lines if len(lines) > 1 else sorted([*lines, *self._hash_rows(texts)])
 
     def _hash_rows(self, texts: list[str]) -> list[_Line]:
-        rows = [line for line in self._remarks if re.match(r"#\w", texts[line.number - 1])]
+        rows = [line for line in self._comments if re.match(r"#\w", texts[line.number - 1])]
         return [
             line for line in rows[:_JUDGED_LINES] if len(line.cells) > 1 and any(line.typed[1:])
         ]
@@ -187,7 +186,7 @@ class _Reading:
         return _Line(number, cells, list(map(self._is_typed, cells[:_JUDGED_COLUMNS])), paragraph)
 
     def _recognised(self, cells: list[str]) -> int:
-        return len(self._known.intersection(map(plain, cells[:_JUDGED_COLUMNS])) - {""})
+        return len(self._known.intersection(map(folded, cells[:_JUDGED_COLUMNS])) - {""})
 
     def _is_row(self, line: _Line) -> bool:
         return len(line.cells) == self.width and all(
@@ -200,7 +199,7 @@ class _Reading:
             any(line.typed) or not self._typed_columns or self.width == 1
         )
 
-    def _could_name(self, line: _Line) -> bool:
+    def _could_be_header(self, line: _Line) -> bool:
         spare = self._lacks_first_name(line) or self._is_last_column_empty
         fits = _filled(line) <= self.width <= len(line.cells) + spare
         if self._recognised(line.cells):
@@ -222,27 +221,27 @@ class _Reading:
             return self._line(number, texts[number - 1].lstrip("# "), 0) if number else None
         candidates, rows_above = [], 0
         for line in self._lines:
-            if self._could_name(line) and (not rows_above or self._outranks(line, rows_above)):
+            if self._could_be_header(line) and (not rows_above or self._outranks(line, rows_above)):
                 candidates.append(line)
             rows_above += self._is_data(line)
         if not candidates and self._lines:
             # NumPy and gnuplot write the header as a comment.
-            above = [line for line in self._remarks if line.number < self._lines[0].number]
+            above = [line for line in self._comments if line.number < self._lines[0].number]
             candidates = [
                 line
                 for line in above[-2:]
                 if len(line.cells) == self.width
-                and self._could_name(line)
+                and self._could_be_header(line)
                 and (self._recognised(line.cells) or (self.separator.text and self.width > 1))
             ]
-        return max(candidates, key=self._merit, default=None)
+        return max(candidates, key=self._header_rank, default=None)
 
     def _outranks(self, line: _Line, rows_above: int) -> bool:
         """Tell whether the rows above this line were details of an export, such as `Rows,100`."""
         known = self._recognised(line.cells)
         return known > 1 or (known == 1 and line.paragraph > 0 and rows_above < _ENOUGH_ROWS)
 
-    def _merit(self, line: _Line) -> tuple[int, ...]:
+    def _header_rank(self, line: _Line) -> tuple[int, ...]:
         known, distinct = self._recognised(line.cells), len(set(line.cells) - {""})
         plainly = not any(line.typed), not _is_units(line), len(line.cells) == self.width
         # Below pandas' header of several levels, a level may repeat one name for every column.

@@ -1,6 +1,6 @@
-"""Turns clean columns into a batch at once, with the result that `builder` would give.
+"""Turns clean columns into a batch at once, with the result that `rowwise` would give.
 
-Anything that is not plainly clean is left to the builder, which can say what is wrong.
+Anything that is not plainly clean is left to `rowwise`, which can say what is wrong.
 """
 
 import re
@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from streamer.epochs import EPOCH_UNITS, LARGEST_NUMBER
 from streamer.events import DEFAULT_KEY, MAX_PARTS, Entries, Events, Samples
-from streamer.formats.cells import COMMA, read_id
-from streamer.formats.columns import Columns
+from streamer.formats.fields.cells import COMMA, CellParser, read_id
+from streamer.formats.fields.columns import Columns
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
-from streamer.formats.notation import Notation
 
 Floats = NDArray[np.float64]
 Cells = list[Any] | str
@@ -30,8 +29,8 @@ _ISO_UTC = re.compile(
 )
 
 
-class _Unclean(Exception):
-    pass
+class _NotClean(Exception):
+    """The batch must be read row by row."""
 
 
 def bulk_events(
@@ -39,37 +38,37 @@ def bulk_events(
     columns: Columns,
     cells: Callable[[int], Cells],
     origins: NDArray[np.int64],
-    notation: Notation,
+    parser: CellParser,
     keys: Sequence[str] = (),
-    written: Sequence[int | None] = (),
+    sent_ms: Sequence[int | None] = (),
 ) -> Any:
-    """Return the batch, or None. `keys` and `written` are the Kafka keys and time stamps."""
-    if columns.op is not None or len(columns.time) > 1 or len(columns.key) > 1:
+    """Return the batch, or None. `keys` and `sent_ms` are the Kafka keys and time stamps."""
+    if columns.op or len(columns.time) > 1 or len(columns.key) > 1:
         return None
     count = len(origins)
     try:
         names = _ids(cells(columns.key[0])) if columns.key else [DEFAULT_KEY] * count
-        values = [_values(cells(at), notation) for at in columns.values]
+        values = [_values(cells(at), parser) for at in columns.values]
         if kind is not Samples:
-            if columns.row is None or columns.col is None:
+            if not (columns.row and columns.col):
                 return None
             parts = np.full((count, MAX_PARTS), np.nan)
             for part, numbers in enumerate(values):
                 parts[:, part] = numbers
-            rows, cols = _ids(cells(columns.row)), _ids(cells(columns.col))
+            rows, cols = _ids(cells(columns.row[0])), _ids(cells(columns.col[0]))
             sizes, ops = np.full(count, len(values), np.uint8), np.zeros(count, np.uint8)
             return Entries(origins, names, np.full(count, np.nan), rows, cols, parts, sizes, ops)
         if keys and not columns.key:
             names = [key or DEFAULT_KEY for key in keys]
-        stamps, times = list(written) or [None] * count, np.full(count, np.nan)
+        stamps, times = list(sent_ms) or [None] * count, np.full(count, np.nan)
         if columns.time:
-            stamps, times = _times(cells(columns.time[0]), columns.dated, notation)
+            stamps, times = _times(cells(columns.time[0]), columns.dated, parser)
         weights = np.ones(count)
-        if columns.weight is not None:
-            weights = _values(cells(columns.weight), notation)
+        if columns.weight:
+            weights = _values(cells(columns.weight[0]), parser)
             if not (weights >= 0).all():
                 return None
-    except (_Unclean, BadRecord, OverflowError):
+    except (_NotClean, BadRecord, OverflowError):
         return None
     width = len(values)
     return Samples(
@@ -112,7 +111,7 @@ def _ids(cells: Cells) -> list[str]:
     if lines is None or not lines.isascii() or _may_have_long_line(lines):
         ids = list(map(read_id, ids))
     if not all(ids):
-        raise _Unclean
+        raise _NotClean
     return ids
 
 
@@ -121,49 +120,49 @@ def _may_have_long_line(lines: str) -> bool:
     return any(lines.find("\n", at, at + half) < 0 for at in range(0, len(lines) - half, half))
 
 
-def _values(cells: Cells, notation: Notation) -> Floats:
+def _values(cells: Cells, parser: CellParser) -> Floats:
     if (lines := _lines(cells)) is None:
         if set(map(type, cells)) <= {float, int, type(None)}:
             return np.array(cells, np.float64)
         lines = "".join(cell for cell in cells if isinstance(cell, str))
-    elif numbers := _parsed(lines, notation, _floats):
+    elif numbers := _parsed(lines, parser, _floats):
         return np.fromiter(numbers, np.float64, len(numbers))
-    if notation.decimal is None and "," in lines:
-        raise _Unclean  # what a comma means must be learnt in the order of the rows
-    return np.fromiter(map(notation.number, _listed(cells)), np.float64)
+    if parser.decimal is None and "," in lines:
+        raise _NotClean  # what a comma means must be learnt in the order of the rows
+    return np.fromiter(map(parser.number, _listed(cells)), np.float64)
 
 
-def _parsed(lines: str, notation: Notation, decoder: msgspec.json.Decoder[list[Any]]) -> list[Any]:
-    """Read a number from each line with the JSON parser, which is strict and fast, or none."""
-    if ("." if notation.decimal == COMMA else ",") not in lines:
+def _parsed(lines: str, parser: CellParser, decoder: msgspec.json.Decoder[list[Any]]) -> list[Any]:
+    """Read a number from each line with the JSON parser, for its speed; on any doubt, return []."""
+    if ("." if parser.decimal == COMMA else ",") not in lines:
         with suppress(msgspec.DecodeError, UnicodeEncodeError):
             return decoder.decode("[" + lines.replace(",", ".").replace("\n", ",") + "]")
     return []
 
 
-def _times(cells: Cells, dated: bool, notation: Notation) -> tuple[list[Any], Floats]:
-    if notation.last_clock is not None:
-        raise _Unclean
+def _times(cells: Cells, dated: bool, parser: CellParser) -> tuple[list[Any], Floats]:
+    if parser.last_clock is not None:
+        raise _NotClean
     lines = _lines(cells)
     if lines is not None and _ISO_UTC.fullmatch(lines + "\n"):
         with suppress(ValueError):
             stamps = _listed(cells)
             naive = lines.replace("Z", "").split("\n") if "Z" in lines else stamps
             return stamps, np.array(naive, "datetime64[us]").astype(np.int64) / 1e6
-    if lines is None or not notation.is_table:
+    if lines is None or not parser.cells_are_text:
         stamps = _listed(cells)
-    elif notation.decimal is None and "," in lines:
-        raise _Unclean
+    elif parser.decimal is None and "," in lines:
+        raise _NotClean
     else:
-        stamps = _parsed(lines, notation, _numbers) or list(map(notation.stamp, _listed(cells)))
-    form = notation.form
+        stamps = _parsed(lines, parser, _numbers) or list(map(parser.stamp, _listed(cells)))
+    form = parser.form
     are_dates = dated or form.digits_are_dates or form.serial_days
     if are_dates or not set(map(type, stamps)) <= {int, float}:
-        return stamps, np.array([notation.seconds(stamp, dated) for stamp in stamps])
+        return stamps, np.array([parser.seconds(stamp, dated) for stamp in stamps])
     times = np.array(stamps, np.float64)
     sizes = np.abs(times)
     if sizes.max() >= LARGEST_NUMBER / 2:
-        raise _Unclean
+        raise _NotClean
     if form.per_second or sizes.max() < EPOCH_UNITS[-1][0]:
         return stamps, times / (form.per_second or 1.0)
     units = np.select([sizes >= size for size, _ in EPOCH_UNITS], [u for _, u in EPOCH_UNITS], 1.0)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from streamer.formats import names
+from streamer.formats.fields import names
 from streamer.formats.fields.times import is_time_text, looks_like_epoch
 
-WHOLE_EVENT = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
+EVENT_FIELDS = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
 """An object with one of these fields is an event, whatever else it holds."""
 
 _MOST_CONTEXT = 64
@@ -25,7 +25,15 @@ def table_in(record: dict[str, Any], paths: frozenset[str]) -> Rows:
         ]
     if isinstance(rows, list) and isinstance(record.get("schema"), dict) and len(record) == 2:
         return rows
-    return _by_rows(record) or _by_points(record) or _by_columns(record) or _within(record, paths)
+    if rows := _by_rows(record):
+        return rows
+    if not any(isinstance(cell, dict | list) for cell in record.values()):
+        return None
+    if len(record) > _MOST_CONTEXT or EVENT_FIELDS & set(map(names.folded, record)):
+        return _by_columns(record)
+    # Text that stands beside the lists applies to each of their rows.
+    context = {name: cell for name, cell in record.items() if isinstance(cell, str)}
+    return _by_points(record, context) or _by_columns(record) or _by_lists(record, context, paths)
 
 
 def is_keyed_by_time(record: dict[str, Any]) -> bool:
@@ -44,12 +52,9 @@ def _by_rows(record: dict[str, Any]) -> Rows:
     return None
 
 
-def _by_points(record: dict[str, Any]) -> Rows:
+def _by_points(record: dict[str, Any], context: dict[str, str]) -> Rows:
     """Read lists of `[time, value]`, or of Graphite's `[value, time]`, as a series each."""
     lists = {name: cell for name, cell in record.items() if isinstance(cell, list) and cell}
-    if not lists or len(record) > _MOST_CONTEXT or WHOLE_EVENT & set(map(names.plain, record)):
-        return None
-    context = {name: cell for name, cell in record.items() if isinstance(cell, str)}
     rows: list[Any] = []
     for name, points in lists.items():
         if not all(isinstance(point, list) and len(point) == 2 for point in points):
@@ -87,23 +92,20 @@ def _by_columns(record: dict[str, Any]) -> Rows:
     return [dict(zip(header, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _within(record: dict[str, Any], paths: frozenset[str]) -> Rows:
-    """Read lists of times and values that stand among other fields. Text there is for each row."""
-    nested = [part for part in record.values() if isinstance(part, dict | list)]
-    if not nested or len(record) > _MOST_CONTEXT or WHOLE_EVENT & set(map(names.plain, record)):
-        return None
+def _by_lists(record: dict[str, Any], context: dict[str, str], paths: frozenset[str]) -> Rows:
+    """Read a list of values, with or without a list of times, that stands among other fields."""
     if any(path.partition(".")[0] in record and "." in path for path in paths) or "values" in paths:
         return None
-    context = {name: cell for name, cell in record.items() if isinstance(cell, str)}
     values, times = record.get("values"), record.get("times", record.get("timestamps"))
     rows: Rows = None
     if isinstance(values, list) and not any(isinstance(cell, dict | list) for cell in values):
         if times is not None:
             rows = _by_columns({"time": times, "value": values})
-        elif not any(names.plain(name) in names.TIME for name in record):
+        elif not any(names.folded(name) in names.TIME for name in record):
             rows = [{"value": value} for value in values]
     else:
-        timed = [p for p in nested if isinstance(p, dict) and isinstance(p.get("time"), list)]
+        nested = (part for part in record.values() if isinstance(part, dict))
+        timed = [part for part in nested if isinstance(part.get("time"), list)]
         rows = _by_columns(timed[0]) if len(timed) == 1 else None
     ids = {
         name: cell

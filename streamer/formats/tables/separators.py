@@ -1,10 +1,10 @@
-"""Cuts the lines of a table into cells."""
+"""Splits the lines of a table into cells."""
 
 import re
 from collections.abc import Iterable, Iterator
 
 from streamer.formats.limits import MAX_QUOTED_LINES, MAX_RECORD_BYTES
-from streamer.formats.lines import Block, is_remark
+from streamer.formats.text.lines import LineBatch, is_comment
 
 PADDING = " \t\0\xa0\u3000\ufeff"
 
@@ -106,38 +106,43 @@ def separator_named(option: str) -> Separator:
     return known.get(option) or Separator(repr(option), option)
 
 
-def whole_records(blocks: Iterable[Block], separator: Separator, width: int) -> Iterator[Block]:
+def join_quoted_lines(
+    batches: Iterable[LineBatch], separator: Separator, width: int
+) -> Iterator[LineBatch]:
     """Join the lines of each record that has a line break within quotes.
 
     Empty lines take the place of the joined ones, so that every origin stays a line number. A
     stray quote is left on its own line, and costs only that line.
     """
-    held = Block(0, "")
-    for block in blocks:
-        if block.oversized:
+    held = LineBatch(0, "")
+    for batch in batches:
+        if batch.oversized:
             yield _joined(held, separator, width, ended=True)[0]
-            held = Block(0, "")
-        elif held.text or ('"' in block.text and separator.unquoted(block.text) is None):
-            both = Block(held.first, held.text + block.text) if held.text else block
-            block, held = _joined(both, separator, width, ended=False)
-        yield block
+            held = LineBatch(0, "")
+        elif held.text or ('"' in batch.text and separator.unquoted(batch.text) is None):
+            both = LineBatch(held.first, held.text + batch.text) if held.text else batch
+            batch, held = _joined(both, separator, width, ended=False)
+        yield batch
     yield _joined(held, separator, width, ended=True)[0]
 
 
-def _joined(block: Block, separator: Separator, width: int, ended: bool) -> tuple[Block, Block]:
-    """Return the lines that are settled, and those that wait for more."""
-    lines = block.lines()
+def _joined(
+    batch: LineBatch, separator: Separator, width: int, ended: bool
+) -> tuple[LineBatch, LineBatch]:
+    """Return the complete records, and the lines of one whose quote may close in a later batch."""
+    lines = batch.lines()
     for at, line in enumerate(lines):
-        if '"' in line and not is_remark(line) and separator.is_open(line):
-            count = _span(lines[at : at + MAX_QUOTED_LINES], separator, width)
+        if '"' in line and not is_comment(line) and separator.is_open(line):
+            count = _record_length(lines[at : at + MAX_QUOTED_LINES], separator, width)
             if count is None and not ended:
-                return Block.of(block.first, lines[:at]), Block.of(block.first + at, lines[at:])
+                settled = LineBatch.of(batch.first, lines[:at])
+                return settled, LineBatch.of(batch.first + at, lines[at:])
             if count:
                 lines[at : at + count] = ["\r".join(lines[at : at + count]), *[""] * (count - 1)]
-    return Block.of(block.first, lines), Block(0, "")
+    return LineBatch.of(batch.first, lines), LineBatch(0, "")
 
 
-def _span(lines: list[str], separator: Separator, width: int) -> int | None:
+def _record_length(lines: list[str], separator: Separator, width: int) -> int | None:
     """Return how many lines the record takes, or None if more must be seen."""
     look_whole = [len(separator.split_loosely(line)) == width for line in lines[:2]]
     if look_whole == [True, True] and lines[1].count('"') % 2 == 0:

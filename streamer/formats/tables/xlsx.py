@@ -1,10 +1,11 @@
-"""Reads a sheet of an xlsx workbook as lines of CSV, one for each row."""
+"""Workbooks. A sheet is read as lines of CSV, one for each row."""
 
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import islice
 from tempfile import TemporaryFile
@@ -12,22 +13,26 @@ from typing import Any
 
 import openpyxl
 
-from streamer.formats.cells import Content, content_of
+from streamer.formats.base import RecordStream
+from streamer.formats.fields.cells import Content, content_of
 from streamer.formats.limits import MAX_SHARED_TEXT_BYTES, Unreadable
-from streamer.formats.lines import Block
+from streamer.formats.tables.csv import Csv
+from streamer.formats.text.files import InputFile, first_lines
+from streamer.formats.text.lines import LineBatch
 from streamer.quoting import listed, printable, quoted
 
-_BLOCK_ROWS = 1024
+_BATCH_ROWS = 1024
 _JUDGED_ROWS = 200
 _COULD_BE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
-@contextmanager
-def open_sheet(chunks: Iterable[bytes], name: str | None) -> Iterator["Sheet"]:
-    """Open the sheet of that name, or else the first that holds a table."""
-    with TemporaryFile() as copy:  # a zip archive is read from its end
-        copy.writelines(chunks)
-        with _explained():
+class Xlsx(Csv):
+    unit = "row"
+
+    def open(self, file: InputFile) -> RecordStream | None:
+        copy = file.resources.enter_context(TemporaryFile())  # noqa: SIM115
+        copy.writelines(file.chunks(last=True))  # a zip archive is read from its end
+        with _reporting_damage():
             sizes = {item.filename: item.file_size for item in zipfile.ZipFile(copy).infolist()}
             if not any(path.startswith("xl/") for path in sizes):
                 raise Unreadable("it is a zip archive but no xlsx workbook; unpack or convert it")
@@ -36,8 +41,11 @@ def open_sheet(chunks: Iterable[bytes], name: str | None) -> Iterator["Sheet"]:
                 limit = f"{MAX_SHARED_TEXT_BYTES >> 20} MiB"
                 raise Unreadable(f"it holds more than {limit} beside its sheets; save one as CSV")
             book = openpyxl.load_workbook(copy, read_only=True, data_only=True)
-            sheet = _chosen([Sheet(sheet) for sheet in book.worksheets], name)
-        yield sheet
+            sheet = _chosen([Sheet(sheet) for sheet in book.worksheets], self.settings.sheet)
+        self.title = f"the sheet {quoted(sheet.title)}"
+        self.settings = replace(self.settings, separator=",")
+        head = first_lines(sheet.batches(), self.settings.header_line)
+        return self._open_lines(lambda last: sheet.batches(), head, is_pipe=False)
 
 
 class Sheet:
@@ -46,18 +54,18 @@ class Sheet:
         self._sheet = sheet
         sheet.reset_dimensions()  # some programs state them wrongly
 
-    def blocks(self) -> Iterator[Block]:
-        with _explained():
+    def batches(self) -> Iterator[LineBatch]:
+        with _reporting_damage():
             width = max(map(len, islice(self._rows(), _JUDGED_ROWS)), default=0)
         rows, number = self._rows(), 1
         while True:
-            with _explained():
+            with _reporting_damage():
                 lines = [
-                    ",".join(row + [""] * (width - len(row))) for row in islice(rows, _BLOCK_ROWS)
+                    ",".join(row + [""] * (width - len(row))) for row in islice(rows, _BATCH_ROWS)
                 ]
             if not lines:
                 return
-            yield Block.of(number, lines)
+            yield LineBatch.of(number, lines)
             number += len(lines)
 
     def numeric_rows(self) -> int:
@@ -73,6 +81,7 @@ class Sheet:
 
 
 def _chosen(sheets: list[Sheet], name: str | None) -> Sheet:
+    """Return the sheet of that name, or else the first that holds a table."""
     if name is None:
         return max(sheets, key=lambda sheet: min(sheet.numeric_rows(), 3))
     for sheet in sheets:
@@ -101,8 +110,8 @@ def _text(cell: Any) -> str:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
-    """openpyxl meets damage with exceptions of any type, and features it lacks with warnings."""
+def _reporting_damage() -> Iterator[None]:
+    """Turn any exception of openpyxl into `Unreadable`, and silence its warnings on features."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")

@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 
 from streamer.events import Reason
-from streamer.formats.charsets import NOT_TEXT, is_undecoded
 from streamer.formats.limits import MAX_NESTING, MAX_RECORD_BYTES, BadRecord
-from streamer.formats.lines import Block
+from streamer.formats.text.charsets import NOT_TEXT, is_undecoded
+from streamer.formats.text.lines import LineBatch
 
 _OPEN_STRING = r'"(?:[^"\\\n]++|\\.)*+'
 _NOT_BRACKETS = re.compile(rf'{_OPEN_STRING}"?|[^"\[\]{{}}]++')
@@ -43,25 +43,25 @@ def parse_json(text: str) -> Any:
     raise BadRecord(Reason.MALFORMED, f"the record is not valid JSON: {problem}")
 
 
-def item_blocks(texts: Iterable[str]) -> Iterator[Block]:
+def item_batches(texts: Iterable[str]) -> Iterator[LineBatch]:
     """Yield, one to a line, the items of top-level arrays and the values outside any array."""
-    cutter, number = _Cutter(), 1
+    cutter, number = _ItemSplitter(), 1
     pieces = iter(texts)
     while not cutter.ended:
         items: list[str] = []
         for item, oversized in cutter.cut(next(pieces, None)):
             if oversized:
-                yield Block.of(number, items)
-                yield Block.too_long(number + len(items), item)
+                yield LineBatch.of(number, items)
+                yield LineBatch.too_long(number + len(items), item)
                 number, items = number + len(items) + 1, []
             else:
                 items.append(item.replace("\n", "\r"))
-        yield Block.of(number, items)
+        yield LineBatch.of(number, items)
         number += len(items)
 
 
-class _Cutter:
-    """Follows brackets and strings only. What lies between them is for the parser to judge."""
+class _ItemSplitter:
+    """Finds where items end by tracking brackets and strings. The parser validates them."""
 
     def __init__(self) -> None:
         self.ended = False

@@ -10,6 +10,7 @@ from io import BytesIO
 import fastavro
 import pytest
 
+from streamer.formats.catalog import FORMATS, Listing
 from streamer.formats.decoder import RegistryUnavailable
 from tests.streamer.formats.reading import decode
 
@@ -33,6 +34,8 @@ PAGES = {
     "/schemas/ids/2": {"schema": '"string"'},
     "/schemas/ids/3": {"schema": "syntax = 'proto3';", "schemaType": "PROTOBUF"},
     "/schemas/ids/4": {"schema": '"double"'},
+    "/schemas/ids/5": {"schema": "value", "schemaType": "DIGITS"},
+    "/schemas/ids/6": {"schema": "{"},
 }
 
 
@@ -94,6 +97,7 @@ def test_an_avro_key_names_the_series(registry):
         (RECORD + b"more", "does not fit"),
         (b"\0\0\0\0\x09a", "not in the registry"),
         (b"\0\0\0\0\x03a", "not Avro or JSON"),
+        (b"\0\0\0\0\x06a", "not a valid Avro schema"),
     ],
 )
 def test_a_bad_record_is_rejected(registry, message, cause):
@@ -113,3 +117,11 @@ def test_a_registry_that_hangs_up_is_unavailable(registry, monkeypatch):
     monkeypatch.setattr(Pages, "do_GET", lambda self: None)
     with pytest.raises(RegistryUnavailable, match="does not answer"):
         decode(RECORD, schema_registry=registry.url)
+
+
+def test_another_type_of_schema_is_one_line_in_the_table(registry, monkeypatch):
+    digits = Listing("digits", "tests.streamer.formats.toy_formats:Digits", schema_type="DIGITS")
+    monkeypatch.setattr("streamer.formats.decoder.FORMATS", [*FORMATS, digits])
+    result = decode(b"\0\0\0\0\x0542", b"\0\0\0\0\x05x", RECORD, schema_registry=registry.url)
+    assert result.events == [("default", None, 42), ("lab", 86400, 1.25)]
+    assert result.rejections[0].detail == "the record does not fit the Digits schema 5"

@@ -1,10 +1,11 @@
-"""Bytes to text. Bytes that fit no encoding stay in it as lone surrogates, to spoil one record."""
+"""Decodes text. Invalid bytes become lone surrogates, so that only their record is rejected."""
 
 import codecs
 import re
 from collections.abc import Iterable, Iterator
 
-from streamer.formats.limits import Unreadable
+from streamer.events import Reason
+from streamer.formats.limits import BadRecord, Unreadable
 
 NOT_TEXT = "the text is not UTF-8; give its --encoding, such as cp1250, cp1251, gbk or cp932"
 
@@ -40,7 +41,7 @@ codecs.register_error(_KEEP, _keep)
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """Return the encoding that the first four bytes show, by a mark or by their zeros."""
+    """Return the encoding that the first four bytes show, by a byte-order mark or zeros."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -50,7 +51,7 @@ def marked_encoding(start: bytes) -> str | None:
     return "utf-16-be" if zeros == [True, False, True, False] else None
 
 
-def decoded(chunks: Iterable[bytes], encoding: str) -> Iterator[str]:
+def decode_chunks(chunks: Iterable[bytes], encoding: str) -> Iterator[str]:
     """Yield the text, without a byte-order mark, and with each line end as a line feed."""
     decoder = codecs.getincrementaldecoder(encoding)(_KEEP)
     skip = "\ufeff"
@@ -64,14 +65,23 @@ def decoded(chunks: Iterable[bytes], encoding: str) -> Iterator[str]:
         raise Unreadable(f"it is not {encoding} ({error}); check --encoding") from error
 
 
+def decode_message(message: bytes, encoding: str | None) -> str:
+    if message.isascii() and b"\r" not in message and b"\0" not in message and not encoding:
+        return message.decode()
+    try:
+        return "".join(decode_chunks([message], marked_encoding(message) or encoding or "utf-8"))
+    except Unreadable as error:
+        raise BadRecord(Reason.MALFORMED, str(error)) from error
+
+
 def is_undecoded(text: str) -> bool:
     return not text.isascii() and _UNDECODED.search(text) is not None
 
 
-def as_western(line: str) -> str:
-    r"""Read the stray bytes of a line as cp1252, if all of them stand as they would in it.
+def recode_cp1252(line: str) -> str:
+    r"""Read a line's invalid bytes as cp1252, if each is then a likely letter or sign.
 
-    >>> as_western(b"Z\xfcrich, 5 \xb0C".decode(errors="surrogateescape"))
+    >>> recode_cp1252(b"Z\xfcrich, 5 \xb0C".decode(errors="surrogateescape"))
     'Zürich, 5 °C'
     """
     read = _WESTERN.sub(lambda run: _original(run[0]).decode("cp1252"), line)
@@ -82,7 +92,7 @@ def guess_code_page(lines: Iterable[str]) -> str | None:
     """Return the code page of lines that are not UTF-8, if they hold enough language to tell."""
     odd = " ".join(filter(is_undecoded, lines))
     words = [word for word in dict.fromkeys(re.split(r'[\d\s,;"]+', odd)) if not word.isascii()]
-    if sum(map(len, words)) < _ENOUGH_TO_GUESS or not is_undecoded(as_western(odd)):
+    if sum(map(len, words)) < _ENOUGH_TO_GUESS or not is_undecoded(recode_cp1252(odd)):
         return None
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 

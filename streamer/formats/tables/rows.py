@@ -1,28 +1,29 @@
-"""Finds the rows of a table whose layout is known."""
+"""Parses the rows of a table whose dialect is known, one by one or a column at a time."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from streamer.events import Events, Reason, Samples
-from streamer.formats.bulk import bulk_events
-from streamer.formats.cells import Content, content_of, is_missing
-from streamer.formats.charsets import NOT_TEXT, is_undecoded
-from streamer.formats.columns import Heading, Row, find_columns
+from streamer.formats.fields.bulk import bulk_events
+from streamer.formats.fields.cells import CellParser, Content, content_of, is_missing
+from streamer.formats.fields.columns import Heading, Row, find_columns
 from streamer.formats.fields.times import looks_like_epoch
-from streamer.formats.layout import Layout
 from streamer.formats.limits import BadRecord, Unreadable
-from streamer.formats.lines import Block, is_remark
-from streamer.formats.notation import Notation
-from streamer.formats.separators import OpenQuote
 from streamer.formats.settings import FormatSettings
-from streamer.formats.slices import Slices
+from streamer.formats.tables.dialect import Dialect
+from streamer.formats.tables.separators import PADDING, SPACES, OpenQuote, Separator
+from streamer.formats.text.charsets import NOT_TEXT, is_undecoded
+from streamer.formats.text.lines import LineBatch, is_comment
 
 _JUDGED_CELLS = 50
+_STAND_IN = "\x1f"
+_LINE_END = ord("\n")
+_BLANKS = re.compile(r"[ \t]+")
 _TOTALS = frozenset(
     spelling(word) + ending
     for word in ("total", "totals", "grand total", "sum")
@@ -31,35 +32,35 @@ _TOTALS = frozenset(
 )
 
 
-class Table:
+class TableParser:
     def __init__(
-        self, kind: type[Events], layout: Layout, lines: list[str], settings: FormatSettings
+        self, kind: type[Events], dialect: Dialect, lines: list[str], settings: FormatSettings
     ) -> None:
         """Choose the columns, judging their content by some of the table's `lines`."""
-        self._kind, self._separator = kind, layout.separator
-        names = layout.names or tuple(str(number + 1) for number in range(layout.width))
-        self._header = list(layout.names or ())
-        self._width = layout.width
+        self._kind, self._separator = kind, dialect.separator
+        names = dialect.names or tuple(str(number + 1) for number in range(dialect.width))
+        self._header = list(dialect.names or ())
+        self._width = dialect.width
         if any(map(is_undecoded, names)):
-            raise Unreadable(f"in line {layout.header_line}, {NOT_TEXT}")
+            raise Unreadable(f"in line {dialect.header_line}, {NOT_TEXT}")
         numbered = any(name.isdecimal() for name in settings.named_columns())
-        is_clear = layout.names or layout.has_types or numbered or settings.header_line == 0
-        if not is_clear and layout.width > 1 and kind is not Samples:
+        is_clear = dialect.names or dialect.has_types or numbered or settings.header_line == 0
+        if not is_clear and dialect.width > 1 and kind is not Samples:
             raise Unreadable(
-                f"line {layout.first_line} could be a header or a row; give --header-line 0 if "
+                f"line {dialect.first_line} could be a header or a row; give --header-line 0 if "
                 "it is a row, or name its columns with --row-column and --col-column"
             )
         cut = (self._separator.split_loosely(line) for line in lines if not line.startswith("# "))
         rows = [cells for cells in cut if len(cells) <= self._width and cells != self._header]
         rows = [cells for cells in rows if len(cells) == self._width] or rows
         contents = [
-            _content([cells[at] for cells in rows if at < len(cells)], bool(layout.names))
+            _content([cells[at] for cells in rows if at < len(cells)], bool(dialect.names))
             for at in range(len(names))
         ]
-        # A separator at the end of each line makes a column that is none.
+        # A separator at the end of each line makes an empty last column.
         while len(names) > 1 and contents[-1] is Content.MISSING and not self._is_named(len(names)):
             names, contents = names[:-1], contents[:-1]
-        heading = Heading(names, named=bool(layout.names), numbered=True)
+        heading = Heading(names, named=bool(dialect.names), numbered=True)
         try:
             self.columns = find_columns(kind, heading, contents.__getitem__, settings)
         except BadRecord as problem:
@@ -76,14 +77,14 @@ class Table:
         self._least_width = max(set(range(len(names))) - remarks, default=0) + 1
 
     def rows(self, line: str) -> Iterable[Row]:
-        remark = is_remark(line) and not is_missing(line)
+        comment = is_comment(line) and not is_missing(line)
         try:
             cells = self._separator.split(line)
         except OpenQuote:
-            if remark:
+            if comment:
                 return ()
             raise BadRecord(Reason.MALFORMED, "a quote is opened and never closed") from None
-        if remark and (len(cells) != self._width or self._width == 1 or line.startswith("# ")):
+        if comment and (len(cells) != self._width or self._width == 1 or line.startswith("# ")):
             return ()
         if cells == self._header or not (any(cells) or (self._width == 1 and '"' in line)):
             return ()
@@ -95,16 +96,15 @@ class Table:
             raise BadRecord(Reason.MALFORMED, "the row holds totals")
         return (Row(self.columns, cells + [""] * (needed - len(cells))),)
 
-    def bulk(self, block: Block, notation: Notation) -> Any:
-        """Return the events of a block in which every line is a plain row, or else None."""
-        slices = Slices.of(block.text, self._separator, self._width)
-        if slices is None or self._width < len(self.columns.heading.names):
+    def bulk(self, batch: LineBatch, parser: CellParser) -> Any:
+        """Return the events of a batch in which every line is a plain row, or else None."""
+        column = _by_column(batch.text, self._separator, self._width)
+        if column is None or self._width < len(self.columns.heading.names):
             return None
-        column = cache(slices.column)
         if self._special_start.search(f"\n{column(0)}\n"):
             return None
-        origins = np.arange(block.first, block.first + slices.count)
-        return bulk_events(self._kind, self.columns, column, origins, notation)
+        origins = batch.first + np.arange(batch.text.count("\n"))
+        return bulk_events(self._kind, self.columns, column, origins, parser)
 
     def _is_named(self, number: int) -> bool:
         return bool(self._header and self._header[number - 1])
@@ -120,3 +120,43 @@ def _content(cells: list[str], named: bool) -> Content:
         return counts.most_common(1)[0][0]
     is_time = not named and 2 * sum(map(looks_like_epoch, present)) > len(present)
     return Content.EPOCH if is_time else Content.NUMBER
+
+
+def _by_column(lines: str, separator: Separator, width: int) -> Callable[[int], str] | None:
+    """Return a function that gives a column's cells as lines, without an object for each cell.
+
+    Return None if the rows are uneven, or need the care of `Separator.split`.
+    """
+    text, between = separator.unquoted(lines), separator.text
+    if text is None or _STAND_IN in text:
+        return None
+    if separator is SPACES and text.isascii() and "\0" not in text:
+        text = _BLANKS.sub(" ", text).replace(" \n", "\n").replace("\n ", "\n").lstrip(" ")
+        between = " "
+    elif between is None:
+        return None
+    elif len(between) > 1 or not between.isascii():
+        text, between = text.replace(between, _STAND_IN), _STAND_IN
+    try:
+        codes = np.frombuffer(text.encode(), np.uint8)
+    except UnicodeEncodeError:
+        return None
+    at_line_end = codes == _LINE_END
+    ends = np.flatnonzero(at_line_end | (codes == ord(between)))
+    count = np.count_nonzero(at_line_end)
+    if len(ends) != count * width or not at_line_end[ends[width - 1 :: width]].all():
+        return None
+    all_sizes = np.diff(ends, prepend=-1)
+
+    @cache
+    def column(at: int) -> str:
+        sizes = all_sizes[at::width]
+        stops = np.cumsum(sizes)
+        picked = codes[np.repeat(ends[at::width] + 1 - stops, sizes) + np.arange(stops[-1])]
+        picked[stops - 1] = _LINE_END
+        cells: str = picked[:-1].tobytes().decode()
+        if any(blank in cells for blank in PADDING):
+            return "\n".join([cell.strip(PADDING) for cell in cells.split("\n")])
+        return cells
+
+    return column

@@ -1,4 +1,4 @@
-"""Turns rows into a batch one at a time. This defines what a row means; `bulk` is the short cut."""
+"""Turns rows into a batch one at a time. This defines what a row means; `bulk` is the fast path."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -6,23 +6,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from streamer.events import (
-    DEFAULT_KEY,
-    MAX_PARTS,
-    Batch,
-    Decoded,
-    Op,
-    Reason,
-    Rejection,
-    Samples,
-    Stamp,
-)
-from streamer.formats.cells import complex_parts, read_id
-from streamer.formats.columns import Columns, Row
-from streamer.formats.json_text import parse_json
+from streamer.events import DEFAULT_KEY, MAX_PARTS, Batch, Decoded, Op, Reason, Rejection, Samples
+from streamer.formats.fields.cells import CellParser, complex_parts, read_id
+from streamer.formats.fields.columns import Columns, Row
+from streamer.formats.fields.names import folded
 from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
-from streamer.formats.names import plain
-from streamer.formats.notation import Notation
+from streamer.formats.text.json import parse_json
 from streamer.quoting import quoted
 
 Record = TypeVar("Record", str, bytes)
@@ -33,9 +22,9 @@ _OPS = {op.name.lower(): op for op in Op} | {
 }
 
 
-class Builder(Generic[Batch]):
-    def __init__(self, kind: type[Batch], notation: Notation, kafka_time: bool = False) -> None:
-        self._kind, self._notation, self._kafka_time = kind, notation, kafka_time
+class BatchBuilder(Generic[Batch]):
+    def __init__(self, kind: type[Batch], parser: CellParser, kafka_time: bool = False) -> None:
+        self._kind, self._parser, self._kafka_time = kind, parser, kafka_time
         self._add = self._add_samples if kind is Samples else self._add_entry
         self._events: list[tuple[Any, ...]] = []
         self._rejections: list[Rejection] = []
@@ -46,7 +35,7 @@ class Builder(Generic[Batch]):
         record: Record,
         rows: Callable[[Record], Iterable[Row | BadRecord]],
         key: str = "",
-        written: int | None = None,
+        sent_ms: int | None = None,
     ) -> None:
         """Add what `rows` finds in a record. Its good events stay if others in it are bad."""
         problems: list[BadRecord] = []
@@ -56,7 +45,7 @@ class Builder(Generic[Batch]):
                 try:
                     if isinstance(row, BadRecord):
                         raise row
-                    self._add(origin, row, key if row.columns.heading.keyed else "", written)
+                    self._add(origin, row, key if row.columns.heading.keyed else "", sent_ms)
                 except BadRecord as problem:
                     problems.append(problem.with_traceback(None))
         except BadRecord as problem:
@@ -85,18 +74,24 @@ class Builder(Generic[Batch]):
             columns[5] = columns[5].reshape(-1, MAX_PARTS)
         return Decoded(self._kind(*columns), self._rejections)
 
-    def _add_samples(self, origin: int, row: Row, fallback: str, written: int | None) -> None:
+    def _add_samples(self, origin: int, row: Row, fallback: str, sent_ms: int | None) -> None:
         columns, cells = row
-        number = self._notation.number
-        stamp, time = self._time(row, written)
+        number = self._parser.number
+        stamp: object = sent_ms
+        time = math.nan
+        if self._kafka_time:
+            if sent_ms is None:
+                raise BadRecord(Reason.BAD_TIME, "the Kafka record has no time stamp")
+            time = sent_ms / 1000
+        elif (cell := time_cell(*row)) is not None:
+            stamp, time = self._parser.time(cell, columns.dated)
         key = _key(row)
         if not key and not fallback and any(cells[at] is not None for at in columns.key):
-            raise BadRecord(
-                Reason.MISSING_FIELD, f"the key {columns.label(columns.key[0])} is empty"
-            )
+            detail = f"the key {columns.label(columns.key[0])} is empty"
+            raise BadRecord(Reason.MISSING_FIELD, detail)
         key, weight = key or fallback or DEFAULT_KEY, 1.0
-        if columns.weight is not None:
-            given = number(cells[columns.weight])
+        if columns.weight:
+            given = number(cells[columns.weight[0]])
             if given < 0:
                 raise BadRecord(Reason.BAD_VALUE, f"the weight {given:g} is negative")
             weight = 1.0 if math.isnan(given) else given
@@ -116,32 +111,20 @@ class Builder(Generic[Batch]):
         if problem:
             raise problem
 
-    def _time(self, row: Row, written: int | None) -> tuple[Stamp, float]:
-        if self._kafka_time:
-            if written is None:
-                raise BadRecord(Reason.BAD_TIME, "the Kafka record has no time stamp")
-            return written, written / 1000
-        if (cell := time_cell(*row)) is None:
-            return written, math.nan
-        if cell == "":
-            raise BadRecord(Reason.BAD_TIME, "the time is empty")
-        stamp = self._notation.stamp(cell)
-        return stamp, self._notation.with_days(self._notation.seconds(stamp, row.columns.dated))
-
-    def _add_entry(self, origin: int, entry: Row, fallback: str, written: int | None) -> None:
+    def _add_entry(self, origin: int, entry: Row, fallback: str, sent_ms: int | None) -> None:
         columns, cells = entry
-        name = "" if columns.op is None else read_id(cells[columns.op]).lower()
+        name = read_id(cells[columns.op[0]]).lower() if columns.op else ""
         if (op := _OPS.get(name)) is None:
             known = ", ".join(op.name.lower() for op in Op)
             raise BadRecord(Reason.BAD_VALUE, f"the op {quoted(name)} is none of {known}")
-        row = ("" if columns.row is None else read_id(cells[columns.row])) or fallback
-        col = "" if columns.col is None else read_id(cells[columns.col])
+        row = (read_id(cells[columns.row[0]]) if columns.row else "") or fallback
+        col = read_id(cells[columns.col[0]]) if columns.col else ""
         if not row and op is not Op.DELETE_COL:
             raise BadRecord(Reason.MISSING_FIELD, "the entry names no row")
         if not col and op is not Op.DELETE_ROW:
             raise BadRecord(Reason.MISSING_FIELD, "the entry names no column")
         given = _parts([cells[at] for at in columns.values]) if op is Op.LEARN else []
-        values = [*map(self._notation.number, given), *[math.nan] * (MAX_PARTS - len(given))]
+        values = [*map(self._parser.number, given), *[math.nan] * (MAX_PARTS - len(given))]
         model = _key(entry) or DEFAULT_KEY
         self._events.append((origin, model, math.nan, row, col, values, len(given), op.value))
 
@@ -151,7 +134,7 @@ def time_cell(columns: Columns, cells: Sequence[object]) -> object:
     if len(columns.time) < 2:
         return cells[columns.time[0]] if columns.time else None
     parts = [read_id(cells[at]) for at in columns.time]
-    second = plain(columns.heading.names[columns.time[1]])
+    second = folded(columns.heading.names[columns.time[1]])
     if second in ("quarter", "week"):
         return f"{parts[0]}-{second[0].upper()}{parts[1].lstrip('QqWw')}"
     if second in ("hour", "hr") and parts[1].isdecimal():

@@ -1,0 +1,1 @@
+"""Formats whose records are rows under one header: CSV and workbooks."""

@@ -1,0 +1,119 @@
+"""Tables as text, with any separator between their cells."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import msgspec
+from msgspec.structs import astuple
+
+from streamer.events import Samples
+from streamer.formats.base import Format, RecordStream
+from streamer.formats.limits import Unreadable
+from streamer.formats.output.encoders import Encoder
+from streamer.formats.tables.dialect import find_dialect
+from streamer.formats.tables.rows import TableParser
+from streamer.formats.tables.separators import SEMICOLONS, join_quoted_lines, separator_named
+from streamer.formats.text.files import HEAD_LINES, InputFile
+from streamer.formats.text.lines import LineBatch
+from streamer.results import Complex, EntryResult, Results, SampleResult
+
+_FORMULA = re.compile(r"[ \n]*[=+\-@\t\r]")
+_PLAIN_NUMBER = re.compile(r"-\d+\.?\d*", re.ASCII)
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+_to_json = msgspec.json.Encoder()
+
+
+class Csv(Format):
+    cells_are_text = True
+
+    def has_seen_enough(self, head: list[str]) -> bool:
+        return (dialect := find_dialect(head, self.settings)) is not None and dialect.sure
+
+    def open(self, file: InputFile) -> RecordStream | None:
+        return self._open_lines(file.lines, file.head, file.is_pipe)
+
+    def parse_line(self, line: str) -> list[str] | None:
+        """Return the cells of a row in a message, which has no header."""
+        return separator_named(self.settings.separator or ",").split_loosely(line) if line else None
+
+    def encoder(self) -> Encoder:
+        return _CsvEncoder(SampleResult if self.kind is Samples else EntryResult)
+
+    def _open_lines(
+        self, read: Callable[[bool], Iterator[LineBatch]], head: list[str], is_pipe: bool
+    ) -> RecordStream | None:
+        if (dialect := find_dialect(head, self.settings)) is None:
+            if (self.settings.header_line or 0) > len(head):
+                raise Unreadable(f"--header-line {self.settings.header_line} is beyond its end")
+            if len(head) >= HEAD_LINES:
+                raise Unreadable(f"its first {len(head):,} lines hold no row; give --header-line")
+            return None
+        separator, first = dialect.separator, dialect.first_line
+
+        def batches(last: bool) -> Iterator[LineBatch]:
+            rows = join_quoted_lines(_from_line(read(last), first), separator, dialect.width)
+            return (batch for batch in rows if batch.text)
+
+        description = [
+            self.title or (f"a table with {separator.name}" if dialect.width > 1 else "one column"),
+            f"header in {self.unit} {dialect.header_line}" if dialect.names else "no header",
+        ]
+        if any(line.strip() for line in head[dialect.header_line : first - 1]):
+            description.append(f"rows from {self.unit} {first}")
+        table = partial(TableParser, self.kind, dialect, head[first - 1 :])
+        head_end = len(head) if len(head) >= first else 0
+        # Where semicolons separate the cells, commas often mark decimals and points thousands.
+        return RecordStream(batches, is_pipe, head_end, description, table, separator is SEMICOLONS)
+
+
+def _from_line(batches: Iterator[LineBatch], first: int) -> Iterator[LineBatch]:
+    for batch in batches:
+        if batch.first >= first:
+            yield batch
+        elif not batch.oversized:
+            yield LineBatch.of(first, batch.lines()[first - batch.first :])
+
+
+class _CsvEncoder(Encoder):
+    """Every field has a column, whether or not a run uses it, so that later runs can append."""
+
+    def __init__(self, result: type[msgspec.Struct]) -> None:
+        self._columns = result.__struct_fields__
+
+    def header(self, results: Results) -> bytes:
+        return ",".join(self._columns).encode() + b"\n"
+
+    def lines(self, results: Results) -> bytes:
+        return self._plain_lines(results) or super().lines(results)
+
+    def messages(self, results: Results) -> list[bytes]:
+        return [",".join(map(_cell, astuple(result))).encode() for result in results]
+
+    def _plain_lines(self, results: Results) -> bytes | None:
+        """Make CSV from JSON arrays, which is quick, unless some cell needs care."""
+        arrays, count = _to_json.encode_lines(map(astuple, results)), len(results)
+        if any(mark in arrays for mark in (b"\\", b"{", b";", b"=", b"@")):
+            return None
+        # A minus sign is common and a blank may be, so those two are looked for after a quote.
+        if any(mark[1:] in arrays and mark in arrays for mark in (b'"-', b'"+', b'" ')):
+            return None
+        bare = arrays.translate(None, b"[]")
+        commas = count * (len(self._columns) - 1)
+        if len(arrays) - len(bare) != 2 * count or bare.count(b",") != commas:
+            return None
+        return bare.replace(b",null", b",").translate(None, b'"')
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run text that begins like a formula; an apostrophe keeps it text.
+        is_formula = _FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value)
+        text = "'" + value if is_formula else value
+    elif isinstance(value, Complex):
+        real, imaginary = _cell(value.re), _cell(value.im)
+        sign = "" if imaginary.startswith("-") else "+"
+        return f"{real}{sign}{imaginary}j" if real and imaginary else ""
+    elif (text := _to_json.encode(value).decode()) == "null":
+        return ""
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

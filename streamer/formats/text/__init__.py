@@ -1,0 +1,1 @@
+"""Bytes to text, and text to lines that each hold a record."""
