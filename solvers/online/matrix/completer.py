@@ -5,10 +5,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from solvers.online.matrix.arrays import as_array, as_parts, is_quaternion
+from solvers.online.matrix.batch import Engine, Values
 from solvers.online.matrix.config import DEFAULTS, Config
-from solvers.online.matrix.engine import Engine, Values
-from solvers.online.matrix.ids import Id, Ids
-from solvers.online.matrix.values import as_array, as_parts, is_quaternion
+from solvers.online.matrix.store.ids import Id, Ids
 from solvers.snapshot import pack, unpack
 
 _KIND = "MatrixCompleter"

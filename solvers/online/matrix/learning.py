@@ -7,8 +7,15 @@ from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
 from solvers.jit.intrinsics import assume, prefetch
-from solvers.online.matrix import memory, table
-from solvers.online.matrix.axis import (
+from solvers.online.matrix.completion.calibration import calibrate
+from solvers.online.matrix.completion.clicks import fit_new_click
+from solvers.online.matrix.completion.ratings import Pace, arrival_pace, fit, fit_real, pace_at
+from solvers.online.matrix.completion.rehearsal import draw_at, expect_rehearsal, is_plain, rehearse
+from solvers.online.matrix.completion.score import interaction, predict_into
+from solvers.online.matrix.config import DEFAULTS
+from solvers.online.matrix.state import Rules, State, stored_order
+from solvers.online.matrix.store import index, memory
+from solvers.online.matrix.store.axis import (
     COUNT,
     LAST_SEEN,
     PER_PART,
@@ -18,15 +25,8 @@ from solvers.online.matrix.axis import (
     room,
     slot_of,
 )
-from solvers.online.matrix.calibration import calibrate
-from solvers.online.matrix.clicks import fit_new_click
-from solvers.online.matrix.config import DEFAULTS
-from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.prediction import interaction, predict_into
-from solvers.online.matrix.ratings import Pace, arrival_pace, fit, fit_real, pace_at
-from solvers.online.matrix.rehearsal import draw_at, expect_rehearsal, is_plain, rehearse
-from solvers.online.matrix.state import Rules, State, stored_order
-from solvers.online.matrix.table import ABSENT, below
+from solvers.online.matrix.store.ids import Keys
+from solvers.online.matrix.store.index import ABSENT, below
 
 # Why `learn` returned.
 FINISHED, ROWS_FULL, COLS_FULL, CLOCK_REACHED = range(4)
@@ -123,18 +123,18 @@ def _learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tup
 def _look_ahead(state: State, batch: Batch, at: int) -> None:
     """Fetch the index cells of a later entry, and the slots of one whose cells have come."""
     if at + 2 * _LOOKAHEAD < len(batch.row_keys):
-        table.expect(state.rows.by_key, batch.row_keys[at + 2 * _LOOKAHEAD])
-        table.expect(state.cols.by_key, batch.col_keys[at + 2 * _LOOKAHEAD])
-        row = table.guess(state.rows.by_key, batch.row_keys[at + _LOOKAHEAD])
-        col = table.guess(state.cols.by_key, batch.col_keys[at + _LOOKAHEAD])
+        index.expect(state.rows.by_key, batch.row_keys[at + 2 * _LOOKAHEAD])
+        index.expect(state.cols.by_key, batch.col_keys[at + 2 * _LOOKAHEAD])
+        row = index.guess(state.rows.by_key, batch.row_keys[at + _LOOKAHEAD])
+        col = index.guess(state.cols.by_key, batch.col_keys[at + _LOOKAHEAD])
         expect_slot(state.rows, row)
         expect_slot(state.cols, col)
         prefetch(state.rows.records, row, 0)
         prefetch(state.cols.records, col, 0)
-        table.expect(state.memory.by_pair, memory.pair_of(row, col))
+        index.expect(state.memory.by_pair, memory.pair_of(row, col))
         if state.rules.rehearsal and memory.size(state.memory) > _FITS_CACHE:
-            next_row = table.guess(state.rows.by_key, batch.row_keys[at + 1])
-            later_row = table.guess(state.rows.by_key, batch.row_keys[at + _LOOKAHEAD // 2])
+            next_row = index.guess(state.rows.by_key, batch.row_keys[at + 1])
+            later_row = index.guess(state.rows.by_key, batch.row_keys[at + _LOOKAHEAD // 2])
             expect_rehearsal(state, next_row, later_row)
 
 

@@ -4,8 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
-from solvers.online.matrix import memory
-from solvers.online.matrix.axis import (
+from solvers.online.matrix.completion.ratings import fit, pace_at, retraction_pace
+from solvers.online.matrix.state import State, stored_order
+from solvers.online.matrix.store import memory
+from solvers.online.matrix.store.axis import (
     COUNT,
     KEY,
     MOOD,
@@ -16,10 +18,8 @@ from solvers.online.matrix.axis import (
     release,
     slot_of,
 )
-from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.ratings import fit, pace_at, retraction_pace
-from solvers.online.matrix.state import State, stored_order
-from solvers.online.matrix.table import ABSENT
+from solvers.online.matrix.store.ids import Keys
+from solvers.online.matrix.store.index import ABSENT
 
 
 @kernel

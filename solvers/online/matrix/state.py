@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined
-from solvers.online.matrix import axis, memory
-from solvers.online.matrix.axis import Axis
 from solvers.online.matrix.config import Config
-from solvers.online.matrix.memory import Memory
+from solvers.online.matrix.store import axis, memory
+from solvers.online.matrix.store.axis import Axis
+from solvers.online.matrix.store.memory import Memory
 
 DRAWS = 16
 """How many remembered entries are drawn, and fetched, at a time."""

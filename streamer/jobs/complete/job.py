@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.axis import held
+from solvers.online.matrix.arrays import describe
+from solvers.online.matrix.batch import Engine
 from solvers.online.matrix.config import Config
-from solvers.online.matrix.engine import Engine
-from solvers.online.matrix.values import describe
+from solvers.online.matrix.store.axis import held
 from solvers.snapshot import pack, unpack
 from streamer.errors import UserError
 from streamer.events import Entries, Op, Rejection

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.engine import Engine, Values
-from solvers.online.matrix.ids import keys_of
-from solvers.online.matrix.values import MAX_MAGNITUDE
+from solvers.online.matrix.arrays import MAX_MAGNITUDE
+from solvers.online.matrix.batch import Engine, Values
+from solvers.online.matrix.store.ids import keys_of
 from streamer.events import MAX_PARTS, Entries, Op, Reason, Rejection
 from streamer.results import EntryResult, Ranked
 

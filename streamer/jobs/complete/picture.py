@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.grid import Sketch
+from solvers.online.matrix.completion.grid import Sketch
 from streamer.errors import UserError
 from streamer.jobs.complete.matrix import Matrix
 

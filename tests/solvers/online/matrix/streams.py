@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.complete_data import Ratings, rmse
 from solvers import MatrixCompleter
-from solvers.online.matrix.axis import KEY
-from solvers.online.matrix.memory import remembered
+from solvers.online.matrix.store.axis import KEY
+from solvers.online.matrix.store.memory import remembered
 
 
 def low_rank(height=100, width=80, rank=3, share=0.4, noise=0.1, parts=1, seed=0):

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 import quaternion
 
-from solvers.online.matrix import clicks, factors, learning, ratings, refit
-from solvers.online.matrix.axis import BIAS, COUNT, PER_PART, USED
-from solvers.online.matrix.memory import remembered
-from solvers.online.matrix.ratings import Pace
+from solvers.online.matrix import learning
+from solvers.online.matrix.completion import clicks, factors, ratings, spectral
+from solvers.online.matrix.completion.ratings import Pace
+from solvers.online.matrix.store.axis import BIAS, COUNT, PER_PART, USED
+from solvers.online.matrix.store.memory import remembered
 from tests.solvers.online.matrix.streams import low_rank, trained
 from tests.solvers.quaternion.matrices import distance, outer
 
@@ -121,6 +122,6 @@ def test_rebalancing_equals_the_grams_and_keeps_the_product():
         return [quaternions(a.factors[: a.sizes[USED], :12]) for a in (state.rows, state.cols)]
 
     before = outer(*read())
-    refit.rebalance(state)
+    spectral.rebalance(state)
     assert distance(outer(*read()), before) < 1e-6
     assert distance(*(outer(np.conjugate(f).T, np.conjugate(f).T) for f in read())) < 1e-5

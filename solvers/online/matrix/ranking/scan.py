@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
-from solvers.online.matrix import memory
-from solvers.online.matrix.axis import BIAS, COUNT, MOOD, USED, Axis, expect_slot, slot_of
-from solvers.online.matrix.factors import Factors, real_product
-from solvers.online.matrix.ids import Keys
-from solvers.online.matrix.prediction import biases, logistic, mood_weight
+from solvers.online.matrix.completion.factors import Factors, real_product
+from solvers.online.matrix.completion.score import biases, logistic, mood_weight
 from solvers.online.matrix.state import State, stored_order
-from solvers.online.matrix.table import ABSENT
+from solvers.online.matrix.store import memory
+from solvers.online.matrix.store.axis import BIAS, COUNT, MOOD, USED, Axis, expect_slot, slot_of
+from solvers.online.matrix.store.ids import Keys
+from solvers.online.matrix.store.index import ABSENT
 
 Slots = NDArray[np.int64]
 Scores = NDArray[np.float64]

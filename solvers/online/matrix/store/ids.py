@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
-from solvers.online.matrix.table import scramble
+from solvers.online.matrix.store.index import scramble
 
 Id = str | int | np.integer[Any]
 Ids = Sequence[Id] | NDArray[Any]

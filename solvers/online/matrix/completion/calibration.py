@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined
-from solvers.online.matrix.axis import BIAS, MOOD, PER_PART
-from solvers.online.matrix.factors import Quaternion
-from solvers.online.matrix.memory import remembered
-from solvers.online.matrix.prediction import consensus, fitted, gap_of
+from solvers.online.matrix.completion.factors import Quaternion
+from solvers.online.matrix.completion.score import consensus, fitted, gap_of
 from solvers.online.matrix.state import State
+from solvers.online.matrix.store.axis import BIAS, MOOD, PER_PART
+from solvers.online.matrix.store.memory import remembered
 
 MAX_ERROR = 4.0
 """Errors are cut off at this many scales (Huber's loss), so no one value can do much harm."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from solvers.jit import inlined
 from solvers.jit.simd import SINGLES, broadcast, load, store
-from solvers.online.matrix.axis import BIAS, COUNT, USED
-from solvers.online.matrix.factors import real_product
-from solvers.online.matrix.memory import back, size, slots_at
-from solvers.online.matrix.prediction import logistic
+from solvers.online.matrix.completion.factors import real_product
+from solvers.online.matrix.completion.score import logistic
 from solvers.online.matrix.state import State
-from solvers.online.matrix.table import ABSENT, below, scramble
+from solvers.online.matrix.store.axis import BIAS, COUNT, USED
+from solvers.online.matrix.store.index import ABSENT, below, scramble
+from solvers.online.matrix.store.memory import back, size, slots_at
 
 _ARRIVAL_STEPS = 16
 _ARRIVAL_RATE = 0.2

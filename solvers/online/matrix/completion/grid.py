@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from solvers.online.matrix.axis import KEY, Axis
-from solvers.online.matrix.memory import remembered
-from solvers.online.matrix.prediction import predict_all
+from solvers.online.matrix.completion.score import predict_all
 from solvers.online.matrix.state import State
+from solvers.online.matrix.store.axis import KEY, Axis
+from solvers.online.matrix.store.memory import remembered
 
 Grid = NDArray[np.float32]
 

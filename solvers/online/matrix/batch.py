@@ -7,14 +7,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix import axis, calibration, learning, memory, ranking, removal
-from solvers.online.matrix.axis import KEY, Axis
+from solvers.online.matrix import learning, removal
+from solvers.online.matrix.arrays import describe
+from solvers.online.matrix.completion import calibration
+from solvers.online.matrix.completion.score import predict_all
 from solvers.online.matrix.config import Config
-from solvers.online.matrix.ids import Id, Ids, Keys, join_texts, keys_of, split_texts, text_of
-from solvers.online.matrix.prediction import predict_all
+from solvers.online.matrix.ranking import scan
 from solvers.online.matrix.state import State, build_state, empty_state, state_fields
-from solvers.online.matrix.table import ABSENT
-from solvers.online.matrix.values import describe
+from solvers.online.matrix.store import axis, memory
+from solvers.online.matrix.store.axis import KEY, Axis
+from solvers.online.matrix.store.ids import Id, Ids, Keys, join_texts, keys_of, split_texts, text_of
+from solvers.online.matrix.store.index import ABSENT
 
 Values = NDArray[np.float64]
 Ranking = list[tuple[str, float]]
@@ -97,7 +100,7 @@ class Engine:
         if not len(slots):
             return []
         key = ABSENT if row is None else int(keys_of([row])[0])
-        found = ranking.best_columns(self.state, key, among, slots, scores)
+        found = scan.best_columns(self.state, key, among, slots, scores)
         return self._ranked(slots[:found], scores[:found])
 
     def similar(self, col: Id, n: int) -> Ranking:
@@ -105,7 +108,7 @@ class Engine:
         slots, scores = self._heap(n)
         if not len(slots) or not len(known):
             return []
-        found = ranking.nearest_columns(self.state.cols, known[0], slots, scores)
+        found = scan.nearest_columns(self.state.cols, known[0], slots, scores)
         return self._ranked(slots[:found], scores[:found])
 
     def retract(self, rows: Ids, cols: Ids) -> None:
@@ -186,12 +189,12 @@ class Engine:
             self.config.method == "balanced",
         )
         if starts or balances:
-            from solvers.online.matrix import refit  # it loads SciPy
+            from solvers.online.matrix.completion import spectral  # it loads SciPy
 
             if starts:
-                refit.start_from_svd(self.state)
+                spectral.start_from_svd(self.state)
             if balances:
-                refit.rebalance(self.state)
+                spectral.rebalance(self.state)
 
     def _erase(self, side: Axis, slots: NDArray[np.int64], unlearn: bool) -> None:
         if len(slots):
@@ -228,7 +231,7 @@ def _paired_keys(rows: Ids, cols: Ids) -> tuple[Keys, Keys]:
 
 def _slots(side: Axis, keys: Keys) -> NDArray[np.int64]:
     slots = np.empty_like(keys)
-    ranking.slots_of(side, keys, slots)
+    scan.slots_of(side, keys, slots)
     return slots
 
 

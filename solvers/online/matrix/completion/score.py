@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
 from solvers.jit.intrinsics import bit_length
-from solvers.online.matrix.axis import BIAS, LAST_SEEN, MOOD, PER_PART, slot_of
-from solvers.online.matrix.factors import Quaternion, product, real_product
-from solvers.online.matrix.ids import Keys
+from solvers.online.matrix.completion.factors import Quaternion, product, real_product
 from solvers.online.matrix.state import State
-from solvers.online.matrix.table import ABSENT
+from solvers.online.matrix.store.axis import BIAS, LAST_SEEN, MOOD, PER_PART, slot_of
+from solvers.online.matrix.store.ids import Keys
+from solvers.online.matrix.store.index import ABSENT
 
 _PRIOR = 5.0
 _ENDS_A_SCALE = 5

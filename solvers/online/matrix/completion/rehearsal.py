@@ -4,12 +4,12 @@ import numpy as np
 
 from solvers.jit import inlined
 from solvers.jit.intrinsics import prefetch
-from solvers.online.matrix import memory
-from solvers.online.matrix.axis import NEWEST_IN_ROW, expect_slot
-from solvers.online.matrix.clicks import fit_click
-from solvers.online.matrix.ratings import Pace, fit, fit_real
+from solvers.online.matrix.completion.clicks import fit_click
+from solvers.online.matrix.completion.ratings import Pace, fit, fit_real
 from solvers.online.matrix.state import DRAWS, State
-from solvers.online.matrix.table import ABSENT, below, scramble
+from solvers.online.matrix.store import memory
+from solvers.online.matrix.store.axis import NEWEST_IN_ROW, expect_slot
+from solvers.online.matrix.store.index import ABSENT, below, scramble
 
 _FROM_OWN_ROW = 2
 """So many of the steps go to the row's previous entries, which fits a newcomer quickly."""

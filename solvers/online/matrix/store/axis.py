@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from solvers.jit import inlined
 from solvers.jit.intrinsics import prefetch
 from solvers.jit.simd import SINGLES, aligned_zeros
-from solvers.online.matrix import table
-from solvers.online.matrix.table import ABSENT, scramble
+from solvers.online.matrix.store import index
+from solvers.online.matrix.store.index import ABSENT, scramble
 
 # Columns of `Axis.records`. The last two start the chains of an id's remembered entries.
 KEY, LAST_SEEN, NEWEST_IN_ROW, NEWEST_IN_COL = range(4)
@@ -28,7 +28,7 @@ class Axis(NamedTuple):
     """A row of U or V for each slot, padded with zeros to whole vectors."""
     terms: NDArray[np.float32]
     records: NDArray[np.int64]
-    by_key: table.Table
+    by_key: index.Table
     freed: NDArray[np.int32]
     """A stack of the slots below `sizes[USED]` whose ids have gone."""
     sizes: NDArray[np.int64]
@@ -70,7 +70,7 @@ def build_axis(fields: dict[str, Any], cap: int) -> Axis:
     freed = np.zeros(capacity, np.int32)
     freed[: len(fields["freed"])] = fields["freed"]
     sizes = np.array([used, len(fields["freed"])], np.int64)
-    return Axis(factors, terms, records, table.build(records, used), freed, sizes)
+    return Axis(factors, terms, records, index.build(records, used), freed, sizes)
 
 
 def grown(axis: Axis, rank: int, cap: int) -> Axis:
@@ -93,7 +93,7 @@ def idlest(axis: Axis) -> NDArray[np.int64]:
 
 @inlined
 def slot_of(axis: Axis, key: int) -> int:
-    return table.find(axis.by_key, axis.records, key)
+    return index.find(axis.by_key, axis.records, key)
 
 
 @inlined
@@ -119,7 +119,7 @@ def admit(axis: Axis, key: int, rank: int, seed: int, size: float) -> int:
         slot = int(axis.sizes[USED])
         axis.sizes[USED] += 1
     axis.records[slot, KEY] = key
-    table.insert(axis.by_key, key, slot)
+    index.insert(axis.by_key, key, slot)
     # Zero factors are a saddle point, so start from small random ones, of length about `size`.
     unit = size * np.sqrt(0.75 / rank) / 32768
     bits = scramble(seed ^ scramble(key))
@@ -133,7 +133,7 @@ def admit(axis: Axis, key: int, rank: int, seed: int, size: float) -> int:
 @inlined
 def release(axis: Axis, slot: int) -> None:
     """Erase an id, so that no snapshot holds a trace of it."""
-    table.remove(axis.by_key, axis.records[slot, KEY], slot)
+    index.remove(axis.by_key, axis.records[slot, KEY], slot)
     for column in range(axis.records.shape[1]):
         axis.records[slot, column] = ABSENT
     for column in range(axis.factors.shape[1]):

@@ -13,12 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.jit import inlined
-from solvers.online.matrix.axis import BIAS, COUNT, KEY, PER_PART, Axis, slot_of
-from solvers.online.matrix.calibration import MAX_ERROR
-from solvers.online.matrix.factors import energy, product, pull, real_product, real_step, step
-from solvers.online.matrix.memory import slots_at
+from solvers.online.matrix.completion.calibration import MAX_ERROR
+from solvers.online.matrix.completion.factors import (
+    energy,
+    product,
+    pull,
+    real_product,
+    real_step,
+    step,
+)
 from solvers.online.matrix.state import State
-from solvers.online.matrix.table import ABSENT
+from solvers.online.matrix.store.axis import BIAS, COUNT, KEY, PER_PART, Axis, slot_of
+from solvers.online.matrix.store.index import ABSENT
+from solvers.online.matrix.store.memory import slots_at
 
 Single = np.float32
 

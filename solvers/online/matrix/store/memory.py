@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
-from solvers.online.matrix import table
-from solvers.online.matrix.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis
-from solvers.online.matrix.table import ABSENT
+from solvers.online.matrix.store import index
+from solvers.online.matrix.store.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis
+from solvers.online.matrix.store.index import ABSENT
 
 # Items of `Memory.cursor`: the next entry's number and its position.
 NUMBER, POSITION = range(2)
@@ -27,7 +27,7 @@ class Memory(NamedTuple):
     """The same bytes as `pairs`, so that one fetch brings both; the parts start at column 1."""
     links: NDArray[np.int32]
     """How far back the previous entry of the same row, and of the same column, is; 0 for none."""
-    by_pair: table.Table
+    by_pair: index.Table
     cursor: NDArray[np.int64]
 
 
@@ -60,7 +60,7 @@ def build_memory(fields: dict[str, Any], cap: int, rows: Axis, cols: Axis) -> Me
     memory = _allocate(min(max(2 * used, _FIRST_CAPACITY), cap), parts, used)
     memory.pairs[:used, 0], memory.values[:used, 1:] = fields["pairs"][-cap:], values
     _chain_all(memory, rows, cols)
-    return memory._replace(by_pair=table.build(memory.pairs, used))
+    return memory._replace(by_pair=index.build(memory.pairs, used))
 
 
 def grown(memory: Memory, more: int, cap: int) -> Memory:
@@ -69,7 +69,7 @@ def grown(memory: Memory, more: int, cap: int) -> Memory:
     capacity = min(max(used + more, 2 * len(memory.pairs)), cap)
     larger = _allocate(capacity, memory.pairs.shape[1] - 1, used)
     larger.pairs[:used], larger.links[:used] = memory.pairs[:used], memory.links[:used]
-    return larger._replace(by_pair=table.build(larger.pairs, used))
+    return larger._replace(by_pair=index.build(larger.pairs, used))
 
 
 def _allocate(capacity: int, parts: int, used: int) -> Memory:
@@ -110,7 +110,7 @@ def slots_at(memory: Memory, position: int) -> tuple[int, int]:
 
 @inlined
 def position_of(memory: Memory, row: int, col: int) -> int:
-    return table.find(memory.by_pair, memory.pairs, pair_of(row, col))
+    return index.find(memory.by_pair, memory.pairs, pair_of(row, col))
 
 
 @inlined
@@ -138,7 +138,7 @@ def append(memory: Memory, rows: Axis, cols: Axis, row: int, col: int) -> int:
     if number >= len(memory.pairs):
         forget(memory, position)
     memory.pairs[position, 0] = pair_of(row, col)
-    table.insert(memory.by_pair, pair_of(row, col), position)
+    index.insert(memory.by_pair, pair_of(row, col), position)
     _chain(memory, rows, row, NEWEST_IN_ROW, number, position)
     _chain(memory, cols, col, NEWEST_IN_COL, number, position)
     memory.cursor[NUMBER] = number + 1
@@ -150,7 +150,7 @@ def append(memory: Memory, rows: Axis, cols: Axis, row: int, col: int) -> int:
 def forget(memory: Memory, position: int) -> None:
     """Leave a hole. Its links stay, so that chains pass through it."""
     if memory.pairs[position, 0] != ABSENT:
-        table.remove(memory.by_pair, memory.pairs[position, 0], position)
+        index.remove(memory.by_pair, memory.pairs[position, 0], position)
         memory.pairs[position, 0] = ABSENT
         for column in range(1, memory.pairs.shape[1]):
             memory.pairs[position, column] = 0

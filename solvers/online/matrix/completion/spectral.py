@@ -3,10 +3,10 @@
 import numpy as np
 import quaternion
 
-from solvers.online.matrix.axis import BIAS, PER_PART, USED, Axis
-from solvers.online.matrix.calibration import MAX_ERROR
-from solvers.online.matrix.memory import remembered
+from solvers.online.matrix.completion.calibration import MAX_ERROR
 from solvers.online.matrix.state import State
+from solvers.online.matrix.store.axis import BIAS, PER_PART, USED, Axis
+from solvers.online.matrix.store.memory import remembered
 from solvers.quaternion.algebra import Matrix, from_pairs, matmul, star
 from solvers.quaternion.decomposition import svd
 from solvers.quaternion.descent import preconditioners

@@ -1,0 +1,1 @@
+"""Learns to predict the value of an entry, from biases and quaternion factors."""
