@@ -43,6 +43,11 @@ def check_count(name: str, value: object, low: int, high: int | None = None, why
     raise ValueError(f"{name} must be a whole number {allowed}{why and ' '}{why}, not {value!r}")
 
 
+def check_rank(name: str, rank: int | None, shape: tuple[int, ...]) -> None:
+    if rank is not None:
+        check_count(name, rank, 1, min(shape), f"for a matrix of {shape[0]} by {shape[1]}")
+
+
 def check_positive(name: str, value: object, or_zero: bool = False) -> None:
     """Refuse anything but a finite number above zero. None passes: it asks for the default."""
     if value is None:

@@ -1,6 +1,7 @@
 """Alternating projections with backtracking and randomisation (Gillard and Zhigljavsky, 2015)."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from solvers.checks import check_count
 from solvers.hankel._cadzow import orthogonalise, sample_metric
 from solvers.hankel.fit import Fit
 from solvers.hankel.gaps import fill_gaps
-from solvers.hankel.problem import Lag, Problem, pose
+from solvers.hankel.problem import Lag, Problem, as_problem
 from solvers.hankel.projection import Projector
 from solvers.hankel.trajectory import Array
 
@@ -17,8 +18,9 @@ _BACKTRACK_DECAY = 0.5  # p
 _MUTATION_DECAY = 1.5  # q
 _MULTISTART_SCATTER = 0.25  # s₀
 _FINALISTS = 3  # k
-_ROUNDS = 2
-_GROUP_CELLS = 2_000_000
+_ROUNDS = 2  # the least groups of starts, so that one group's best can rule out the next's
+_GROUP_CELLS = 2_000_000  # bounds the memory of a group
+_by_distance = attrgetter("distance")
 
 
 def apbr(
@@ -44,7 +46,7 @@ def apbr(
     >>> apbr([3, 4, 2, 1, 5, 6, 7, 1, 2], rank=3, lag=4).series[:3].round(2)
     array([3.45, 3.53, 2.  ])
     """
-    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    problem = as_problem(series, rank, lag, weights, tolerance, max_iterations)
     size = problem.data.size * (problem.rank + 5)
     if starts is None:
         starts = int(np.clip(20_000 // size, 2, 100))
@@ -61,7 +63,7 @@ def apbr(
 
 
 @dataclass(frozen=True)
-class _Finish:
+class _Candidate:
     distance: float
     series: Array
     iterations: int
@@ -70,7 +72,7 @@ class _Finish:
 
 @dataclass(frozen=True)
 class _Search:
-    """Moves a batch of trajectories, stacked along the first axis, in step."""
+    """Runs many random starts at once, stacked along the first axis."""
 
     problem: Problem
     data: Array
@@ -78,7 +80,7 @@ class _Search:
     steps: int
     random: np.random.Generator
 
-    def wander(self, count: int, scatter: float) -> Array:
+    def explore(self, count: int, scatter: float) -> Array:
         """Start by eq. 21, then take the steps of eq. 22 to 24."""
         project = self.projector()
         # Backtracking is a gradient step on the distance, so a sample pulls by its weight.
@@ -93,10 +95,10 @@ class _Search:
             series = orthogonalise(moved, self.data, self.metric)
         return np.asarray(series)
 
-    def finish(self, series: Array, steps_so_far: int) -> _Finish:
-        """Run OAP to convergence and return the trajectory that ends nearest to the data."""
+    def finish(self, series: Array, steps_so_far: int) -> _Candidate:
+        """Run OAP to convergence and return the series that ends nearest to the data."""
         project = self.projector()
-        project.settle(series, tolerance=1e-4)
+        project.converge(series, tolerance=1e-4)
         before = series
 
         def step(series: Array) -> Array:
@@ -107,8 +109,8 @@ class _Search:
         series, iterations, _ = self.problem.iterate(step, series)
         distances = self.distance(series)
         best = int(np.argmin(distances))
-        converged = self.problem.is_still(before[best], series[best])
-        return _Finish(distances[best], series[best], steps_so_far + iterations, converged)
+        converged = self.problem.has_converged(before[best], series[best])
+        return _Candidate(distances[best], series[best], steps_so_far + iterations, converged)
 
     def distance(self, series: Array) -> Array:
         squares = self.metric * np.abs(series - self.data) ** 2
@@ -125,35 +127,31 @@ class _Search:
         return np.asarray(noise * self.data.std())
 
 
-def _multistart(search: _Search, counts: list[int]) -> _Finish:
-    ends = [search.finish(search.wander(n, _MULTISTART_SCATTER), search.steps) for n in counts]
+def _multistart(search: _Search, counts: list[int]) -> _Candidate:
+    ends = [search.finish(search.explore(n, _MULTISTART_SCATTER), search.steps) for n in counts]
     return min(ends, key=_by_distance)
 
 
-def _select(search: _Search, counts: list[int]) -> _Finish:
-    # Step I: OAP sets the record.
-    record = search.finish(search.data[None], 0)
+def _select(search: _Search, counts: list[int]) -> _Candidate:
+    # Step I: OAP gives the fit to beat.
+    best = search.finish(search.data[None], 0)
     halted = []
     # Step II: finish the nearest few of those that could still beat it.
     for count in counts:
-        series = search.wander(count, scatter=1.0)
+        series = search.explore(count, scatter=1.0)
         distances = search.distance(series)
-        hopeful = series[np.argsort(distances)[: np.sum(distances < record.distance)]]
+        hopeful = series[np.argsort(distances)[: np.sum(distances < best.distance)]]
         if len(hopeful):
             finished = search.finish(hopeful[:_FINALISTS], search.steps)
-            record = min(record, finished, key=_by_distance)
+            best = min(best, finished, key=_by_distance)
         halted.append(hopeful[_FINALISTS:])
     # Step III: of the rest, finish those that no other beats on both distances.
     series = np.concatenate(halted)
-    series = series[search.distance(series) < record.distance]
+    series = series[search.distance(series) < best.distance]
     if len(series):
         project = search.projector()
-        project.settle(series, tolerance=1e-4)
+        project.converge(series, tolerance=1e-4)
         to_data, to_rank = search.distance(series), project.distance(series)
         beaten = ((to_data < to_data[:, None]) & (to_rank < to_rank[:, None])).any(axis=1)
-        record = min(record, search.finish(series[~beaten], search.steps), key=_by_distance)
-    return record
-
-
-def _by_distance(finish: _Finish) -> float:
-    return finish.distance
+        best = min(best, search.finish(series[~beaten], search.steps), key=_by_distance)
+    return best

@@ -1,7 +1,7 @@
 """Alternating projections: once (SSA), to convergence (Cadzow), and rescaled (OAP).
 
-These see the data only as their starting point. So gaps are filled first, and weights act through
-the matrix norm in which they project.
+These use the data only as a starting point. So gaps are filled first, and weights enter through
+the matrix norm of the projection.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from solvers.checks import check_choice, check_positive
 from solvers.hankel import norms
 from solvers.hankel.fit import Fit
 from solvers.hankel.gaps import fill_gaps
-from solvers.hankel.problem import Lag, Problem, pose
+from solvers.hankel.problem import Lag, Problem, as_problem
 from solvers.hankel.projection import Projector
 from solvers.hankel.trajectory import Array
 
@@ -33,10 +33,10 @@ def ssa(
     >>> ssa([1.0, 2.0, 4.0, 8.0, 16.0], rank=1).series.round(6)
     array([ 1.,  2.,  4.,  8., 16.])
     """
-    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    problem = as_problem(series, rank, lag, weights, tolerance, max_iterations)
     data, spent, filled = fill_gaps(problem)
     project = projector(problem, "frobenius" if weights is None else "chat")
-    estimate, settled = project.settle(data, tolerance)
+    estimate, settled = project.converge(data, tolerance)
     return problem.fit(estimate, spent + 1, filled and settled)
 
 
@@ -65,10 +65,10 @@ def cadzow(
     check_positive("alpha", alpha)
     if weights is not None and norm in ("frobenius", "alpha"):
         raise ValueError(f"the {norm} norm has weights of its own; use 'chat' or 'qr' with yours")
-    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    problem = as_problem(series, rank, lag, weights, tolerance, max_iterations)
     data, spent, filled = fill_gaps(problem)
     project = projector(problem, norm, alpha)
-    project.settle(data, tolerance)
+    project.converge(data, tolerance)
     estimate, iterations, converged = problem.iterate(project, data)
     return problem.fit(estimate, spent + iterations, filled and converged)
 
@@ -89,10 +89,10 @@ def oap(
     >>> oap([3, 4, 2, 1, 5, 6, 7, 1, 2], rank=3, lag=4).series[:3].round(2)
     array([2.95, 3.23, 2.14])
     """
-    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    problem = as_problem(series, rank, lag, weights, tolerance, max_iterations)
     data, spent, filled = fill_gaps(problem)
     project = projector(problem, "frobenius" if weights is None else "chat")
-    project.settle(data, tolerance)
+    project.converge(data, tolerance)
     metric = sample_metric(problem, weighted=weights is not None)
     estimate, iterations, converged = problem.iterate(
         lambda x: orthogonalise(project(x), data, metric), data

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from solvers.checks import check_positive
 from solvers.hankel.fit import Fit
 from solvers.hankel.gaps import fill_gaps
-from solvers.hankel.problem import Lag, Problem, pose
+from solvers.hankel.problem import Lag, Problem, as_problem
 from solvers.hankel.projection import Projector
 from solvers.hankel.trajectory import Array
 
-_GROWTH = 1.1
+_GROWTH = 1.1  # of the penalty at each step; a faster one ends sooner, at a looser fit
 
 
 def pmap(
@@ -38,7 +38,7 @@ def pmap(
     (True, True)
     """
     check_positive("penalty", penalty)
-    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    problem = as_problem(series, rank, lag, weights, tolerance, max_iterations)
     start, spent, filled = fill_gaps(problem, _trust(problem))
     steps = iterates(problem, Projector(problem.trajectory, problem.rank), start, penalty)
     estimate, iterations, converged = problem.iterate(lambda _: next(steps), start)
@@ -51,7 +51,7 @@ def iterates(
     """Yield the iterates of eq. 9. `W∘W` is Hankel, so it is held as a series too."""
     fidelity = problem.weights / problem.trajectory.counts
     growth = 1.0 if penalty else _GROWTH
-    # At first the rank weighs no more than any trusted sample, so that each has a say.
+    # The first penalty is below the weight of most trusted samples, so the data leads at first.
     penalty = penalty or float(np.quantile(fidelity[_trust(problem) == 1], 0.1))
     while True:
         series = (fidelity * problem.data + penalty * project(series)) / (fidelity + penalty)
@@ -60,8 +60,8 @@ def iterates(
 
 
 def _trust(problem: Problem) -> Array:
-    """Return each sample's weight over the typical one, up to 1.
+    """Return each sample's weight divided by the median weight, capped at 1.
 
-    The start rests on the trusted samples: the noise of the others would oust a weak component.
+    The start is fitted to the trusted samples, as the others' noise would hide a weak component.
     """
     return np.asarray(np.minimum(problem.weights / np.median(problem.weights[problem.observed]), 1))

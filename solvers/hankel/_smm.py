@@ -7,11 +7,11 @@ from solvers.checks import check_choice, check_count
 from solvers.hankel import norms
 from solvers.hankel.fit import Fit
 from solvers.hankel.gaps import fill_gaps
-from solvers.hankel.problem import Lag, Problem, pose
+from solvers.hankel.problem import Lag, Problem, as_problem
 from solvers.hankel.projection import Norm, Projector
 from solvers.hankel.trajectory import Array
 
-_MAX_PROJECTIONS = 20
+_MAX_PROJECTIONS = 20  # for each subproblem, which need not be solved exactly
 
 
 def smm(
@@ -28,7 +28,7 @@ def smm(
     """Minimise `Σ w |x - y|²` at the rank by a sequence of weighted Cadzow fits (Algorithm 3.2).
 
     `majorant` is the choice of `(p, q)`, in the order of the paper's Table 1: "max", "max-lp",
-    "column" or "column-lp". `warm_start` serves a series that ends in guesses to be refined: that
+    "column" or "column-lp". `warm_start` is for a series that ends in a forecast to refine: that
     many leading samples are reset to the data after each subproblem (section 5.2 c).
     `iterations` counts subproblems.
 
@@ -36,7 +36,7 @@ def smm(
     array([ 1.,  2.,  4.,  8., 16., 32.])
     """
     check_choice("majorant", majorant, ("max", "max-lp", "column", "column-lp"))
-    problem = pose(series, rank, lag, weights, tolerance, max_iterations)
+    problem = as_problem(series, rank, lag, weights, tolerance, max_iterations)
     check_count("warm_start", warm_start, 0, problem.data.shape[-1], "(the samples to reset)")
     data, _, filled = fill_gaps(problem)
     project = Projector(problem.trajectory, problem.rank, _majorant(problem, majorant))
@@ -49,7 +49,7 @@ def smm(
         slope = problem.weights * (start - data) / problem.trajectory.counts  # M∘M∘(X - Y)
         estimate = _solve_subproblem(problem, project, start, slope)
         objective = np.sum(problem.weights * np.abs(estimate - data) ** 2)
-        if objective >= previous * (1 - tolerance) or problem.is_still(before, estimate):
+        if objective >= previous * (1 - tolerance) or problem.has_converged(before, estimate):
             # Cadzow's method is not exact, so (24) can fail; the better iterate then stands.
             better = before if objective > previous and not warm_start else estimate
             return problem.fit(better, iteration, filled)
@@ -58,10 +58,10 @@ def smm(
 
 def _solve_subproblem(problem: Problem, project: Projector, start: Array, slope: Array) -> Array:
     """Run Cadzow's method (eq. 39) from the `Δ` of eq. 20."""
-    series, _ = project.settle(start, tolerance=1e-3, slope=slope)
+    series, _ = project.converge(start, tolerance=1e-3, slope=slope)
     for _ in range(_MAX_PROJECTIONS - 1):
         before, series = series, project(series)
-        if problem.is_still(before, series):
+        if problem.has_converged(before, series):
             break
     return series
 

@@ -32,9 +32,8 @@ class Fit:
     def forecast(self, steps: int) -> Array:
         """Continue the series, or each row of a 2-D one, by its linear recurrence."""
         check_count("steps", steps, 0)
-        weights = harmonics.recurrence(
-            self.series / unit_of(self.series), self.rank, self._time_lag
-        )
+        scaled = self.series / unit_of(self.series)
+        weights = harmonics.recurrence(scaled, self.rank, self._time_lag)
         return harmonics.extend(self.series, weights, steps)
 
     def components(self) -> harmonics.Components:

@@ -1,4 +1,4 @@
-"""Fills missing samples: pMAP in the limit of no penalty, where observed samples stay put."""
+"""Fills missing samples: pMAP in the limit of no penalty, which keeps the observed samples."""
 
 import numpy as np
 
@@ -12,9 +12,9 @@ _SHARE_OF_MISFIT = 1e-3
 
 
 def fill_gaps(problem: Problem, hold: Array | None = None) -> tuple[Array, int, bool]:
-    """Return the data with its gaps filled, the steps taken, and whether they came to rest.
+    """Return the data with its gaps filled, the steps taken, and whether they converged.
 
-    `hold` says how firmly each sample stays put, from 0 (a gap) to 1.
+    `hold` is the share of each sample that is kept at each step, from 0 (a gap) to 1.
     """
     data, observed = problem.data, problem.observed
     hold = observed if hold is None else hold

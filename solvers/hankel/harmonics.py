@@ -29,7 +29,7 @@ def recurrence(series: Array, rank: int, lag: int) -> Array:
     basis = _column_space(series, rank, lag)
     head, last = basis[:, :-1], basis[:, -1]
     slack = 1 - np.vdot(last, last).real
-    # With no slack the last sample is free of the others, and no recurrence exists.
+    # At zero, the last sample does not depend on the others, so no recurrence exists.
     return last @ head.conj() / slack if slack > 1e-12 else np.zeros(lag - 1)
 
 
@@ -68,10 +68,10 @@ def components(series: Array, rank: int, lag: int) -> Components:
 
 
 def _column_space(series: Array, rank: int, lag: int) -> Array:
-    """Return orthonormal rows that span the stretches of `lag` samples, of all rows if 2-D."""
+    """Return orthonormal rows that span the windows of `lag` samples, of all rows if 2-D."""
     lags = (1,) * (series.ndim - 1) + (lag,)
     trajectory = Trajectory(series.shape, lags, np.iscomplexobj(series))
     projector = Projector(trajectory, min(rank, lag - 1, trajectory.cols))
-    projector.settle(series, tolerance=1e-6)
+    projector.converge(series, tolerance=1e-6)
     values = projector.singular_values
     return np.asarray(projector.left[values > 1e-11 * values[0]])

@@ -1,4 +1,4 @@
-"""Row and column weights `(p, q)` whose convolution `p ⋆ q` stands in for sample weights.
+"""Row and column weights `(p, q)` whose convolution `p ⋆ q` approximates the sample weights.
 
 An SVD can minimise a norm with weights `p[i] q[j]`, but not one with any weight per sample.
 Equation numbers are those of Qi, Shen and Xiu, 2018, where `M∘M` is the matrix of `w / counts`.
@@ -11,7 +11,7 @@ from solvers.hankel.trajectory import Array, Shape, Trajectory
 
 # A weight of zero would make the projection divide by zero.
 _FLOOR = 1e-4
-_MAX_CUT = 0.6
+_MAX_CUT = 0.6  # the largest share of a weight that a linear program may take away
 _MAX_LP_CELLS = 1_000_000
 
 
@@ -43,7 +43,7 @@ def fitted_norm(trajectory: Trajectory, weights: Array) -> Norm:
         return float(np.sum(excess**2) / 2), scale * np.concatenate(slopes)
 
     # The exact minimum puts nearly all weight on a few columns, and Cadzow's method then takes
-    # thousands of steps. The lower bound keeps every row and column in play.
+    # thousands of steps. The lower bound keeps some weight on every row and column.
     stacked = np.concatenate([start.per_row, start.per_col / scale])
     best = minimize(misfit, stacked, jac=True, method="L-BFGS-B", bounds=Bounds(0.7 * stacked))
     return Norm(best.x[: trajectory.rows], best.x[trajectory.rows :] * scale)

@@ -7,7 +7,7 @@ from solvers.hankel.trajectory import Array, Trajectory
 
 _MAX_RANK = 64
 # Low enough to admit noise now and then, which costs less than a missed wave does.
-_PEAKS = 0.7
+_PEAKS = 0.7  # c, in `choose_rank`
 
 
 def choose_rank(data: Array, observed: Array, trajectory: Trajectory) -> int:
@@ -20,7 +20,7 @@ def choose_rank(data: Array, observed: Array, trajectory: Trajectory) -> int:
     short, long = sorted((trajectory.rows, trajectory.cols))
     limit = max(1, min(_MAX_RANK, short // 2, int(observed.sum()) // 4))
     projector = Projector(trajectory, limit)
-    projector.settle(data, tolerance=1e-2)
+    projector.converge(data, tolerance=1e-2)
     values = projector.singular_values
     reach = np.sqrt(long) + _PEAKS * np.sqrt(short * np.log(short))
     edge = np.sqrt(noise_variance(data, observed)) * reach

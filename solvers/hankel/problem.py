@@ -1,4 +1,4 @@
-"""A checked call: what every solver starts from, and the stopping rule that they share."""
+"""The checked arguments that every solver starts from, and the stopping rule that they share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Problem:
     """Minimise `Σ weights · |x - data|²` over the series `x` whose matrix has at most `rank`."""
 
     data: Array
-    """The series over `unit`, with straight lines across its gaps."""
+    """The series divided by `unit`, with straight lines across its gaps."""
     weights: Array
     """At most 1; 0 where a sample is missing."""
     rank: int
@@ -35,22 +35,22 @@ class Problem:
 
     @cached_property
     def spread(self) -> float:
-        """The size that steps are measured against. An offset must not make them look small."""
+        """The size that steps are compared with. It is centred, so that offsets do not count."""
         return float(
             np.linalg.norm(self.data - self.data.mean())
             + 1e-13 * np.linalg.norm(self.data) / max(self.tolerance, 1e-13)
         )
 
-    def is_still(self, before: Array, after: Array, tolerance: float | None = None) -> bool:
+    def has_converged(self, before: Array, after: Array) -> bool:
         """Say if a step moved the series, or each of a batch, by no more than the tolerance."""
         moved = np.linalg.norm(self.trajectory.flat(after - before), axis=-1).max()
-        return bool(moved <= (tolerance or self.tolerance) * self.spread)
+        return bool(moved <= self.tolerance * self.spread)
 
     def iterate(self, step: Callable[[Array], Array], series: Array) -> tuple[Array, int, bool]:
-        """Repeat `step` until it stands still. Return the series, the count, and whether it did."""
+        """Repeat `step`. Return the series, the number of steps, and whether they converged."""
         for iteration in range(1, self.max_iterations + 1):
             before, series = series, step(series)
-            if self.is_still(before, series):
+            if self.has_converged(before, series):
                 return series, iteration, True
         return series, self.max_iterations, False
 
@@ -60,7 +60,7 @@ class Problem:
         return Fit(series * self.unit, iterations, converged, self.rank, rows)
 
 
-def pose(
+def as_problem(
     series: ArrayLike,
     rank: int | None,
     lag: Lag,
@@ -83,7 +83,7 @@ def pose(
         raise ValueError("series has no observed sample: each is NaN or has weight 0")
     observed = trust > 0
     unit = unit_of(data[observed])
-    data = _bridge_gaps(np.where(observed, data, 0.0) / unit, observed)
+    data = _interpolate_gaps(np.where(observed, data, 0.0) / unit, observed)
     if rank is None:
         rank = choose_rank(data, observed, trajectory)
     shape = f"for a trajectory matrix of {trajectory.rows} by {trajectory.cols}"
@@ -106,7 +106,7 @@ def _lag(lag: Lag, shape: Shape) -> Shape:
     return tuple(int(size) for size in sizes)
 
 
-def _bridge_gaps(data: Array, observed: Array) -> Array:
+def _interpolate_gaps(data: Array, observed: Array) -> Array:
     bridged = np.where(observed, data, data[observed].mean())
     for row, known in zip(np.atleast_2d(bridged), np.atleast_2d(observed), strict=True):
         if known.any():

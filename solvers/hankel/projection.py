@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.hankel.trajectory import Array, Trajectory
 
-_SPARE_VECTORS = 5
+_SPARE_VECTORS = 5  # beyond the rank, which makes subspace iteration converge sooner
 _MAX_SWEEPS = 400
 # A Gram matrix squares the singular values, so it loses those far below the largest.
 _GRAM_RANGE = 1e-9
@@ -52,13 +52,13 @@ class Projector:
         if self.is_dense:
             return self._average(*self._decompose(series))
         if self._right_spectra is None:
-            return self.settle(series, tolerance=1e-2)[0]
+            return self.converge(series, tolerance=1e-2)[0]
         return self._average(*self._sweep(self._spectrum(series)))
 
-    def settle(
+    def converge(
         self, series: Array, tolerance: float, slope: Array | None = None
     ) -> tuple[Array, bool]:
-        """Project a series unlike the last one. Also say if the subspace stopped moving.
+        """Project a new series, sweeping until the subspace converges. Also say if it did.
 
         With a `slope` g, project `H(x)[i, j] - H(g)[i, j] / (p[i] q[j])`, which is not Hankel.
         """
@@ -99,7 +99,7 @@ class Projector:
         )
 
     def _sweep(self, spectrum: Array, slope: Array | None = None) -> tuple[Array, Array]:
-        """Take `U = orth(H V)` and `B = U* H`, then turn both to the singular vectors of `B`."""
+        """Take `U = orth(H V)` and `B = U* H`, then rotate both to the singular vectors of `B`."""
         trajectory, rank = self.trajectory, self.rank
         if self._right_spectra is None:
             self._right = np.random.default_rng(0).standard_normal((self._width, trajectory.cols))
@@ -114,10 +114,10 @@ class Projector:
         right = self._weigh(trajectory.invert(spectrum * left_spectra.conj(), trajectory.span), 1)
         if slope is not None:
             right = right - self._inverse_product(slope, left, 0)
-        turn, values = _left_singular(right, rank)
-        self._right = turn.conj().mT @ right
+        rotation, values = _left_singular(right, rank)
+        self._right = rotation.conj().mT @ right
         self._right_spectra = trajectory.spectrum(self._weigh(self._right, 1), trajectory.span)
-        leading = turn[..., :rank].mT
+        leading = rotation[..., :rank].mT
         self.left, self.singular_values = leading @ left, values[..., :rank]
         return _mix(leading * self._gains(values), left_spectra), self._right_spectra[..., :rank, :]
 
@@ -129,7 +129,7 @@ class Projector:
         return 1 - (values[..., self.rank, None, None] / leading) ** 2
 
     def _inverse_product(self, spectrum: Array, vectors: Array, side: int) -> Array:
-        """Multiply vectors of one side by the matrix whose weights divide instead of multiply."""
+        """Multiply by `H(g)[i, j] / sqrt(p[i] q[j])`: left vectors if `side` is 0, else right."""
         trajectory, roots = self.trajectory, self._roots or (1.0, 1.0)
         shapes = trajectory.lag, trajectory.span
         spectra = trajectory.spectrum(vectors / roots[side], shapes[side])

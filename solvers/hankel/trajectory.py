@@ -59,9 +59,8 @@ class Trajectory:
         if len(shape) == 1:  # The n-dimensional entry points cost a short series a third more.
             return (np.fft.fft if self.is_complex else np.fft.rfft)(vectors, self._padded[0])
         transform = np.fft.fftn if self.is_complex else np.fft.rfftn
-        return transform(vectors.reshape(*batch, *shape), self._padded, self.axes).reshape(
-            *batch, -1
-        )
+        spectra = transform(vectors.reshape(*batch, *shape), self._padded, self.axes)
+        return spectra.reshape(*batch, -1)
 
     def invert(self, spectra: Array, shape: Shape) -> Array:
         """Undo `spectrum`, and keep the leading corner of `shape`, flattened."""

@@ -25,7 +25,7 @@ def svd(matrix: Matrix, rank: int | None = None) -> tuple[Matrix, NDArray[np.flo
     left, doubled, right_star = np.linalg.svd(blocks, full_matrices=False)
     values = doubled[::2][:rank]
     right = orthonormal_rows(right_star, rank)
-    # Each left vector must answer to its right one. Where the value is zero, any will do.
+    # Each left vector is M v / s for its right vector v. Where s is zero, any will do.
     nonzero = values > values[0] * max(blocks.shape) * np.finfo(float).eps
     images = as_pairs(right)[nonzero] @ blocks.conj().T / values[nonzero, None]
     candidates = np.concatenate([images, left.conj().T])
@@ -36,7 +36,7 @@ def orthonormal_rows(candidates: Pairs, count: int) -> Matrix:
     """Return `count` orthonormal quaternion rows from unit ones, by Gram-Schmidt in their order.
 
     The complex SVD gives each quaternion direction twice, and mixes those of equal singular value.
-    Passing over the candidates that bring next to nothing new sorts both out.
+    Skipping the candidates that lie almost in the span so far deals with both.
     """
     basis = np.zeros((2 * count, candidates.shape[1]), np.complex128)
     found = 0

@@ -19,8 +19,8 @@ from solvers.quaternion.algebra import (
 )
 from solvers.quaternion.decomposition import orthonormal_rows, svd
 
-_SPARE = 8
-_ITERATIONS = 12
+_SPARE = 8  # vectors beyond the rank, which make subspace iteration converge sooner
+_ITERATIONS = 12  # a start need not be exact, as gradient steps follow
 
 
 def spectral_start(

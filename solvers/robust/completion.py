@@ -7,16 +7,16 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.checks import check_count, check_positive, check_stopping
+from solvers.checks import check_positive, check_rank, check_stopping
 from solvers.momentum import Momentum
-from solvers.robust.entries import Entries, Factors, as_positions, read_entries
+from solvers.robust.entries import Factors, Observed, as_positions, read_entries
 from solvers.robust.shrinkage import Matrix
 
-_SPARE_VECTORS = 3
+_SPARE_VECTORS = 3  # beyond the rank, which makes subspace iteration converge sooner
 _RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 64)
 _HELD_OUT = 0.1
 _TRIAL_STEPS = 300
-_PATIENCE = 30
+_PATIENCE = 30  # steps without a lower held-out error that end a trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,7 @@ def complete(
     check_stopping(tolerance, max_iterations)
     check_positive("penalty", penalty, or_zero=True)
     entries, unit = read_entries(matrix)
-    if rank is not None:
-        shape = " by ".join(map(str, entries.shape))
-        check_count("rank", rank, 1, min(entries.shape), f"for a matrix of {shape}")
+    check_rank("rank", rank, entries.shape)
     steps = None
     if rank is None or early_stopping:
         trial = _best_trial(entries, rank, penalty, seed)
@@ -79,7 +77,7 @@ def complete(
     return Completion(factors.left * unit, factors.right, iteration, converged)
 
 
-def _iterates(entries: Entries, rank: int, penalty: float) -> Iterator[tuple[Factors, float]]:
+def _iterates(entries: Observed, rank: int, penalty: float) -> Iterator[tuple[Factors, float]]:
     """Yield `Z = Π_r(X)` and its relative step.
 
     Eq. 5.10 is `X = Z + W∘(Y - Z) / (1 + ρ)`: a sparse matrix plus one of low rank, so that a
@@ -97,8 +95,11 @@ def _iterates(entries: Entries, rank: int, penalty: float) -> Iterator[tuple[Fac
         gap = entries.sparse(entries.values - fitted - push * (fitted - fitted_before))
         left = np.linalg.qr(ahead.times(basis) + gap @ basis / (1 + penalty)).Q
         right = ahead.transposed().times(left) + gap.T @ left / (1 + penalty)
-        basis, values, turn = np.linalg.svd(right, full_matrices=False)
-        before, current = current, Factors(left @ turn[:rank].T * values[:rank], basis[:, :rank])
+        basis, values, rotation = np.linalg.svd(right, full_matrices=False)
+        before, current = (
+            current,
+            Factors(left @ rotation[:rank].T * values[:rank], basis[:, :rank]),
+        )
         fitted_before, fitted = fitted, current.at(entries.rows, entries.cols)
         last_misfit, misfit = misfit, float(np.linalg.norm(entries.values - fitted))
         if misfit > last_misfit:
@@ -115,7 +116,7 @@ class _Trial:
     """None if the held-out error was still falling."""
 
 
-def _best_trial(entries: Entries, rank: int | None, penalty: float, seed: int) -> _Trial:
+def _best_trial(entries: Observed, rank: int | None, penalty: float, seed: int) -> _Trial:
     """Try rising ranks until two in a row bring no gain."""
     if len(entries.values) * _HELD_OUT < 10:
         return _Trial(np.inf, rank or 1, None)
@@ -131,7 +132,7 @@ def _best_trial(entries: Entries, rank: int | None, penalty: float, seed: int) -
     return best
 
 
-def _try(known: Entries, hidden: Entries, rank: int, penalty: float, exact: float) -> _Trial:
+def _try(known: Observed, hidden: Observed, rank: int, penalty: float, exact: float) -> _Trial:
     least, best_step = np.inf, 0
     for step, (factors, _) in enumerate(islice(_iterates(known, rank, penalty), _TRIAL_STEPS), 1):
         error = float(np.linalg.norm(factors.at(hidden.rows, hidden.cols) - hidden.values))

@@ -43,8 +43,8 @@ class Factors(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entries:
-    """Observed entries, sorted by row."""
+class Observed:
+    """The observed entries of a matrix, sorted by row."""
 
     rows: Positions
     cols: Positions
@@ -77,8 +77,8 @@ class Entries:
         return np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
 
 
-def read_entries(matrix: Any) -> tuple[Entries, float]:
-    """Check a sparse or dense matrix. Return its entries over a unit, and that unit."""
+def read_entries(matrix: Any) -> tuple[Observed, float]:
+    """Check a sparse or dense matrix. Return its entries divided by a unit, and that unit."""
     is_sparse = hasattr(matrix, "tocoo")
     source: Any = matrix.tocoo() if is_sparse else as_numbers("matrix", matrix)
     if source.ndim != 2:
@@ -98,7 +98,7 @@ def read_entries(matrix: Any) -> tuple[Entries, float]:
     if not seen.any():
         raise ValueError("matrix has no observed entry")
     unit = unit_of(values[seen])
-    return Entries(rows, cols, values / unit, source.shape).where(seen), unit
+    return Observed(rows, cols, values / unit, source.shape).where(seen), unit
 
 
 def as_positions(name: str, positions: ArrayLike, count: int) -> Positions:

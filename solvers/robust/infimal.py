@@ -2,8 +2,8 @@
 
 All three minimise `½‖A(L) + S - D‖² + λ‖S‖₁ + μ‖L‖*`, which is eq. 3.4 times its `μ`, over `L`
 alone: the best `S` is a function of `L` (eq. 3.7). The problem is convex and needs no rank, but
-each step takes a full SVD. With a `concavity` (b, above 1) the MCP of eq. 3.10 replaces `‖S‖₁`; it
-leaves entries beyond `b λ` no pull on `L`.
+each step takes a full SVD. With a `concavity` (b, above 1) the MCP of eq. 3.10 replaces `‖S‖₁`:
+entries beyond `b λ` do not affect `L`.
 
 `threshold` (λ) and `shrinkage` (μ) come from the data, unless both are given: the run then starts
 from `L = 0`, as in the thesis.
@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 from solvers.checks import check_positive
 from solvers.momentum import Momentum
 from solvers.robust.pilot import HUBER
-from solvers.robust.problem import FAULT_SCORE, Parts, Problem, pose
+from solvers.robust.problem import FAULT_SCORE, Parts, Problem, as_problem
 from solvers.robust.shrinkage import Matrix, firm, shrink_singular_values, soft
-from solvers.robust.tuning import Tuning, conclude, tune
+from solvers.robust.tuning import Tuning, run_solver, tune
 
 # Shrinking all of the noise away would cost more in bias than it gains.
 _SHARE_OF_EDGE = 0.6
@@ -36,7 +36,8 @@ def ic_pgm(
     max_iterations: int = 2000,
 ) -> Parts:
     """IC-PGM (eq. 3.9): proximal gradient steps on `L`, twice as long as plain PGM may take."""
-    return _solve(_pgm, pose(matrix, tolerance, max_iterations), threshold, shrinkage, concavity)
+    problem = as_problem(matrix, tolerance, max_iterations)
+    return _solve(_pgm, problem, threshold, shrinkage, concavity)
 
 
 def ic_fista(
@@ -49,7 +50,8 @@ def ic_fista(
     max_iterations: int = 2000,
 ) -> Parts:
     """IC-FISTA: IC-PGM from an extrapolated point."""
-    return _solve(_fista, pose(matrix, tolerance, max_iterations), threshold, shrinkage, concavity)
+    problem = as_problem(matrix, tolerance, max_iterations)
+    return _solve(_fista, problem, threshold, shrinkage, concavity)
 
 
 def ic_admm(
@@ -69,7 +71,8 @@ def ic_admm(
     >>> round(float(ic_admm(dirty).sparse[2, 3]), 3)
     50.0
     """
-    return _solve(_admm, pose(matrix, tolerance, max_iterations), threshold, shrinkage, concavity)
+    problem = as_problem(matrix, tolerance, max_iterations)
+    return _solve(_admm, problem, threshold, shrinkage, concavity)
 
 
 @dataclass(frozen=True)
@@ -101,19 +104,18 @@ def _solve(
     check_positive("concavity", concavity)
     if concavity is not None and concavity <= 1:
         raise ValueError(f"concavity must be above 1, not {concavity!r}")
-    # The MCP lets go of a large residual. At the L1 threshold, the bias of the nuclear norm would
-    # make clean entries large enough, and the fit would unravel to zero.
+    # The MCP ignores a large residual. At the L1 threshold, the bias of the nuclear norm would
+    # make clean entries that large, and the fit would collapse to zero.
     deviations = HUBER if concavity is None else FAULT_SCORE
     tuning = tune(problem, None, threshold, shrinkage, _SHARE_OF_EDGE, deviations)
     objective = _Objective(problem, tuning, concavity)
+    start, spent = tuning.start, 0
     if concavity is not None and tuning.pilot is None:
         # From L = 0 the MCP would take every large entry for an error, so L1 goes first.
-        convex = method(_Objective(problem, tuning, None), tuning.start)
-        start, spent, _ = problem.iterate(convex, tuning.start)
-        tuning = replace(tuning, start=start)
-        parts = conclude(problem, tuning, method(objective, start), objective.sparse)
-        return replace(parts, iterations=spent + parts.iterations)
-    return conclude(problem, tuning, method(objective, tuning.start), objective.sparse)
+        start, spent, _ = problem.iterate(method(_Objective(problem, tuning, None), start), start)
+    iterates = method(objective, start)
+    parts = run_solver(problem, replace(tuning, start=start), iterates, objective.sparse)
+    return replace(parts, iterations=spent + parts.iterations)
 
 
 def _pgm(objective: _Objective, low_rank: Matrix) -> Iterator[Matrix]:

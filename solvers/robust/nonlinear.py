@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from solvers.checks import check_count, check_positive
 from solvers.momentum import Momentum
-from solvers.robust.problem import FAULT_SCORE, Parts, Problem, pose
+from solvers.robust.problem import FAULT_SCORE, Parts, Problem, as_problem
 from solvers.robust.shrinkage import Matrix
 
 
@@ -35,7 +35,7 @@ def nonlinear_rpca(
     >>> round(float(nonlinear_rpca(arc).sparse[70, 2]), 1)
     0.5
     """
-    problem = pose(matrix, tolerance, max_iterations)
+    problem = as_problem(matrix, tolerance, max_iterations)
     points, coordinates = problem.data.shape
     if not problem.is_full:
         row, col = np.argwhere(~problem.observed)[0]
@@ -50,7 +50,7 @@ def nonlinear_rpca(
     cleaned, spent = data, 0
     for _ in range(rounds):
         patches = _draw_patches(cleaned, neighbours, dimension, noise and noise / problem.unit)
-        start = _pull_in(patches, cleaned)
+        start = _reset_far_entries(patches, cleaned)
         cleaned, iterations, converged = problem.iterate(_fista(problem, patches, start), start)
         spent += iterations
     return problem.parts(_blend_tangents(patches, cleaned), data - cleaned, spent, converged)
@@ -65,7 +65,7 @@ class _Patches:
 
     @property
     def fidelity(self) -> Matrix:
-        """`λ_i = sqrt(min(k + 1, p)) / ε_i`, bar a factor that depends on the shape alone."""
+        """`λ_i = sqrt(min(k + 1, p)) / ε_i`, up to a factor that depends on the shape alone."""
         return 1 / self.misfit
 
     def centred(self, points: Matrix) -> Matrix:
@@ -87,7 +87,7 @@ class _Patches:
 def _draw_patches(
     points: Matrix, neighbours: int, dimension: int | None, noise: float | None
 ) -> _Patches:
-    """Lines 1, 2 and 5. The misfit of a patch is `sqrt(σ² + curvature² · reach⁴)`."""
+    """Algorithm 4.1, lines 1, 2 and 5. A patch's misfit is `sqrt(σ² + curvature² · reach⁴)`."""
     from scipy.spatial import KDTree
 
     distances, members = KDTree(points).query(points, neighbours + 1)
@@ -107,7 +107,7 @@ def _draw_patches(
     off_plane = np.sum(spectra[:, dimension:] ** 2, axis=1) / freedom
     reach = np.mean(distances**4, axis=1)
 
-    # A line through the medians of the tight and of the wide patches, which errors do not sway.
+    # A line through the medians of the tight and of the wide patches, which errors do not move.
     tight, wide = np.array_split(np.argsort(reach), 2)
     rise = max(float(np.median(off_plane[wide]) - np.median(off_plane[tight])), 0.0)
     bend = rise / max(float(np.median(reach[wide]) - np.median(reach[tight])), floor**4)
@@ -119,7 +119,7 @@ def _draw_patches(
     return _Patches(members, np.sqrt(variance + bend * reach))
 
 
-def _pull_in(patches: _Patches, points: Matrix) -> Matrix:
+def _reset_far_entries(patches: _Patches, points: Matrix) -> Matrix:
     """Start an entry that lies far outside its patch at the patch's median.
 
     Steps are of the size of the noise, so they would take too long to bring it back.

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.checks import check_count, check_positive
-from solvers.robust.pilot import survey
-from solvers.robust.problem import Parts, Problem, pose
+from solvers.checks import check_count, check_positive, check_rank
+from solvers.robust.pilot import fit_pilot
+from solvers.robust.problem import Parts, Problem, as_problem
 from solvers.robust.shrinkage import Matrix, Subspace
 
 
@@ -22,7 +22,7 @@ def rpca_pmap(
 ) -> Parts:
     """Minimise `‖M - L - S‖² + ρ · dist²(L, rank r)` with at most `outliers` (ε) entries in `S`.
 
-    The rank and the count come from the data unless both are given. The errors keep no pull on
+    The rank and the count come from the data unless both are given. The errors do not affect
     `L`, so with the right rank and count this is exact on data without dense noise. The low-rank
     part that is returned is `Π_r(L)`.
 
@@ -32,22 +32,22 @@ def rpca_pmap(
     >>> round(float(rpca_pmap(dirty, rank=1, outliers=1).sparse[2, 3]), 3)
     50.0
     """
-    problem = pose(matrix, tolerance, max_iterations)
-    problem.check_rank("rank", rank)
+    problem = as_problem(matrix, tolerance, max_iterations)
+    check_rank("rank", rank, problem.data.shape)
     check_positive("penalty", penalty)
     if outliers is not None:
         check_count("outliers", outliers, 0, int(problem.observed.sum()), "(a count of entries)")
-    start, spent, surveyed = np.zeros_like(problem.data), 0, True
+    start, spent, pilot_converged = np.zeros_like(problem.data), 0, True
     if rank is None or outliers is None:
-        pilot = survey(problem, rank)
-        start, spent, surveyed = pilot.low_rank, pilot.iterations, pilot.converged
+        pilot = fit_pilot(problem, rank)
+        start, spent, pilot_converged = pilot.low_rank, pilot.iterations, pilot.converged
         rank = rank or pilot.rank
         if outliers is None:
             outliers = int(np.count_nonzero(pilot.faults(problem.residual(start))))
     steps = _iterates(problem, start, rank, outliers, penalty)
     low_rank, iterations, converged = problem.iterate(steps, start)
     sparse = _largest(problem.residual(low_rank), outliers)
-    return problem.parts(low_rank, sparse, spent + iterations, surveyed and converged)
+    return problem.parts(low_rank, sparse, spent + iterations, pilot_converged and converged)
 
 
 def _iterates(

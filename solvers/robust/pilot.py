@@ -1,8 +1,8 @@
 """Estimates the noise, the rank and a starting point, from which the thresholds follow.
 
 The right thresholds depend on the noise, which shows only once the low-rank part is taken out. So
-this fits under a Cauchy loss whose scale follows the residual down. Whenever the fit comes to
-rest, the residual is searched for components that noise could not have made. Searching any sooner
+this fits under a Cauchy loss whose scale shrinks with the residual. Whenever the fit has nearly
+converged, the residual is searched for components too strong to be noise. Searching any sooner
 would admit spare components, and those go on to absorb the gross errors.
 """
 
@@ -19,11 +19,11 @@ from solvers.robust.shrinkage import Matrix, Subspace
 HUBER = 1.345
 """Clipping Gaussian noise at this many deviations keeps 95% of the efficiency of least squares."""
 
-_CAUCHY = 2.0
-_RESOLUTION = 1e-10
+_CAUCHY = 2.0  # in deviations: a residual of this size counts half
+_RESOLUTION = 1e-10  # of the typical entry: anything smaller is rounding, not noise
 # Steps per entry, in deviations of the noise.
-_AT_REST, _FINISHED = 0.03, 0.005
-_MAX_RETREATS = 3
+_NEARLY_DONE, _FINISHED = 0.03, 0.005
+_MAX_DROPS = 3  # after dropping components so often, it adds no more, so that it cannot cycle
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Pilot:
         return np.where(np.abs(residual) > self.least_fault, residual, 0.0)
 
 
-def survey(problem: Problem, max_rank: int | None, start: Matrix | None = None) -> Pilot:
+def fit_pilot(problem: Problem, max_rank: int | None, start: Matrix | None = None) -> Pilot:
     """Fit with a rank of at most `max_rank`, or of half the shorter side."""
     rows, cols = problem.data.shape
     max_rank = max_rank or min(rows, cols) // 2
@@ -52,16 +52,16 @@ def survey(problem: Problem, max_rank: int | None, start: Matrix | None = None) 
     subspace, momentum = Subspace(), Momentum()
     left, values, right = _warm_start(problem, start, max_rank, floor)
     low_rank = before = (left * values) @ right
-    rank, retreats, converged = len(values), 0, False
+    rank, drops, converged = len(values), 0, False
     moved, edge = np.inf if rank else 0.0, 0.0
     for iteration in range(1, problem.max_iterations + 1):  # noqa: B007
         ahead = low_rank + momentum.advance() * (low_rank - before)
         residual = problem.residual(ahead)
         noise, levels = _deviations(problem, residual, rank, floor)
-        if moved <= _AT_REST * noise:
+        if moved <= _NEARLY_DONE * noise:
             clipped = np.clip(residual, -HUBER * noise, HUBER * noise)
-            found, count, edge = _beyond(clipped, left, right, max_rank - rank)
-            if not rank or (count and noise > floor and retreats < _MAX_RETREATS):
+            found, count, edge = _search(clipped, left, right, max_rank - rank)
+            if not rank or (count and noise > floor and drops < _MAX_DROPS):
                 ahead, rank, subspace = ahead + found, rank + max(count, 1), Subspace()
                 residual = problem.residual(ahead)
                 momentum.restart()
@@ -70,9 +70,9 @@ def survey(problem: Problem, max_rank: int | None, start: Matrix | None = None) 
 
         pull = residual / (1 + (residual / (_CAUCHY * levels)) ** 2)
         left, values, right = subspace.svd(ahead + pull, rank)
-        if not (kept := _is_spread(left, right)).all():
+        if not (kept := _is_incoherent(left, right)).all():
             left, values, right = left[:, kept], values[kept], right[kept]
-            rank, retreats = len(values), retreats + 1
+            rank, drops = len(values), drops + 1
             momentum.restart()
         before, low_rank = low_rank, (left * values) @ right
         if np.vdot(ahead - low_rank, low_rank - before) > 0:
@@ -86,20 +86,20 @@ def survey(problem: Problem, max_rank: int | None, start: Matrix | None = None) 
 def _warm_start(
     problem: Problem, start: Matrix | None, max_rank: int, floor: float
 ) -> tuple[Matrix, Matrix, Matrix]:
-    """Keep the components of `start` well clear of the noise. The rest must qualify anew."""
+    """Keep the components of `start` that are far above the noise. The search finds the rest."""
     rows, cols = problem.data.shape
     left, values, right = np.zeros((rows, 0)), np.zeros(0), np.zeros((0, cols))
     if start is None:
         return left, values, right
     residual = problem.residual(start)
     limit = HUBER * _deviations(problem, residual, 0, floor)[0]
-    edge = _beyond(np.clip(residual, -limit, limit), left, right, room=0)[2]
+    edge = _search(np.clip(residual, -limit, limit), left, right, room=0)[2]
     left, values, right = Subspace().svd(start, max_rank)
     kept = values > 3 * max(edge, floor)
     return left[:, kept], values[kept], right[kept]
 
 
-def _beyond(clipped: Matrix, left: Matrix, right: Matrix, room: int) -> tuple[Matrix, int, float]:
+def _search(clipped: Matrix, left: Matrix, right: Matrix, room: int) -> tuple[Matrix, int, float]:
     """Return the strongest components outside the fit's spaces, their count, and the noise edge.
 
     Noise of uneven variance has singular values up to about the sum of its longest column and its
@@ -120,8 +120,8 @@ def _beyond(clipped: Matrix, left: Matrix, right: Matrix, room: int) -> tuple[Ma
     return (left[:, :count] * values[:count]) @ right[:count], count, edge
 
 
-def _is_spread(left: Matrix, right: Matrix) -> NDArray[np.bool_]:
-    """Say which components reach over many entries. The others have caught gross errors."""
+def _is_incoherent(left: Matrix, right: Matrix) -> NDArray[np.bool_]:
+    """Say which components are spread over many entries. The others have fitted gross errors."""
     spread = np.abs(left).sum(axis=0) * np.abs(right).sum(axis=1)
     kept = spread > (np.sqrt(len(left)) + np.sqrt(right.shape[1])) / 2
     kept[np.argmax(spread)] = True
@@ -133,7 +133,7 @@ def _deviations(
 ) -> tuple[float, Matrix]:
     """Return the deviation of the residual, and for each entry that of its row or column if larger.
 
-    A row that is fitted later than the rest would otherwise be clipped to a standstill.
+    Otherwise a row that is fitted later than the rest would be taken for errors, and never move.
     """
     rows, cols = residual.shape
     sizes = np.where(problem.observed, np.abs(residual), np.nan)

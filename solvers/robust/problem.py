@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.checks import as_numbers, check_count, check_stopping, unit_of
+from solvers.checks import as_numbers, check_stopping, unit_of
 from solvers.robust.shrinkage import Matrix
 
 FAULT_SCORE = 4.0
@@ -30,7 +30,7 @@ class Parts:
 @dataclass(frozen=True)
 class Problem:
     data: Matrix
-    """The matrix over `unit`; zero where it is missing."""
+    """The matrix divided by `unit`; zero where it is missing."""
     observed: NDArray[np.bool_]
     unit: float
     tolerance: float
@@ -46,7 +46,7 @@ class Problem:
         return residual if self.is_full else residual * self.observed
 
     def iterate(self, iterates: Iterator[Matrix], start: Matrix) -> tuple[Matrix, int, bool]:
-        """Draw iterates until `‖L' - L‖ ≤ tolerance · ‖L‖`. Also return their count, and if so."""
+        """Run until `‖L' - L‖ ≤ tolerance · ‖L‖`. Return `L`, the steps, and if it converged."""
         current = start
         for iteration in range(1, self.max_iterations + 1):
             before, current = current, next(iterates)
@@ -57,7 +57,7 @@ class Problem:
     def parts(self, low_rank: Matrix, sparse: Matrix, iterations: int, converged: bool) -> Parts:
         return Parts(low_rank * self.unit, sparse * self.unit, iterations, converged)
 
-    def guess(self, start: ArrayLike | None) -> Matrix | None:
+    def checked_start(self, start: ArrayLike | None) -> Matrix | None:
         """Check a caller's starting point and bring it to the problem's unit."""
         if start is None:
             return None
@@ -66,13 +66,8 @@ class Problem:
             raise ValueError(f"start must be real, have no NaN, and have shape {self.data.shape}")
         return np.asarray(guess / self.unit)
 
-    def check_rank(self, name: str, rank: int | None) -> None:
-        if rank is not None:
-            rows, cols = self.data.shape
-            check_count(name, rank, 1, min(rows, cols), f"for a matrix of {rows} by {cols}")
 
-
-def pose(matrix: ArrayLike, tolerance: float, max_iterations: int) -> Problem:
+def as_problem(matrix: ArrayLike, tolerance: float, max_iterations: int) -> Problem:
     """Check the arguments that every solver takes."""
     check_stopping(tolerance, max_iterations)
     data = as_numbers("matrix", matrix)

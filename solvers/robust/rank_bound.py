@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.checks import check_positive
+from solvers.checks import check_positive, check_rank
 from solvers.momentum import Momentum
-from solvers.robust.problem import Parts, Problem, pose
+from solvers.robust.problem import Parts, Problem, as_problem
 from solvers.robust.shrinkage import GaussNewton, Matrix, soft
-from solvers.robust.tuning import conclude, tune
+from solvers.robust.tuning import run_solver, tune
 
 _MEMORY = 0.6  # η
 _DESCENT = 1.0  # δ
@@ -44,19 +44,19 @@ def rpca(
     >>> np.allclose(parts.low_rank, clean), np.argwhere(parts.sparse).tolist()
     (True, [[2, 3]])
     """
-    problem = pose(matrix, tolerance, max_iterations)
+    problem = as_problem(matrix, tolerance, max_iterations)
     if isinstance(max_rank, int | np.integer) and max_rank > min(problem.data.shape):
         max_rank = min(problem.data.shape)
-    problem.check_rank("max_rank", max_rank)
+    check_rank("max_rank", max_rank, problem.data.shape)
     check_positive("step", step)
     if step >= 2:
         raise ValueError(f"step must be below 2, where the iteration diverges, not {step!r}")
-    guess = problem.guess(start)
-    tuning = tune(problem, max_rank, threshold, shrinkage, _SHARE_OF_EDGE, start=guess)
+    start = problem.checked_start(start)
+    tuning = tune(problem, max_rank, threshold, shrinkage, _SHARE_OF_EDGE, start=start)
     bound = tuning.pilot.rank if tuning.pilot else max_rank or min(problem.data.shape)
     splitting = _Splitting(problem, tuning.threshold, tuning.shrinkage, step, GaussNewton(bound))
     iterates = (_nonmonotone_apg if accelerated else _forward_backward)(splitting, tuning.start)
-    return conclude(problem, tuning, iterates, lambda residual: soft(residual, tuning.threshold))
+    return run_solver(problem, tuning, iterates, lambda residual: soft(residual, tuning.threshold))
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class _Splitting:
     prox: GaussNewton
 
     def step(self, low_rank: Matrix) -> Matrix:
-        """Eq. 2.14. What the best `S` leaves of the residual is the residual clipped."""
+        """Eq. 2.14. With the best `S` taken out, the residual is simply clipped."""
         slope = np.clip(self.problem.residual(low_rank), -self.threshold, self.threshold)
         return self.prox(low_rank + self.stepsize * slope, self.stepsize * self.shrinkage)
 

@@ -1,13 +1,13 @@
-"""Puts columns that have different units on one scale, unswayed by gross errors."""
+"""Puts columns that have different units on one scale, robustly to gross errors."""
 
 import numpy as np
 
 from solvers.robust.shrinkage import Matrix
 
 MEDIAN_TO_DEVIATION = 1.4826
-"""Times the median size of Gaussian noise, its standard deviation."""
+"""The standard deviation of Gaussian noise, divided by its median absolute value."""
 
-_RECURRING = 3
+_RECURRING = 3  # a value that is seen so often counts as one of a column's levels
 
 
 def medians(rows: Matrix) -> Matrix:

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 Matrix = NDArray[np.float64]
 
-_SPARE_VECTORS = 5
-_FIRST_SWEEPS = 6
+_SPARE_VECTORS = 5  # beyond the rank, which makes subspace iteration converge sooner
+_FIRST_SWEEPS = 6  # from a random start; a warm one takes a single sweep
 _NEWTON_STEPS = 10
 
 
@@ -53,9 +53,9 @@ class Subspace:
         right = np.vstack([right, fresh])
         for _ in range(sweeps):
             basis = np.linalg.qr(matrix @ right.T).Q
-            turn, values, right = np.linalg.svd(basis.T @ matrix, full_matrices=False)
+            rotation, values, right = np.linalg.svd(basis.T @ matrix, full_matrices=False)
         self._right = right
-        return basis @ turn[:, :rank], values[:rank], right[:rank]
+        return basis @ rotation[:, :rank], values[:rank], right[:rank]
 
 
 class GaussNewton:
@@ -76,9 +76,9 @@ class GaussNewton:
             basis = Subspace().svd(matrix, self._max_rank)[0]
         else:
             basis = np.linalg.qr(_refine(self._factor, matrix)).Q
-        turn, values, right = np.linalg.svd(basis.T @ matrix, full_matrices=False)
-        left = basis @ turn
-        # The steps invert XᵀX. The lemma assumes that they can; here the next call starts afresh.
+        rotation, values, right = np.linalg.svd(basis.T @ matrix, full_matrices=False)
+        left = basis @ rotation
+        # The steps invert XᵀX. If it is nearly singular, the next call starts afresh.
         self._factor = left * values if values[-1] > 1e-6 * values[0] else None
         self.singular_values = np.maximum(values - amount, 0.0)
         return np.asarray((left * self.singular_values) @ right)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.checks import check_positive
-from solvers.robust.pilot import HUBER, Pilot, survey
+from solvers.robust.pilot import HUBER, Pilot, fit_pilot
 from solvers.robust.problem import Parts, Problem
 from solvers.robust.shrinkage import Matrix
 
@@ -40,7 +40,7 @@ def tune(
     if threshold is not None and shrinkage is not None:
         start = np.zeros_like(problem.data) if start is None else start
         return Tuning(threshold / problem.unit, shrinkage / problem.unit, start, None)
-    pilot = survey(problem, max_rank, start)
+    pilot = fit_pilot(problem, max_rank, start)
     return Tuning(
         deviations * pilot.noise if threshold is None else threshold / problem.unit,
         share_of_edge * pilot.edge if shrinkage is None else shrinkage / problem.unit,
@@ -49,13 +49,13 @@ def tune(
     )
 
 
-def conclude(
+def run_solver(
     problem: Problem,
     tuning: Tuning,
     iterates: Iterator[Matrix],
     sparse_part: Callable[[Matrix], Matrix],
 ) -> Parts:
-    """Run a solver to its end.
+    """Run a solver until it converges, and split the matrix into its parts.
 
     A threshold that fits `L` best lets a fifth of the dense noise into `S`. So where the noise was
     estimated, the sparse part that is returned holds the gross errors alone, at their full size.

@@ -48,7 +48,7 @@ def test_a_projection_equals_a_dense_svd(shape, lag, is_complex, weighted):
         (None, series.ravel()[cells]),
         (slope, series.ravel()[cells] - slope.ravel()[cells] / weights),
     ):
-        ours, settled = Projector(trajectory, 2, norm).settle(series, 1e-10, given)
+        ours, settled = Projector(trajectory, 2, norm).converge(series, 1e-10, given)
         assert settled
         assert ours.ravel() == pytest.approx(dense_projection(matrix, cells, 2, weights), abs=1e-8)
 

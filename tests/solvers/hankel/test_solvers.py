@@ -9,7 +9,7 @@ from scipy.linalg import hankel
 from benchmarks.signals import rmse, three_sinusoids
 from solvers.hankel import apbr, cadzow, oap, pmap, smm, ssa
 from solvers.hankel._pmap import iterates
-from solvers.hankel.problem import pose
+from solvers.hankel.problem import as_problem
 from solvers.hankel.projection import Projector
 
 SOLVERS = {
@@ -86,7 +86,7 @@ def test_a_block_hankel_matrix_fills_a_lost_row(solve):
 
 def test_the_objective_of_pmap_never_rises_at_a_fixed_penalty():
     weights = np.random.default_rng(2).uniform(0, 1, len(TIME))
-    problem = pose(NOISY, 4, 30, weights, 1e-6, 1)
+    problem = as_problem(NOISY, 4, 30, weights, 1e-6, 1)
     steps = iterates(problem, Projector(problem.trajectory, 4), problem.data, 0.05)
     objectives = [
         problem.weights @ (x - problem.data) ** 2
