@@ -1,1 +1,1 @@
-"""Online completion of a matrix of real or quaternion entries."""
+"""Online completion of a matrix of real or quaternion entries. Jobs use `batch` and `config`."""

@@ -1,4 +1,4 @@
-"""Checks the values that callers pass, and brings them into one form."""
+"""Converts between what callers of `MatrixCompleter` pass and what the batch interface takes."""
 
 import struct
 from contextlib import suppress
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-MAX_MAGNITUDE = 1e150
-"""The largest value whose squared error is still a finite number."""
+from solvers.online.matrix.config import MAX_MAGNITUDE
+from solvers.online.matrix.store.ids import Ids
 
 
 def is_quaternion(values: object) -> bool:
@@ -50,6 +50,23 @@ def as_parts(values: NDArray[Any] | None, count: int) -> NDArray[np.float64]:
     return parts
 
 
-def describe(parts: int) -> str:
-    """Name the kind of value that has so many parts."""
-    return {0: "clicks", 1: "plain numbers"}.get(parts, f"values of {parts} parts")
+def as_ids(ids: Any) -> Ids:
+    """Accept any collection of ids, and one id as a collection of one."""
+    if isinstance(ids, list | tuple):
+        return ids
+    if isinstance(ids, str | bytes | int | float):
+        return [ids]  # type: ignore[list-item]
+    if not hasattr(ids, "__array__"):
+        return list(ids)
+    array = np.atleast_1d(np.asarray(ids))
+    if array.ndim != 1:
+        raise ValueError(f"ids must be one-dimensional, not of shape {array.shape}")
+    return array
+
+
+def from_parts(parts: NDArray[np.float64], as_quaternions: bool) -> NDArray[Any]:
+    if as_quaternions:
+        import quaternion
+
+        return np.asarray(quaternion.as_quat_array(parts))
+    return parts[:, 0] if parts.shape[1] == 1 else parts

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.online.matrix.arrays import as_array, as_parts, is_quaternion
-from solvers.online.matrix.batch import Engine, Values
+from solvers.online.matrix.arrays import as_array, as_ids, as_parts, from_parts, is_quaternion
+from solvers.online.matrix.batch import MatrixModel
 from solvers.online.matrix.config import DEFAULTS, Config
 from solvers.online.matrix.store.ids import Id, Ids
 from solvers.snapshot import pack, unpack
@@ -66,7 +66,7 @@ class MatrixCompleter:
             max_cols=max_cols,
             max_entries=max_entries,
         )
-        self._engine = Engine(config)
+        self._model = MatrixModel(config)
         self._as_quaternions = False
 
     def update(self, rows: Ids, cols: Ids, values: ArrayLike | None = None) -> NDArray[Any]:
@@ -76,22 +76,22 @@ class MatrixCompleter:
         it the entries are clicks, and predictions lie between 0 and 1. The first entry learnt
         settles the kind. An entry replaces an earlier one of the same row and column.
         """
-        rows, cols = _column(rows), _column(cols)
+        rows, cols = as_ids(rows), as_ids(cols)
         if not len(rows) and not len(cols) and (values is None or not np.size(values)):
             return self.predict(rows, cols)
         array = None if values is None else as_array(values)
-        first = not self._engine.learnt
-        predicted, _ = self._engine.learn(rows, cols, as_parts(array, len(rows)), estimate=False)
-        if first and self._engine.learnt:
+        first = not self._model.learnt
+        predicted, _ = self._model.learn(rows, cols, as_parts(array, len(rows)), estimate=False)
+        if first and self._model.learnt:
             self._as_quaternions = is_quaternion(array)
-        return _shaped(predicted, is_quaternion(array))
+        return from_parts(predicted, is_quaternion(array))
 
     def predict(self, rows: Ids, cols: Ids) -> NDArray[Any]:
         """Return a value for each pair, in the form of the first values learnt.
 
         For an id that it does not know it falls back on the average and the other id's bias.
         """
-        return _shaped(self._engine.predict(_column(rows), _column(cols)), self._as_quaternions)
+        return from_parts(self._model.predict(as_ids(rows), as_ids(cols)), self._as_quaternions)
 
     def recommend(
         self, row: Id, n: int = 10, candidates: Ids | None = None
@@ -101,61 +101,38 @@ class MatrixCompleter:
         A score is the prediction of the first part, marked down for a column with few entries.
         A row that it does not know gets the best columns overall. Unknown candidates are left out.
         """
-        among = None if candidates is None else _column(candidates)
-        return self._engine.recommend(row, n, among)
+        among = None if candidates is None else as_ids(candidates)
+        return self._model.recommend(row, n, among)
 
     def similar(self, col: Id, n: int = 10) -> list[tuple[str, float]]:
         """Return `(col, score)` for the `n` columns most like `col`; none if it is unknown."""
-        return self._engine.similar(col, n)
+        return self._model.similar(col, n)
 
     def knows(self, row: Id | None = None, col: Id | None = None) -> bool:
         """Return whether it holds the given ids. If not, answers about them are fallbacks."""
-        engine = self._engine
-        return (row is None or engine.knows_row(row)) and (col is None or engine.knows_col(col))
+        return self._model.knows(row, col)
 
     def retract(self, rows: Ids, cols: Ids) -> None:
         """Take entries back. One that is not remembered is passed over."""
-        self._engine.retract(_column(rows), _column(cols))
+        self._model.retract(as_ids(rows), as_ids(cols))
 
     def delete(self, *, rows: Ids = (), cols: Ids = ()) -> None:
         """Erase rows and columns, with their entries, from the model and its later snapshots."""
-        self._engine.delete(_column(rows), _column(cols))
+        self._model.delete(as_ids(rows), as_ids(cols))
 
     def snapshot(self) -> bytes:
         """Return the settings and all learnt state."""
-        return pack(_KIND, {**self._engine.fields(), "as_quaternions": self._as_quaternions})
+        return pack(_KIND, {**self._model.fields(), "as_quaternions": self._as_quaternions})
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
         """Return a model that goes on exactly as the one that wrote `snapshot` would have."""
         fields = unpack(_KIND, snapshot)
         model = cls.__new__(cls)
-        model._engine = Engine.from_fields(fields, Config(**fields["config"]))
-        model._as_quaternions = fields["as_quaternions"]
+        model._as_quaternions = fields.pop("as_quaternions", False)
+        model._model = MatrixModel.from_fields(fields)
         return model
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Copying the arrays one by one would part those that share their memory.
+        # Copying the arrays one by one would separate those that are views of the same memory.
         return self.restore, (self.snapshot(),)
-
-
-def _column(ids: Any) -> Ids:
-    """Accept any collection of ids, and one id as a collection of one."""
-    if isinstance(ids, list | tuple):
-        return ids
-    if isinstance(ids, str | bytes | int | float):
-        return [ids]  # type: ignore[list-item]
-    if not hasattr(ids, "__array__"):
-        return list(ids)
-    array = np.atleast_1d(np.asarray(ids))
-    if array.ndim != 1:
-        raise ValueError(f"ids must be one-dimensional, not of shape {array.shape}")
-    return array
-
-
-def _shaped(parts: Values, as_quaternions: bool) -> NDArray[Any]:
-    if as_quaternions:
-        import quaternion
-
-        return np.asarray(quaternion.as_quat_array(parts))
-    return parts[:, 0] if parts.shape[1] == 1 else parts

@@ -1,13 +1,14 @@
-"""The settings of a completer."""
+"""A completer's settings and limits. `lowrank --help` reads them, so NumPy is not imported."""
 
 import math
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
 METHODS = ("sgd", "balanced", "hermitian")
+MAX_MAGNITUDE = 1e150  # the largest value whose squared error is still finite
 
-_MAX_HELD = 1_000_000_000
-_LIMITS = {
+_MAX_HELD = 1_000_000_000  # slots and positions are stored in 31 bits
+LIMITS = {
     "rank": (1, 256),
     "rehearsal": (0, 10_000),
     "spectral_start": (0, 2**63 - 1),
@@ -34,7 +35,7 @@ class Config:
     max_entries: int = 5_000_000
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _LIMITS.items():
+        for name, (low, high) in LIMITS.items():
             value = getattr(self, name)
             if not isinstance(value, Integral) or not low <= int(value) <= high:
                 raise ValueError(f"{name} must be a whole number, {low} to {high:,}, not {value!r}")

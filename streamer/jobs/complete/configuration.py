@@ -29,7 +29,7 @@ def new_config(settings: CompleteSettings) -> Config:
 
 
 def resumed_config(settings: CompleteSettings, model: str, saved: Config) -> Config:
-    """Return a saved model's settings, changed where the user chose otherwise and they can be."""
+    """Return a saved model's settings with the user's changes, or refuse one that cannot be."""
     chosen = _chosen(settings)
     for name in _FIXED_BY_LEARNING:
         if chosen.get(name, was := getattr(saved, name)) != was:
@@ -43,8 +43,5 @@ def resumed_config(settings: CompleteSettings, model: str, saved: Config) -> Con
 
 def _chosen(settings: CompleteSettings) -> dict[str, Any]:
     unset = CompleteSettings()
-    return {
-        name: getattr(settings, name)
-        for name in (field.name for field in fields(Config))
-        if getattr(settings, name) != getattr(unset, name)
-    }
+    given = {field.name: getattr(settings, field.name) for field in fields(Config)}
+    return {name: value for name, value in given.items() if value != getattr(unset, name)}

@@ -2,30 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby, starmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.arrays import describe
-from solvers.online.matrix.batch import Engine
-from solvers.online.matrix.config import Config
-from solvers.online.matrix.store.axis import held
-from solvers.snapshot import pack, unpack
+from solvers.online.matrix.batch import CapError, MatrixModel
+from solvers.snapshot import pack, refuse_unknown, unpack
 from streamer.errors import UserError
 from streamer.events import Entries, Op, Rejection
 from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
 from streamer.jobs.complete.configuration import new_config, resumed_config
-from streamer.jobs.complete.matrix import Applied, Matrix, listed
-from streamer.jobs.complete.settings import CompleteSettings
+from streamer.jobs.complete.matrix import HeldMatrix, ModelOutcome, as_lists
+from streamer.jobs.complete.picture import drawing
+from streamer.jobs.complete.settings import MAX_PIXELS, CompleteSettings
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.results import Ranked
 
-MODEL_KIND = "complete model"
+_MODEL_KIND = "complete model"
 _TASK_KIND = "complete task"
-_DESCRIBED = 3
-MAX_PIXELS = 100_000_000
+_DESCRIBED = 3  # models that the summary has a line for
 
 
 class CompleteJob:
@@ -34,7 +32,7 @@ class CompleteJob:
     def __init__(self, settings: CompleteSettings) -> None:
         self._settings = settings
         self._config = new_config(settings)
-        self._matrices: dict[str, Matrix] = {}
+        self._matrices: dict[str, HeldMatrix] = {}
         self._clock = 0
         """Entries so far. Idleness is measured by it, so that a replay evicts the same models."""
         self._changed: set[str] = set()
@@ -73,31 +71,25 @@ class CompleteJob:
 
     def restore(self, key: str, snapshot: bytes) -> None:
         if key == TASK_STATE:
-            self._clock = max(self._clock, unpack(_TASK_KIND, snapshot)["clock"])
+            refuse_unknown(fields := unpack(_TASK_KIND, snapshot), ["clock"])
+            self._clock = max(self._clock, fields["clock"])
             return
-        fields = unpack(MODEL_KIND, snapshot)
-        config = resumed_config(self._settings, key, Config(**fields["config"]))
+        fields = unpack(_MODEL_KIND, snapshot)
+        last_used, (height, width) = fields.pop("last_used", 0), fields.pop("shape", (0, 0))
         try:
-            engine = Engine.from_fields(fields, config)
-        except ValueError as error:
+            model = MatrixModel.from_fields(fields, partial(resumed_config, self._settings, key))
+        except CapError as error:
             raise UserError(f"model {key!r} {error}") from error
-        height, width = fields["shape"]
-        self._matrices[key] = Matrix(engine, fields["last_used"], (height, width))
-        self._clock = max(self._clock, fields["last_used"])
+        self._matrices[key] = HeldMatrix(model, last_used, (height, width))
+        self._clock = max(self._clock, last_used)
         self._changed.discard(key)
 
     def model_count(self) -> int:
         return len(self._matrices)
 
     def summary(self) -> list[str]:
-        busiest = sorted(self._matrices, key=lambda name: (-self._engine(name).learnt, name))
-        lines = []
-        for name in busiest[:_DESCRIBED]:
-            engine = self._engine(name)
-            lines.append(
-                f"{name}: {held(engine.state.rows):,} rows by {held(engine.state.cols):,} columns, "
-                f"rank {engine.config.rank}, from {engine.learnt:,} {describe(engine.parts)}"
-            )
+        busiest = sorted(self._matrices, key=lambda name: (-self._model(name).learnt, name))
+        lines = [f"{name}: {self._model(name).summary()}" for name in busiest[:_DESCRIBED]]
         if len(busiest) > _DESCRIBED:
             lines.append(f"and {len(busiest) - _DESCRIBED:,} more")
         return lines
@@ -106,21 +98,21 @@ class CompleteJob:
         return iter(sorted(self._matrices))
 
     def predict(self, model: str, row: str, col: str) -> Prediction:
-        engine = self._engine(model)
-        known = engine.knows_row(row) and engine.knows_col(col)
-        return Prediction(model, row, col, listed(engine.predict([row], [col]))[0], not known)
+        held = self._model(model)
+        predicted = as_lists(held.predict([row], [col]))[0]
+        return Prediction(model, row, col, predicted, not held.knows(row, col))
 
     def recommend(
         self, model: str, row: str, n: int, candidates: Sequence[str] | None = None
     ) -> Recommendation:
-        engine = self._engine(model)
-        top = list(starmap(Ranked, engine.recommend(row, n, candidates)))
-        return Recommendation(model, row, top, not engine.knows_row(row))
+        held = self._model(model)
+        top = list(starmap(Ranked, held.recommend(row, n, candidates)))
+        return Recommendation(model, row, top, not held.knows(row))
 
     def similar(self, model: str, col: str, n: int) -> SimilarColumns:
-        engine = self._engine(model)
-        known = engine.knows_col(col)
-        ranking = engine.similar(col, n) if known else engine.recommend(None, n)
+        held = self._model(model)
+        known = held.knows(col=col)
+        ranking = held.similar(col, n) if known else held.recommend(None, n)
         return SimilarColumns(model, col, list(starmap(Ranked, ranking)), not known)
 
     def image(self, model: str) -> NDArray[np.uint8]:
@@ -129,15 +121,13 @@ class CompleteJob:
 
     def drawing(self, model: str, max_pixels: int = MAX_PIXELS) -> Callable[[], NDArray[np.uint8]]:
         """Return the slow part of `image`, which may run while the model learns on."""
-        from streamer.jobs.complete.picture import drawing  # it loads SciPy
-
         return drawing(model, self._matrices[model], max_pixels)
 
-    def _engine(self, model: str) -> Engine:
-        return self._matrices[model].engine
+    def _model(self, name: str) -> MatrixModel:
+        return self._matrices[name].model
 
     def _groups(self, names: list[str]) -> list[tuple[str, Sequence[int]]]:
-        """Split a batch by model, in a way that cannot be told from taking one entry at a time."""
+        """Split a batch by model, so that the results equal those of one entry at a time."""
         if names.count(names[0]) == len(names):
             return [(names[0], range(len(names)))]
         groups = defaultdict(list)
@@ -149,12 +139,12 @@ class CompleteJob:
         # Which model is evicted depends on the order between models, so that order must be kept.
         return [(name, list(run)) for name, run in groupby(range(len(names)), names.__getitem__)]
 
-    def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> Applied:
-        matrix = self._matrices.get(name) or Matrix(Engine(self._config))
-        evictions = matrix.engine.evictions.copy()
+    def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> ModelOutcome:
+        matrix = self._matrices.get(name) or HeldMatrix(MatrixModel(self._config))
+        evictions = matrix.model.evictions.copy()
         applied = matrix.apply(entries, self._settings.top)
-        if matrix.engine.evictions != evictions:
-            outcome.incidents += matrix.engine.evictions - evictions
+        if matrix.model.evictions != evictions:
+            outcome.incidents += matrix.model.evictions - evictions
         if name not in self._matrices:
             if not (np.delete(entries.ops, list(applied.rejections)) == Op.LEARN.value).any():
                 return applied
@@ -173,5 +163,5 @@ class CompleteJob:
             return pack(_TASK_KIND, {"clock": self._clock})
         if (matrix := self._matrices.get(name)) is None:
             return None
-        fields = {**matrix.engine.fields(), "last_used": matrix.last_used, "shape": matrix.shape}
-        return pack(MODEL_KIND, fields)
+        fields = {**matrix.model.fields(), "last_used": matrix.last_used, "shape": matrix.shape}
+        return pack(_MODEL_KIND, fields)

@@ -2,32 +2,34 @@
 
 from dataclasses import dataclass, replace
 
+from solvers.online.matrix.config import DEFAULTS, LIMITS, METHODS
 from streamer.jobs.methods import MATRIX_METHODS
 from streamer.options import option
 
-STREAM_METHODS = ("sgd", "balanced", "hermitian")
+STREAM_METHODS = METHODS
 MAX_TOP = 1000
-PICTURE_RANK = 64
-PICTURE_REHEARSAL = 60
+# A photograph is dense, detailed and nearly free of noise, so it repays more rank and rehearsal.
+PICTURE_RANK, PICTURE_REHEARSAL = 64, 60
+MAX_PIXELS = 100_000_000
 
-_MAX_HELD = 1_000_000_000
+
+def _limited(name: str, help: str, pictures: int | None = None) -> int | None:
+    """Declare a setting within the model's limits. In `help`, `{}` stands for its defaults."""
+    low, high = LIMITS[name]
+    shown = f"{getattr(DEFAULTS, name):,}" + (f"; {pictures} for pictures" if pictures else "")
+    return option(None, help.format(shown), minimum=low, maximum=high)
 
 
 @dataclass(frozen=True)
 class CompleteSettings:
     """None leaves the choice to the model."""
 
-    rank: int | None = option(
-        None, "Quaternion factors per row and column (8; 64 for pictures).", minimum=1, maximum=256
-    )
+    rank: int | None = _limited("rank", "Quaternion factors per row and column ({}).", PICTURE_RANK)
     top: int = option(
         0, "Add the row's refreshed top N columns to each result.", minimum=0, maximum=MAX_TOP
     )
-    rehearsal: int | None = option(
-        None,
-        "Remembered entries to learn again after each new one (12; 60 for pictures).",
-        minimum=0,
-        maximum=10_000,
+    rehearsal: int | None = _limited(
+        "rehearsal", "Remembered entries to learn again after each new one ({}).", PICTURE_REHEARSAL
     )
     half_life: float | None = option(
         None, "An entry counts half once this many more have arrived; 0 is never.", minimum=0
@@ -37,31 +39,23 @@ class CompleteSettings:
     )
     method: str | None = option(
         None,
-        f"The solver (sgd; pmap with --batch). Only {', '.join(STREAM_METHODS)} take a stream.",
+        f"The solver ({DEFAULTS.method}; pmap with --batch). "
+        f"Only {', '.join(STREAM_METHODS)} take a stream.",
         choices=(*STREAM_METHODS, *MATRIX_METHODS),
     )
     batch: bool = option(False, "Treat a whole file at once instead of as a stream.")
     spectral_start: int | None = option(
         None, "Set the factors from the SVD of a model's first N entries.", minimum=0
     )
-    seed: int = option(0, "Seed of the random choices.", minimum=0, maximum=2**63 - 1)
-    max_rows: int | None = option(
-        None,
-        "Rows per model (5,000,000); the longest idle make way.",
-        minimum=2,
-        maximum=_MAX_HELD,
+    seed: int = option(
+        DEFAULTS.seed, "Seed of the random choices.", minimum=0, maximum=LIMITS["seed"][1]
     )
-    max_cols: int | None = option(
-        None,
-        "Columns per model (1,000,000); the longest idle make way.",
-        minimum=2,
-        maximum=_MAX_HELD,
+    max_rows: int | None = _limited("max_rows", "Rows per model ({}); the longest idle make way.")
+    max_cols: int | None = _limited(
+        "max_cols", "Columns per model ({}); the longest idle make way."
     )
-    max_entries: int | None = option(
-        None,
-        "Entries remembered per model (5,000,000); the oldest make way.",
-        minimum=1,
-        maximum=_MAX_HELD,
+    max_entries: int | None = _limited(
+        "max_entries", "Entries remembered per model ({}); the oldest make way."
     )
     max_models: int = option(1000, "Models per task; the longest idle makes way.", minimum=1)
 
@@ -73,5 +67,5 @@ def image_settings(settings: CompleteSettings) -> CompleteSettings:
         ordered=True,
         rank=settings.rank or PICTURE_RANK,
         rehearsal=PICTURE_REHEARSAL if settings.rehearsal is None else settings.rehearsal,
-        max_entries=settings.max_entries or 100_000_000,
+        max_entries=settings.max_entries or MAX_PIXELS,
     )

@@ -1,101 +1,93 @@
 """Learns from the stream what a user would otherwise set: offset, scale, range and noise level."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solvers.jit import inlined
 from solvers.online.matrix.completion.factors import Quaternion
-from solvers.online.matrix.completion.score import consensus, fitted, gap_of
+from solvers.online.matrix.completion.score import mean_score, pause_of, score
 from solvers.online.matrix.state import State
-from solvers.online.matrix.store.axis import BIAS, MOOD, PER_PART
-from solvers.online.matrix.store.memory import remembered
+from solvers.online.matrix.store.axis import BIAS, PER_PART, RESIDUAL
+from solvers.online.matrix.store.memory import Values, remembered
 
-MAX_ERROR = 4.0
-"""Errors are cut off at this many scales (Huber's loss), so no one value can do much harm."""
-REVIEWS = (32, 256)
-"""The clock readings at which `review` is due."""
+MAX_ERROR = 4.0  # in scales: errors are clipped (Huber's loss), so no one value does much harm
+SCALE_CHECKS = (32, 256)  # entries after which `reset_wild_scales` runs, while little can be lost
 
-_MAX_DEVIATION = 8.0
-_SMALLEST_SCALE = 1e-290
-_SCALE_BAND = 1.2
-_PARTING_RATIO = 5.0
-_JOINING_RATIO = 3.0
-_LEAN_KEPT = 1 - 1 / 4096
-_MOOD_RATE = 0.15
+_WILD = 10.0  # a scale or offset that is off by this many robust spreads came from a wild value
+_MAX_DEVIATION = 8.0  # in scales: the most that one value counts for, so outliers barely widen it
+_MEAN_TO_DEVIATION = 1.25  # sqrt(pi / 2): a normal's standard deviation over its mean distance
+_SMALLEST_SCALE = 1e-290  # its inverse must be finite
+_SCALE_BAND = 1.2  # the scale jumps once the deviation is off by this factor
+_PARTING_RATIO = 5.0  # a part this much narrower than the widest gets a scale of its own
+_JOINING_RATIO = 3.0  # and gives it up at this lower ratio, so that it does not flip to and fro
+_REPEAT_PENALTY = 4.0  # the model was fitted to a repeated entry, so that error flatters it
+_LEAST_GAIN, _MOST_GAIN = 0.15, 1.4  # tuned: less shrinkage fits noise, more hides real patterns
+
+# The rates of running means were tuned: a higher one follows change sooner, and is noisier.
+_RESIDUAL_RATE = 0.15  # a row's last several entries
 _NOISE_RATE = 1 / 128
-_LEAST_CAUTION = 0.15
-_MOST_CAUTION = 1.4
-_LEAST_CAUTION_RATE = 0.001
-_REPEAT_PENALTY = 4.0
-_WILD = 10.0
+_POOLING_KEPT = 1 - 1 / 4096
+_LEAST_OFFSET_RATE, _LEAST_DEVIATION_RATE, _LEAST_GAIN_RATE = 2e-5, 2e-4, 0.001
+_GAIN_RATE, _GAIN_DELAY = 20, 500  # the gain moves at rate / (entries + delay): fast at first
 
 
-def review(state: State) -> None:
+def reset_wild_scales(state: State) -> None:
     """Start a part again from its median if a wild value, among the very first, set its scale.
 
-    Later values are cut off by the scale, but the first have nothing to be measured against.
+    Later values are clipped by the scale, but the first have nothing to be measured against.
     """
-    for part, (level, values) in enumerate(
-        zip(state.levels, remembered(state.memory)[2].T, strict=False)
-    ):
-        values = np.sort(values[~np.isnan(values)])
-        centre = 0.0 if state.rules.hermitian or not len(values) else values[len(values) // 2]
+    for part, given in enumerate(remembered(state.memory)[2].T):
+        stats, values = state.stats.by_part[part], np.sort(given[~np.isnan(given)])
+        centre = 0.0 if state.config.hermitian or not len(values) else values[len(values) // 2]
         distances = np.sort(np.abs(values[values != centre] - centre))
         if not len(distances):
             continue
         spread = max(distances[3 * (len(distances) - 1) // 4], _SMALLEST_SCALE)
-        if max(level["deviation"], abs(level["offset"] - centre)) > _WILD * spread:
-            level["offset"], level["deviation"] = centre, spread
-            level["scale"], level["per_scale"] = spread, 1 / spread
+        if max(stats["deviation"], abs(stats["offset"] - centre)) > _WILD * spread:
+            stats["offset"], stats["deviation"] = centre, spread
+            stats["scale"], stats["per_scale"] = spread, 1 / spread
             for axis in (state.rows, state.cols):
-                axis.terms[:, [BIAS + PER_PART * part, MOOD + PER_PART * part]] = 0
+                axis.terms[:, [BIAS + PER_PART * part, RESIDUAL + PER_PART * part]] = 0
 
 
 @inlined
 def calibrate(
-    state: State,
-    row: int,
-    col: int,
-    learnt: Quaternion,
-    values: NDArray[np.float64],
-    at: int,
-    repeated: bool,
+    state: State, row: int, col: int, uv: Quaternion, values: Values, at: int, repeated: bool
 ) -> None:
-    """Take in `values[at]` before any step on it, while its error is still an honest one."""
-    totals, gap = state.totals[0], gap_of(state, row)
-    mean = consensus(state, row, col, learnt)
-    for part in range(state.rules.parts):
-        value, level = values[at, part], state.levels[part]
+    """Update the statistics with `values[at]`, before any step on it has shrunk its error."""
+    overall, pause = state.stats.overall[0], pause_of(state, row)
+    mean = mean_score(state, row, col, uv)
+    for part in range(state.config.parts):
+        value, stats = values[at, part], state.stats.by_part[part]
         if np.isnan(value):
             continue
-        if level.count == 0 and not state.rules.hermitian:
-            level.offset = level.last = level.low = level.high = value
-        level.count += 1
-        # A run of one value says nothing about the unit, and rare ones must not shrink it to zero.
-        if value != level.last:
-            _follow_deviation(state, part, abs(value - level.offset))
-        level.last = value
-        if not (repeated or state.rules.hermitian):
+        if stats.count == 0 and not state.config.hermitian:
+            stats.offset = stats.last = stats.low = stats.high = value
+        stats.count += 1
+        # Repeats of one value are skipped, or a nearly constant stream would get a scale of zero.
+        if value != stats.last:
+            _follow_deviation(state, part, abs(value - stats.offset))
+        stats.last = value
+        if not (repeated or state.config.hermitian):
             _follow_range(state, part, value)
-        if level.scale == 0:
+        if stats.scale == 0:
             continue
-        standard = fitted(state, row, col, part, learnt)
-        error = (value - level.offset) * level.per_scale - standard
+        fitted = score(state, row, col, part, uv[part])
+        error = (value - stats.offset) * stats.per_scale - fitted
         error = min(max(error, -MAX_ERROR), MAX_ERROR)
-        # The model has been fitted to a repeated entry, so that error flatters it.
         surprise = error * error * (_REPEAT_PENALTY if repeated else 1.0)
-        totals.noise += _NOISE_RATE * (min(surprise, MAX_ERROR**2) - totals.noise)
-        if not (repeated or state.rules.ordered):
-            _follow_caution(state, error * np.sign(learnt[part]))
-        if not state.rules.hermitian:
-            level.offset += _rate(level.count, max(state.rules.decay, 2e-5)) * level.scale * error
-            mood = state.rows.terms[row, MOOD + PER_PART * part]
-            state.moods[gap, 0] += mood * error
-            state.moods[gap, 1] += mood * mood
-            state.rows.terms[row, MOOD + PER_PART * part] += _MOOD_RATE * (error - mood)
-            if state.rules.parts > 1:
-                level.lean_error = _LEAN_KEPT * level.lean_error + (mean - standard) * error
-                level.lean_square = _LEAN_KEPT * level.lean_square + (mean - standard) ** 2
+        overall.noise += _NOISE_RATE * (min(surprise, MAX_ERROR**2) - overall.noise)
+        if not (repeated or state.config.ordered):
+            _follow_gain(state, error * np.sign(uv[part]))
+        if not state.config.hermitian:
+            rate = _rate(stats.count, max(state.config.decay, _LEAST_OFFSET_RATE))
+            stats.offset += rate * stats.scale * error
+            recent = state.rows.terms[row, RESIDUAL + PER_PART * part]
+            state.stats.by_pause[pause, 0] += recent * error
+            state.stats.by_pause[pause, 1] += recent * recent
+            state.rows.terms[row, RESIDUAL + PER_PART * part] += _RESIDUAL_RATE * (error - recent)
+            if state.config.parts > 1:
+                stats.pooling_xy = _POOLING_KEPT * stats.pooling_xy + (mean - fitted) * error
+                stats.pooling_xx = _POOLING_KEPT * stats.pooling_xx + (mean - fitted) ** 2
 
 
 @inlined
@@ -106,13 +98,12 @@ def _rate(count: float, floor: float) -> float:
 
 @inlined
 def _follow_deviation(state: State, part: int, distance: float) -> None:
-    level = state.levels[part]
-    # The mean distance times sqrt(pi / 2) is the standard deviation of a normal distribution.
-    sample = 1.25 * distance
-    if level.deviations > 0:
-        sample = min(sample, _MAX_DEVIATION * level.scale)
-    level.deviations += 1
-    level.deviation += _rate(level.deviations, 2e-4) * (sample - level.deviation)
+    stats = state.stats.by_part[part]
+    sample = _MEAN_TO_DEVIATION * distance
+    if stats.deviations > 0:
+        sample = min(sample, _MAX_DEVIATION * stats.scale)
+    stats.deviations += 1
+    stats.deviation += _rate(stats.deviations, _LEAST_DEVIATION_RATE) * (sample - stats.deviation)
     _set_scales(state)
 
 
@@ -122,17 +113,17 @@ def _set_scales(state: State) -> None:
 
     A part that varies far less than the widest would be lost under that scale, and gets its own.
     """
-    totals, widest = state.totals[0], 0.0
-    for part in range(state.rules.parts):
-        widest = max(widest, state.levels[part].deviation)
-    before, totals.scale = totals.scale, _settled(totals.scale, widest)
-    for part in range(state.rules.parts):
-        level = state.levels[part]
-        ratio = _PARTING_RATIO if level.scale == before else _JOINING_RATIO
-        apart = ratio * level.deviation < widest and not state.rules.hermitian
-        scale = _settled(level.scale, level.deviation) if apart else totals.scale
-        if scale != level.scale:
-            level.scale, level.per_scale = scale, 1 / scale if scale else 0.0
+    overall, widest = state.stats.overall[0], 0.0
+    for part in range(state.config.parts):
+        widest = max(widest, state.stats.by_part[part].deviation)
+    before, overall.scale = overall.scale, _settled(overall.scale, widest)
+    for part in range(state.config.parts):
+        stats = state.stats.by_part[part]
+        ratio = _PARTING_RATIO if stats.scale == before else _JOINING_RATIO
+        apart = ratio * stats.deviation < widest and not state.config.hermitian
+        scale = _settled(stats.scale, stats.deviation) if apart else overall.scale
+        if scale != stats.scale:
+            stats.scale, stats.per_scale = scale, 1 / scale if scale else 0.0
 
 
 @inlined
@@ -144,20 +135,20 @@ def _settled(scale: float, deviation: float) -> float:
 
 
 @inlined
-def _follow_caution(state: State, agreement: float) -> None:
+def _follow_gain(state: State, agreement: float) -> None:
     """Shrink less while errors have the sign of u v*, which is then too small; more if not."""
-    totals = state.totals[0]
-    rate = max(20 / (totals.clock + 500), _LEAST_CAUTION_RATE)
-    caution = totals.caution * (1 - rate * agreement)
-    totals.caution = min(max(caution, _LEAST_CAUTION), _MOST_CAUTION)
+    overall = state.stats.overall[0]
+    rate = max(_GAIN_RATE / (overall.clock + _GAIN_DELAY), _LEAST_GAIN_RATE)
+    gain = overall.shrinkage_gain * (1 - rate * agreement)
+    overall.shrinkage_gain = min(max(gain, _LEAST_GAIN), _MOST_GAIN)
 
 
 @inlined
 def _follow_range(state: State, part: int, value: float) -> None:
-    level = state.levels[part]
-    if value < level.low:
-        level.low, level.lows = value, 0
-    if value > level.high:
-        level.high, level.highs = value, 0
-    level.lows += value == level.low
-    level.highs += value == level.high
+    stats = state.stats.by_part[part]
+    if value < stats.low:
+        stats.low, stats.lows = value, 0
+    if value > stats.high:
+        stats.high, stats.highs = value, 0
+    stats.lows += value == stats.low
+    stats.highs += value == stats.high

@@ -10,34 +10,24 @@ its own checks than on arithmetic, so these kernels use explicit vectors of four
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined
-from solvers.jit.simd import (
-    SINGLES,
-    Real,
-    Vector,
-    add_product,
-    broadcast,
-    load,
-    signed_permutation,
-    store,
-    total,
-)
+from solvers.jit import inlined, simd
+from solvers.jit.simd import SINGLES, Real, Vector, add_product, broadcast, load, store, total
 
 Factors = NDArray[np.float32]
 Quaternion = tuple[np.float32, np.float32, np.float32, np.float32]
 
 # Multiplying (w, x, y, z) by i, j or k only reorders its parts and flips two signs.
-times_i = signed_permutation([1, 0, 3, 2], [-1.0, 1.0, -1.0, 1.0])
-times_j = signed_permutation([2, 3, 0, 1], [-1.0, 1.0, 1.0, -1.0])
-times_k = signed_permutation([3, 2, 1, 0], [-1.0, -1.0, 1.0, 1.0])
+times_i = simd.signed_permutation([1, 0, 3, 2], [-1.0, 1.0, -1.0, 1.0])
+times_j = simd.signed_permutation([2, 3, 0, 1], [-1.0, 1.0, 1.0, -1.0])
+times_k = simd.signed_permutation([3, 2, 1, 0], [-1.0, -1.0, 1.0, 1.0])
 
 
 @inlined
 def real_product(left: Factors, row: int, right: Factors, col: int) -> np.float32:
     """Return Re(u v*)."""
     sums = load(left, row, 0) * load(right, col, 0)
-    for lane in range(SINGLES, left.shape[1], SINGLES):
-        sums = add_product(sums, load(left, row, lane), load(right, col, lane))
+    for at in range(SINGLES, left.shape[1], SINGLES):
+        sums = add_product(sums, load(left, row, at), load(right, col, at))
     return total(sums)
 
 
@@ -45,19 +35,19 @@ def real_product(left: Factors, row: int, right: Factors, col: int) -> np.float3
 def product(left: Factors, row: int, right: Factors, col: int) -> Quaternion:
     """Return u v*."""
     w = x = y = z = broadcast(0.0)
-    for lane in range(0, left.shape[1], SINGLES):
-        u, v = load(left, row, lane), load(right, col, lane)
+    for at in range(0, left.shape[1], SINGLES):
+        u, v = load(left, row, at), load(right, col, at)
         w, x = add_product(w, u, v), add_product(x, u, times_i(v))
         y, z = add_product(y, u, times_j(v)), add_product(z, u, times_k(v))
     return total(w), total(x), total(y), total(z)
 
 
 @inlined
-def energy(left: Factors, row: int, right: Factors, col: int) -> np.float32:
+def squared_norms(left: Factors, row: int, right: Factors, col: int) -> np.float32:
     """Return |u|² + |v|²."""
     sums = broadcast(0.0)
-    for lane in range(0, left.shape[1], SINGLES):
-        u, v = load(left, row, lane), load(right, col, lane)
+    for at in range(0, left.shape[1], SINGLES):
+        u, v = load(left, row, at), load(right, col, at)
         sums = sums + add_product(u * u, v, v)
     return total(sums)
 
@@ -68,10 +58,10 @@ def real_step(
 ) -> None:
     """Set u to keep_u (u + e v) and v to keep_v (v + e u), for a real e."""
     e = broadcast(error)
-    for lane in range(0, left.shape[1], SINGLES):
-        u, v = load(left, row, lane), load(right, col, lane)
-        store(left, row, lane, broadcast(keep_u) * add_product(u, e, v))
-        store(right, col, lane, broadcast(keep_v) * add_product(v, e, u))
+    for at in range(0, left.shape[1], SINGLES):
+        u, v = load(left, row, at), load(right, col, at)
+        store(left, row, at, broadcast(keep_u) * add_product(u, e, v))
+        store(right, col, at, broadcast(keep_v) * add_product(v, e, u))
 
 
 @inlined
@@ -80,12 +70,12 @@ def step(
 ) -> None:
     """Set u to keep_u (u + e v) and v to keep_v (v + conj(e) u)."""
     w, x, y, z = broadcast(error[0]), broadcast(error[1]), broadcast(error[2]), broadcast(error[3])
-    for lane in range(0, left.shape[1], SINGLES):
-        u, v = load(left, row, lane), load(right, col, lane)
+    for at in range(0, left.shape[1], SINGLES):
+        u, v = load(left, row, at), load(right, col, at)
         forward = add_product(u, w, v) + _imaginary_times(x, y, z, v)
         backward = add_product(v, w, u) - _imaginary_times(x, y, z, u)
-        store(left, row, lane, broadcast(keep_u) * forward)
-        store(right, col, lane, broadcast(keep_v) * backward)
+        store(left, row, at, broadcast(keep_u) * forward)
+        store(right, col, at, broadcast(keep_v) * backward)
 
 
 @inlined
@@ -97,7 +87,7 @@ def _imaginary_times(x: Vector, y: Vector, z: Vector, q: Vector) -> Vector:
 @inlined
 def pull(factors: Factors, slot: int, before: int, after: int, share: Real) -> None:
     """Move a row `share` of the way to the mean of two others."""
-    for lane in range(0, factors.shape[1], SINGLES):
-        own = load(factors, slot, lane)
-        mean = broadcast(0.5) * (load(factors, before, lane) + load(factors, after, lane))
-        store(factors, slot, lane, own + broadcast(share) * (mean - own))
+    for at in range(0, factors.shape[1], SINGLES):
+        own = load(factors, slot, at)
+        mean = broadcast(0.5) * (load(factors, before, at) + load(factors, after, at))
+        store(factors, slot, at, own + broadcast(share) * (mean - own))

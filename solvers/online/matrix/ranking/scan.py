@@ -1,57 +1,43 @@
 """Scans the columns for a row's best, or for those most like one column."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
 from solvers.online.matrix.completion.factors import Factors, real_product
-from solvers.online.matrix.completion.score import biases, logistic, mood_weight
-from solvers.online.matrix.state import State, stored_order
-from solvers.online.matrix.store import memory
-from solvers.online.matrix.store.axis import BIAS, COUNT, MOOD, USED, Axis, expect_slot, slot_of
-from solvers.online.matrix.store.ids import Keys
+from solvers.online.matrix.completion.score import column_score, listed_value
+from solvers.online.matrix.ranking.heap import Scores, offer
+from solvers.online.matrix.state import State, position_of
+from solvers.online.matrix.store.axis import COUNT, USED, Axis, Slots, prefetch_slot, slot_of
 from solvers.online.matrix.store.index import ABSENT
 
-Slots = NDArray[np.int64]
-Scores = NDArray[np.float64]
-
-_DOUBT = 3.0
-"""A column is ranked as if it also had this many entries, each one scale below the usual."""
-_ROUNDING = np.float32(1e-5)
-_USUAL_WIDTH = 32
-_AHEAD = 32
-
-
-@kernel
-def slots_of(axis: Axis, keys: Keys, slots: Slots) -> None:
-    for at in range(len(keys)):
-        slots[at] = slot_of(axis, keys[at])
+_POOR_ENTRIES = 3.0  # imagined for each column, each scoring -1, so one lucky rating heads no list
+_ROUNDING = np.float32(1e-5)  # slack for single precision, so that `_skip` passes over no winner
+_USUAL_WIDTH = 32  # of the factors at the default rank
+_AHEAD = 32  # columns between a prefetch and its use, to cover the wait for memory
 
 
 @kernel
 def best_columns(state: State, key: int, among: Slots | None, slots: Slots, scores: Scores) -> int:
     """Fill `slots` and `scores` with the best unseen columns, in no order; return how many."""
     row = slot_of(state.rows, key)
-    left, right, terms = state.rows.factors, state.cols.factors, state.cols.terms
+    left, cols, rated = state.rows.factors, state.cols, state.config.parts > 0
     found, bar = 0, -np.inf
-    at, stop = -1, state.cols.sizes[USED] if among is None else len(among)
+    at, stop = -1, cols.sizes[USED] if among is None else len(among)
     while True:
         at += 1
-        # Doubt draws a score towards -1. So above that, a merit below the bar rules a column out.
+        # The poor entries pull a score towards -1, so they lift none over a bar above that.
         if among is None and row != ABSENT and bar > -1:
-            at = _skip(left, row, state.cols, at, np.float32(bar) - _ROUNDING)
+            at = _skip(left, row, cols, at, np.float32(bar) - _ROUNDING)
         if at >= stop:
             break
         col = at if among is None else among[at]
-        merit, count = terms[col, BIAS], terms[col, COUNT]
-        if row != ABSENT:
-            merit += real_product(left, row, right, col)
-        score = (count * merit - _DOUBT) / (count + _DOUBT) if state.rules.parts else merit
+        plain, count = column_score(left, row, cols, col), cols.terms[col, COUNT]
+        score = (count * plain - _POOR_ENTRIES) / (count + _POOR_ENTRIES) if rated else plain
         if count > 0 and score > bar and not _has_seen(state, row, col):
-            found = _offer(slots, scores, found, col, score)
+            found = offer(slots, scores, found, col, score)
             bar = scores[0] if found == len(slots) else bar
     for at in range(found):
-        scores[at] = _published(state, row, scores[at])
+        scores[at] = listed_value(state, row, scores[at])
     return found
 
 
@@ -62,19 +48,18 @@ def nearest_columns(cols: Axis, col: int, slots: Slots, scores: Scores) -> int:
     for other in range(cols.sizes[USED]):
         count = cols.terms[other, COUNT]
         if count > 0 and other != col:
-            lengths = np.sqrt(
-                np.float64(own) * real_product(cols.factors, other, cols.factors, other)
-            )
+            squared = real_product(cols.factors, other, cols.factors, other)
+            lengths = np.sqrt(np.float64(own) * squared)
             cosine = real_product(cols.factors, col, cols.factors, other) / max(lengths, 1e-30)
-            score = cosine * count / (count + _DOUBT)
+            score = cosine * count / (count + _POOR_ENTRIES)
             if found < len(slots) or score > scores[0]:
-                found = _offer(slots, scores, found, other, score)
+                found = offer(slots, scores, found, other, score)
     return found
 
 
 @inlined
 def _skip(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int:
-    """Return the first column from `col` on whose merit reaches `bar`, or the end."""
+    """Return the first column from `col` on whose score reaches `bar`, or the end."""
     # The branches are alike, but in the first the compiler knows the width and unrolls.
     if left.shape[1] == _USUAL_WIDTH and cols.factors.shape[1] == _USUAL_WIDTH:
         return _scan(left, row, cols, col, bar)
@@ -84,8 +69,8 @@ def _skip(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int
 @inlined
 def _scan(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int:
     while col < cols.sizes[USED]:
-        expect_slot(cols, col + _AHEAD)
-        if cols.terms[np.uint64(col), BIAS] + real_product(left, row, cols.factors, col) >= bar:
+        prefetch_slot(cols, col + _AHEAD)
+        if column_score(left, row, cols, col) >= bar:
             break
         col += 1
     return col
@@ -95,39 +80,4 @@ def _scan(left: Factors, row: int, cols: Axis, col: int, bar: np.float32) -> int
 def _has_seen(state: State, row: int, col: int) -> bool:
     if row == ABSENT:
         return False
-    if state.rules.hermitian and row == col:
-        return True
-    row, col = stored_order(state, row, col)
-    return memory.position_of(state.memory, row, col) != ABSENT
-
-
-@inlined
-def _published(state: State, row: int, score: float) -> float:
-    if state.rules.parts == 0:
-        return logistic(score)
-    if row != ABSENT:
-        score += (
-            biases(state, row, ABSENT, 0) + mood_weight(state, row) * state.rows.terms[row, MOOD]
-        )
-    return float(state.levels[0].offset + state.levels[0].scale * score)
-
-
-@inlined
-def _offer(slots: Slots, scores: Scores, found: int, slot: int, score: float) -> int:
-    """Add to a heap with its worst at the root, which goes if it is full; return the new size."""
-    if found < len(slots):
-        at, found = found, found + 1
-        while at > 0 and scores[(at - 1) // 2] > score:
-            parent = (at - 1) // 2
-            slots[at], scores[at], at = slots[parent], scores[parent], parent
-    else:
-        at = 0
-        while 2 * at + 1 < found:
-            child = 2 * at + 1
-            if child + 1 < found and scores[child + 1] < scores[child]:
-                child += 1
-            if scores[child] >= score:
-                break
-            slots[at], scores[at], at = slots[child], scores[child], child
-    slots[at], scores[at] = slot, score
-    return found
+    return (state.config.hermitian and row == col) or position_of(state, row, col) != ABSENT

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
-from solvers.online.matrix.store.index import scramble
+from solvers.online.matrix.store.index import splitmix
 
 Id = str | int | np.integer[Any]
 Ids = Sequence[Id] | NDArray[Any]
 Keys = NDArray[np.int64]
 
-_DIGITS = 18
+_DIGITS = 18  # every number of so many digits fits a signed 64-bit key
 _ZERO = ord("0")
 
 
@@ -50,7 +50,7 @@ def keys_of(ids: Ids) -> Keys:
             return keys
         ids = ids.tolist()
     keys = np.empty(len(ids), np.int64)
-    # Plain text and plain integers each have a quick way; whatever they refuse takes the slow one.
+    # Plain text and plain integers each have a fast path; anything else goes through `text_of`.
     with suppress(TypeError, UnicodeEncodeError, struct.error):
         if len(ids) and isinstance(ids[0], str):
             if _read_keys("\0".join(ids).encode(), keys):  # type: ignore[arg-type]
@@ -104,10 +104,10 @@ def _read_keys(joined: bytes, keys: Keys) -> bool:
 
 @inlined
 def _fingerprint(joined: bytes, start: int, end: int) -> int:
-    state = scramble(end - start)
+    state = splitmix(end - start)
     for first in range(start, end, 8):
         word = 0
         for position in range(first, min(first + 8, end)):
             word = word << 8 | int(joined[np.uint64(position)])
-        state = scramble(state ^ word)
+        state = splitmix(state ^ word)
     return -2 - (state & (2**62 - 1))

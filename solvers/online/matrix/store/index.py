@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 from solvers.jit import inlined, kernel
 from solvers.jit.intrinsics import prefetch
 
-Table = NDArray[np.int64]
-Records = NDArray[np.int64]
+Index = NDArray[np.int64]
+Keyed = NDArray[np.int64]
 
 ABSENT = -1
 """The row of a key that is not there, and the key of a row that is not in use."""
 
 _LOW = 0xFFFFFFFF
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15 - 2**64
+_AHEAD = 16  # rows between a cell's prefetch and its use, to cover the wait for memory
 
 
 @inlined
-def scramble(number: int) -> int:
+def splitmix(number: int) -> int:
     """Return the SplitMix64 hash of `number` (Steele, Lea and Flood, 2014)."""
     bits = np.uint64(number) + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -30,8 +31,8 @@ def scramble(number: int) -> int:
 
 
 @inlined
-def below(bits: int, limit: int) -> int:
-    """Turn a hash into an even draw from 0 to `limit` - 1."""
+def draw_below(bits: int, limit: int) -> int:
+    """Turn a hash into a uniform draw from 0 to `limit` - 1."""
     return (bits & _LOW) * limit >> 32
 
 
@@ -42,72 +43,71 @@ def _tag(key: int) -> int:
 
 
 @inlined
-def _home(table: Table, tag: int) -> int:
-    return (tag * len(table) >> 31) & 0xFFFFFFFF
+def _home(index: Index, tag: int) -> int:
+    return (tag * len(index) >> 31) & 0xFFFFFFFF
 
 
 @inlined
-def expect(table: Table, key: int) -> None:
+def prefetch_cell(index: Index, key: int) -> None:
     """Start fetching the cell in which the search for `key` begins."""
-    prefetch(table, _home(table, _tag(key)), 0)
+    prefetch(index, _home(index, _tag(key)), 0)
 
 
 @inlined
-def guess(table: Table, key: int) -> int:
-    """Return the likely row of `key`, with no branch to mispredict. It is only good for a hint."""
-    tag, mask = _tag(key), len(table) - 1
-    first, second = table[_home(table, tag)], table[(_home(table, tag) + 1) & mask]
+def likely_row(index: Index, key: int) -> int:
+    """Guess the row of `key` for a prefetch, with no branch to mispredict. It may be wrong."""
+    tag, mask = _tag(key), len(index) - 1
+    first, second = index[_home(index, tag)], index[(_home(index, tag) + 1) & mask]
     return int((first if first >> 32 == tag else second) & _LOW) - 1
 
 
 @inlined
-def find(table: Table, records: Records, key: int) -> int:
-    tag, mask = _tag(key), len(table) - 1
-    cell = _home(table, tag)
-    while table[cell] != 0:
-        row = int(table[cell] & _LOW) - 1
-        if table[cell] >> 32 == tag and records[np.uint64(row), 0] == key:
+def find(index: Index, keyed: Keyed, key: int) -> int:
+    tag, mask = _tag(key), len(index) - 1
+    cell = _home(index, tag)
+    while index[cell] != 0:
+        row = int(index[cell] & _LOW) - 1
+        if index[cell] >> 32 == tag and keyed[np.uint64(row), 0] == key:
             return row
         cell = (cell + 1) & mask
     return ABSENT
 
 
 @inlined
-def insert(table: Table, key: int, row: int) -> None:
+def insert(index: Index, key: int, row: int) -> None:
     """Add a key that is absent."""
-    tag, mask = _tag(key), len(table) - 1
-    cell = _home(table, tag)
-    while table[cell] != 0:
+    tag, mask = _tag(key), len(index) - 1
+    cell = _home(index, tag)
+    while index[cell] != 0:
         cell = (cell + 1) & mask
-    table[cell] = tag << 32 | (row + 1)
+    index[cell] = tag << 32 | (row + 1)
 
 
 @inlined
-def remove(table: Table, key: int, row: int) -> None:
+def remove(index: Index, key: int, row: int) -> None:
     """Take out a key that is present, and close the gap so that no tombstones pile up."""
-    mask = len(table) - 1
-    gap = _home(table, _tag(key))
-    while table[gap] & _LOW != row + 1:
+    mask = len(index) - 1
+    gap = _home(index, _tag(key))
+    while index[gap] & _LOW != row + 1:
         gap = (gap + 1) & mask
     cell = (gap + 1) & mask
-    while table[cell] != 0:
-        if (cell - _home(table, table[cell] >> 32)) & mask >= (cell - gap) & mask:
-            table[gap] = table[cell]
+    while index[cell] != 0:
+        if (cell - _home(index, index[cell] >> 32)) & mask >= (cell - gap) & mask:
+            index[gap] = index[cell]
             gap = cell
         cell = (cell + 1) & mask
-    table[gap] = 0
+    index[gap] = 0
 
 
-def build(records: Records, used: int) -> Table:
-    """Index the first `used` records, with room for all of them at half load."""
-    table = np.zeros(1 << (2 * len(records) - 1).bit_length(), np.int64)
-    _fill(table, records, used)
-    return table
+def empty(capacity: int) -> Index:
+    """Return an index that `capacity` keys fill at most half."""
+    return np.zeros(1 << (2 * capacity - 1).bit_length(), np.int64)
 
 
 @kernel
-def _fill(table: Table, records: Records, used: int) -> None:
+def fill(index: Index, keyed: Keyed, used: int) -> None:
+    """Add the first `used` rows to an empty index."""
     for row in range(used):
-        expect(table, records[min(row + 16, used - 1), 0])
-        if records[row, 0] != ABSENT:
-            insert(table, records[row, 0], row)
+        prefetch_cell(index, keyed[min(row + _AHEAD, used - 1), 0])
+        if keyed[row, 0] != ABSENT:
+            insert(index, keyed[row, 0], row)

@@ -4,15 +4,20 @@ Entries are numbered as they arrive, and number `n` sits at position `n % capaci
 wraps once it has grown to its cap. A forgotten entry leaves a hole until the ring comes round.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel
 from solvers.online.matrix.store import index
-from solvers.online.matrix.store.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis
+from solvers.online.matrix.store.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis, Slots
 from solvers.online.matrix.store.index import ABSENT
+from solvers.online.matrix.store.saving import Stored, load
+from solvers.snapshot import refuse_unknown
+
+Values = NDArray[np.float64]
+"""A row of parts for each entry."""
 
 # Items of `Memory.cursor`: the next entry's number and its position.
 NUMBER, POSITION = range(2)
@@ -22,21 +27,16 @@ _FIRST_CAPACITY = 64
 
 class Memory(NamedTuple):
     pairs: NDArray[np.int64]
-    """Column 0 holds the row's slot above the column's, or ABSENT for a hole."""
-    values: NDArray[np.float64]
+    """Column 0 packs the row's slot (high half) and the column's, or is ABSENT for a hole."""
+    values: Values
     """The same bytes as `pairs`, so that one fetch brings both; the parts start at column 1."""
     links: NDArray[np.int32]
     """How far back the previous entry of the same row, and of the same column, is; 0 for none."""
-    by_pair: index.Table
+    by_pair: index.Index
     cursor: NDArray[np.int64]
 
 
-def empty_memory(parts: int) -> dict[str, Any]:
-    """Return what `memory_fields` gives for a memory without entries."""
-    return {"pairs": np.zeros(0, np.int64), "values": np.zeros((0, parts))}
-
-
-def memory_fields(memory: Memory) -> dict[str, Any]:
+def memory_fields(memory: Memory) -> Stored:
     """Return the entries and holes, oldest first."""
     number, position = memory.cursor
     ring = memory.pairs[:number]
@@ -45,7 +45,7 @@ def memory_fields(memory: Memory) -> dict[str, Any]:
     return {"pairs": ring[:, 0], "values": ring.view(np.float64)[:, 1:]}
 
 
-def remembered(memory: Memory) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+def remembered(memory: Memory) -> tuple[Slots, Slots, Values]:
     """Return the row slots, column slots and values of the entries, oldest first."""
     fields = memory_fields(memory)
     live = fields["pairs"] != ABSENT
@@ -53,30 +53,34 @@ def remembered(memory: Memory) -> tuple[NDArray[np.int64], NDArray[np.int64], ND
     return rows, cols, fields["values"][live]
 
 
-def build_memory(fields: dict[str, Any], cap: int, rows: Axis, cols: Axis) -> Memory:
+def build_memory(saved: Stored, parts: int, cap: int, rows: Axis, cols: Axis) -> Memory:
     """Return a memory of the newest `cap` entries, and start their chains in the axes."""
-    values = fields["values"][-cap:]
-    used, parts = values.shape
+    used = min(len(saved.get("pairs", ())), cap)
     memory = _allocate(min(max(2 * used, _FIRST_CAPACITY), cap), parts, used)
-    memory.pairs[:used, 0], memory.values[:used, 1:] = fields["pairs"][-cap:], values
+    refuse_unknown(saved, views := memory_fields(memory))
+    load(views, {name: array[-cap:] for name, array in saved.items()})
     _chain_all(memory, rows, cols)
-    return memory._replace(by_pair=index.build(memory.pairs, used))
+    index.fill(memory.by_pair, memory.pairs, used)
+    return memory
 
 
-def grown(memory: Memory, more: int, cap: int) -> Memory:
-    """Enlarge a ring that has not yet wrapped, to take `more` entries and to double at least."""
+def with_room(memory: Memory, more: int, cap: int) -> Memory:
+    """Return a memory that takes `more` entries without wrapping, or else is at its cap."""
     used = int(memory.cursor[NUMBER])
-    capacity = min(max(used + more, 2 * len(memory.pairs)), cap)
+    if len(memory.pairs) >= min(used + more + 1, cap):
+        return memory
+    capacity = min(max(used + more + 1, 2 * len(memory.pairs)), cap)
     larger = _allocate(capacity, memory.pairs.shape[1] - 1, used)
     larger.pairs[:used], larger.links[:used] = memory.pairs[:used], memory.links[:used]
-    return larger._replace(by_pair=index.build(larger.pairs, used))
+    index.fill(larger.by_pair, larger.pairs, used)
+    return larger
 
 
 def _allocate(capacity: int, parts: int, used: int) -> Memory:
     pairs = np.zeros((capacity, 1 + parts), np.int64)
     links = np.zeros((capacity, 2), np.int32)
     cursor = np.array([used, used % capacity], np.int64)
-    return Memory(pairs, pairs.view(np.float64), links, np.zeros(1, np.int64), cursor)
+    return Memory(pairs, pairs.view(np.float64), links, index.empty(capacity), cursor)
 
 
 @kernel
@@ -90,11 +94,11 @@ def _chain_all(memory: Memory, rows: Axis, cols: Axis) -> None:
 
 @inlined
 def _chain(memory: Memory, axis: Axis, slot: int, chain: int, number: int, position: int) -> None:
-    previous = axis.records[slot, chain]
+    previous = axis.ids[slot, chain]
     distance = number - previous
     held = previous != ABSENT and distance < len(memory.pairs)
     memory.links[position, chain - NEWEST_IN_ROW] = distance if held else 0
-    axis.records[slot, chain] = number
+    axis.ids[slot, chain] = number
 
 
 @inlined
@@ -109,7 +113,7 @@ def slots_at(memory: Memory, position: int) -> tuple[int, int]:
 
 
 @inlined
-def position_of(memory: Memory, row: int, col: int) -> int:
+def find(memory: Memory, row: int, col: int) -> int:
     return index.find(memory.by_pair, memory.pairs, pair_of(row, col))
 
 
@@ -119,16 +123,13 @@ def size(memory: Memory) -> int:
 
 
 @inlined
-def back(memory: Memory, distance: int) -> int:
-    """Return the position of the entry that is `distance` before the newest."""
-    position = int(memory.cursor[POSITION]) - 1 - distance
+def position_at(memory: Memory, age: int) -> int:
+    """Return the position of the entry that came `age` entries before the newest."""
+    position = int(memory.cursor[POSITION]) - 1 - age
     return position + len(memory.pairs) if position < 0 else position
 
 
-@inlined
-def age_at(memory: Memory, position: int) -> int:
-    """The inverse of `back`, which happens to be `back` itself."""
-    return back(memory, position)
+age_at = position_at  # counting back from the newest entry is its own inverse
 
 
 @inlined
@@ -159,7 +160,7 @@ def forget(memory: Memory, position: int) -> None:
 @inlined
 def newest(memory: Memory, axis: Axis, slot: int, chain: int) -> int:
     """Return the position of the first entry in a chain, or ABSENT."""
-    number = axis.records[slot, chain]
+    number = axis.ids[slot, chain]
     if number == ABSENT:
         return ABSENT
     return _follow(memory, memory.cursor[NUMBER] - 1 - number, chain)
@@ -177,7 +178,7 @@ def older(memory: Memory, position: int, chain: int) -> int:
 @inlined
 def _follow(memory: Memory, age: int, chain: int) -> int:
     while age < size(memory):
-        position = back(memory, age)
+        position = position_at(memory, age)
         if memory.pairs[position, 0] != ABSENT:
             return position
         distance = memory.links[position, chain - NEWEST_IN_ROW]

@@ -36,7 +36,7 @@ def error(model, entries):
 
 def held_entries(model):
     """Return what a model with whole numbers for ids can rehearse, oldest first."""
-    state = model._engine.state
+    state = model._model._state
     rows, cols, values = remembered(state.memory)
-    pairs = zip(state.rows.records[rows, KEY], state.cols.records[cols, KEY], strict=True)
+    pairs = zip(state.rows.ids[rows, KEY], state.cols.ids[cols, KEY], strict=True)
     return dict(zip(pairs, values[:, 0], strict=True))

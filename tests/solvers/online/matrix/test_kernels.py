@@ -7,13 +7,13 @@ import quaternion
 
 from solvers.online.matrix import learning
 from solvers.online.matrix.completion import clicks, factors, ratings, spectral
-from solvers.online.matrix.completion.ratings import Pace
+from solvers.online.matrix.completion.ratings import StepSizes
 from solvers.online.matrix.store.axis import BIAS, COUNT, PER_PART, USED
 from solvers.online.matrix.store.memory import remembered
 from tests.solvers.online.matrix.streams import low_rank, trained
 from tests.solvers.quaternion.matrices import distance, outer
 
-PACE = Pace(*np.float32([np.inf, 0.4, 0.3, 2.0, 0.02, 1.0, 0.0, 0.0]))
+SIZES = StepSizes(*np.float32([np.inf, 0.4, 0.3, 2.0, 0.02, 1.0, 0.0, 0.0]))
 
 
 @numba.njit
@@ -22,11 +22,11 @@ def product(left, row, right, col):
 
 
 @numba.njit
-def fit(state, position, pace, plain):
+def fit(state, position, sizes, plain):
     if plain:
-        ratings.fit_real(state, position, pace)
+        ratings.fit_real(state, position, sizes)
     else:
-        ratings.fit(state, position, pace)
+        ratings.fit(state, position, sizes)
 
 
 @numba.njit
@@ -55,9 +55,9 @@ def reference_step(u, v, terms, target):
     residual = target - biases.sum(axis=0) - learnt
     seen = ~np.isnan(target)
     e = quaternion.quaternion(*np.pad(np.where(seen, residual, 0), (0, 4 - len(target))))
-    size = PACE.rate / (np.sum(np.abs(u) ** 2 + np.abs(v) ** 2) + 1)
-    keep_u, keep_v = 1 - size * (PACE.shrinkage + PACE.sparse_shrinkage / counts[:, 0])
-    moved = biases + PACE.bias_rate * (residual - PACE.bias_shrinkage * biases / counts) / (
+    size = SIZES.rate / (np.sum(np.abs(u) ** 2 + np.abs(v) ** 2) + 1)
+    keep_u, keep_v = 1 - size * (SIZES.shrinkage + SIZES.sparse_shrinkage / counts[:, 0])
+    moved = biases + SIZES.bias_rate * (residual - SIZES.bias_shrinkage * biases / counts) / (
         counts + 4
     )
     return (
@@ -74,16 +74,16 @@ def test_a_step_agrees_with_its_equations(parts, rank, plain):
     seen, _ = low_rank(20, 20, rank=1, share=0.7, parts=parts)
     if parts > 1:
         seen.values[::3, 1] = np.nan
-    state = trained(seen, rank=rank)._engine.state
+    state = trained(seen, rank=rank)._model._state
     for position, (row, col, value) in enumerate(zip(*remembered(state.memory), strict=True)):
 
         def read(row=row, col=col):
             terms = np.stack([state.rows.terms[row], state.cols.terms[col]]).astype(float)
             return quaternions(state.rows.factors[row]), quaternions(state.cols.factors[col]), terms
 
-        target = (value - state.levels["offset"]) / state.levels["scale"]
+        target = (value - state.stats.by_part["offset"]) / state.stats.by_part["scale"]
         expected_u, expected_v, expected_biases = reference_step(*read(), target)
-        fit(state, position, PACE, plain)
+        fit(state, position, SIZES, plain)
         u, v, terms = read()
         assert max(distance(u, expected_u), distance(v, expected_v)) < 1e-5
         np.testing.assert_allclose(terms[:, BIAS::PER_PART], expected_biases, atol=1e-5)
@@ -92,15 +92,15 @@ def test_a_step_agrees_with_its_equations(parts, rank, plain):
 def test_a_step_on_a_click_climbs_the_pairwise_likelihood():
     model = trained()
     model.update([0, 1, 1, 0], [0, 1, 2, 2])
-    state = model._engine.state
+    state = model._model._state
     u, (clicked, passed) = state.rows.factors[0].copy(), state.cols.factors[:2].copy()
     lead = u @ (clicked - passed) + state.cols.terms[0, BIAS] - state.cols.terms[1, BIAS]
-    doubt, shrinkage, rate = 1 / (1 + np.exp(lead)), clicks._SHRINKAGE, clicks._RATE
+    slope, shrinkage, rate = 1 / (1 + np.exp(lead)), clicks._SHRINKAGE, clicks._RATE
     prefer(state, 0, 1)
     expected = [
-        u + 0.2 * (doubt * (clicked - passed) - shrinkage * u),
-        clicked + rate * (doubt * u - shrinkage * clicked),
-        passed + rate * (-doubt * u - shrinkage * passed),
+        u + 0.2 * (slope * (clicked - passed) - shrinkage * u),
+        clicked + rate * (slope * u - shrinkage * clicked),
+        passed + rate * (-slope * u - shrinkage * passed),
     ]
     np.testing.assert_allclose(
         [state.rows.factors[0], *state.cols.factors[:2]], expected, atol=1e-6
@@ -110,12 +110,12 @@ def test_a_step_on_a_click_climbs_the_pairwise_likelihood():
 def test_the_kernel_for_the_defaults_agrees_with_the_general_one(monkeypatch):
     seen, rest = low_rank()
     usual = trained(seen).predict(rest.rows, rest.cols)
-    monkeypatch.setattr(learning, "is_usual", lambda rules: False)
+    monkeypatch.setattr(learning, "is_usual", lambda config: False)
     np.testing.assert_allclose(trained(seen).predict(rest.rows, rest.cols), usual, atol=1e-4)
 
 
 def test_rebalancing_equals_the_grams_and_keeps_the_product():
-    state = trained(low_rank(30, 20, parts=4)[0], rank=3)._engine.state
+    state = trained(low_rank(30, 20, parts=4)[0], rank=3)._model._state
     state.rows.factors[:, :4] *= 5
 
     def read():

@@ -28,7 +28,7 @@ def test_the_list_is_the_dense_ranking_of_the_unseen_columns(rank, n):
     seen, _ = low_rank(40, 700, share=0.2, noise=0.02)
     model = trained(seen, rank=rank)
     cols, counts = np.unique(seen.cols, return_counts=True)
-    scale = model._engine.state.levels["scale"][0]
+    scale = model._model._state.stats.by_part["scale"][0]
     for row in (0, 7, "newcomer"):
         usual, predicted = model.predict(row, "none"), model.predict([row] * len(cols), cols)
         scores = (counts * predicted + 3 * (usual - scale)) / (counts + 3)

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.complete_data import generated
 from solvers import MatrixCompleter
-from solvers.snapshot import SnapshotError, pack
+from solvers.snapshot import SnapshotError, pack, unpack
 from tests.solvers.online.matrix.streams import low_rank, trained
 
 TIGHT = {"max_rows": 25, "max_cols": 20, "max_entries": 150}
@@ -77,3 +77,56 @@ def test_other_bytes_are_refused():
     for snapshot in (MatrixCompleter().snapshot()[:-1], pack("SeriesDenoiser", {}), b""):
         with pytest.raises(SnapshotError):
             MatrixCompleter.restore(snapshot)
+
+
+def edited(model, path, value=None):
+    """Return the model's snapshot with one field set to `value`, or without it."""
+    fields = owner = unpack("MatrixCompleter", model.snapshot())
+    *parents, name = path.split(".")
+    for parent in parents:
+        owner = owner[parent]
+    if value is None:
+        del owner[name]
+    else:
+        owner[name] = value
+    return pack("MatrixCompleter", fields)
+
+
+@pytest.mark.parametrize(
+    ("path", "default"),
+    [
+        ("config.rehearsal", 12),
+        ("state.totals.caution", np.ones(1)),
+        ("state.levels.lows", np.zeros(1)),
+        ("state.moods", np.zeros((40, 2))),
+        ("state.rows.last_seen", np.full(100, -1)),
+    ],
+)
+def test_a_field_that_a_snapshot_lacks_starts_at_its_default(path, default):
+    model = trained(low_rank()[0], rehearsal=5)
+    restored = MatrixCompleter.restore(edited(model, path)).snapshot()
+    assert restored == edited(model, path, default) != model.snapshot()
+
+
+@pytest.mark.parametrize(
+    "owner",
+    [
+        "",
+        "config.",
+        "state.",
+        "state.rows.",
+        "state.cols.",
+        "state.memory.",
+        "state.totals.",
+        "state.levels.",
+    ],
+)
+def test_a_field_of_a_later_release_is_refused_by_name(owner):
+    snapshot = edited(trained(low_rank(20, 20)[0]), f"{owner}novelty", 1)
+    with pytest.raises(SnapshotError, match=r"'novelty'.*or a later one"):
+        MatrixCompleter.restore(snapshot)
+
+
+def test_a_method_of_a_later_release_is_refused_by_name():
+    with pytest.raises(SnapshotError, match=r"later release wrote.*novelty"):
+        MatrixCompleter.restore(edited(MatrixCompleter(), "config.method", "novelty"))

@@ -1,7 +1,11 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 from solvers import MatrixCompleter
+from solvers.snapshot import SnapshotError, pack, unpack_any
 from streamer.errors import UserError
 from streamer.events import Reason
 from streamer.jobs.job import TASK_STATE
@@ -179,6 +183,18 @@ def test_a_restart_may_change_how_the_model_goes_on():
 def test_a_restart_names_the_setting_that_cannot_change(changed, complaint):
     with pytest.raises(UserError, match=complaint):
         restored(shop().snapshots(changed_only=False), **changed)
+
+
+@pytest.mark.parametrize("key", [SHOP, TASK_STATE])
+def test_a_restart_refuses_what_a_later_release_wrote(key):
+    kind, fields = unpack_any(dict(shop().snapshots(changed_only=False))[key])
+    with pytest.raises(SnapshotError, match=r"'novelty'.*or a later one"):
+        restored([(key, pack(kind, fields | {"novelty": 1}))])
+
+
+def test_the_settings_load_without_numpy():
+    code = "import sys, streamer.jobs.complete.settings; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
 @pytest.mark.parametrize(
