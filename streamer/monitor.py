@@ -6,6 +6,8 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import prometheus_client as prometheus
@@ -28,7 +30,9 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = prometheus.CollectorRegistry()
         prometheus.ProcessCollector(registry=self.registry)
-        counter, gauge, histogram = self._counter, self._gauge, self._histogram
+        counter = partial(self._family, prometheus.Counter)
+        gauge = partial(self._family, prometheus.Gauge)
+        histogram = partial(self._family, prometheus.Histogram, buckets=_LATENCY_BUCKETS)
         self.records_in = counter("records_in", "Input records read")
         self.records_out = counter("records_out", "Results published")
         self.rejected = counter("records_rejected", "Records rejected", "reason")
@@ -47,19 +51,9 @@ class Metrics:
             "end_to_end_seconds", "Age of the oldest record of a batch when it was published"
         )
 
-    # Prometheus keeps the label `job` for the scrape job, hence `job_name`.
-    def _counter(self, name: str, text: str, *labels: str) -> prometheus.Counter:
-        return prometheus.Counter(
-            name, text, ["job_name", *labels], "lowrank", "", "", self.registry
-        )
-
-    def _gauge(self, name: str, text: str) -> prometheus.Gauge:
-        return prometheus.Gauge(name, text, ["job_name"], "lowrank", registry=self.registry)
-
-    def _histogram(self, name: str, text: str) -> prometheus.Histogram:
-        return prometheus.Histogram(
-            name, text, ["job_name"], "lowrank", registry=self.registry, buckets=_LATENCY_BUCKETS
-        )
+    def _family(self, kind: Any, name: str, text: str, *labels: str, **options: object) -> Any:
+        # Prometheus keeps the label `job` for the scrape job, hence `job_name`.
+        return kind(name, text, ["job_name", *labels], "lowrank", registry=self.registry, **options)
 
 
 class Monitor:
@@ -105,20 +99,17 @@ class Monitor:
     def published(self, outcome: Outcome, place: Callable[[int], str]) -> None:
         """Count an outcome; `place` turns the origin of a rejection into words."""
         with self._lock:
-            self._count(outcome, place)
-
-    def _count(self, outcome: Outcome, place: Callable[[int], str]) -> None:
-        self.records_out += len(outcome.results)
-        self._out.inc(len(outcome.results))
-        for kind, count in outcome.incidents.items():
-            self.incidents[kind] += count
-            self.metrics.incidents.labels(self.name, kind).inc(count)
-        if outcome.scored and math.isfinite(outcome.squared_error):
-            self._score(outcome.squared_error, outcome.scored)
-        self._report(outcome.rejections, place)
-        if outcome.results:
-            for observe in self.observers:
-                observe(outcome.results)
+            self.records_out += len(outcome.results)
+            self._out.inc(len(outcome.results))
+            for kind, count in outcome.incidents.items():
+                self.incidents[kind] += count
+                self.metrics.incidents.labels(self.name, kind).inc(count)
+            if outcome.scored and math.isfinite(outcome.squared_error):
+                self._score(outcome.squared_error, outcome.scored)
+            self._report(outcome.rejections, place)
+            if outcome.results:
+                for observe in self.observers:
+                    observe(outcome.results)
 
     def _score(self, squared_error: float, count: int) -> None:
         self.squared_error += squared_error

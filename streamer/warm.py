@@ -1,7 +1,6 @@
 """`python -m streamer.warm` compiles the kernels ahead of their first use, as an image build does.
 
-It runs each kind of input through its job and asks each kind of question, so that
-what is cached is what real runs call.
+It runs every kind of input and query, so that the cache holds what real runs call.
 """
 
 import json
@@ -12,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from streamer.cli.assembly import build_spec
 from streamer.cli.service import run_jobs
-from streamer.cli.settings import JobSpec
 from streamer.events import DEFAULT_KEY, Op
 from streamer.jobs.complete.job import CompleteJob
 from streamer.jobs.denoise.job import DenoiseJob
@@ -30,7 +29,7 @@ def main() -> None:
             path.write_text("\n".join(lines))
             state = Path(folder, str(number))
             given = {"output": os.devnull, "state": state, **options}
-            run_jobs([JobSpec.build(kind, str(path), given)], WebSettings())
+            run_jobs([build_spec(kind, str(path), given)], WebSettings())
             with StateFolder(state, write=False) as saved:
                 _ask(saved.latest()[1], is_picture="ordered" in options)
 

@@ -6,27 +6,29 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from streamer.cli.settings import MODEL_SETTINGS, PROCESS_SECTIONS, JobSpec, job_sections
+from streamer.cli.assembly import build_spec
+from streamer.cli.settings import PROCESS_SECTIONS, job_sections
 from streamer.cli.values import settings_of
-from streamer.errors import UserError
+from streamer.errors import UserError, as_user_error
+from streamer.jobs.kinds import JOB_KINDS
+from streamer.transports.spec import JobSpec
 
 
 def read_config(path: Path) -> tuple[list[JobSpec], dict[str, Any]]:
     """Return the jobs, and the settings that the file gives for the whole process."""
     try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}") from error
+        with as_user_error(f"cannot read {path}"):
+            document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except UnicodeDecodeError as error:
         raise UserError(f"{path} is not UTF-8, as TOML must be; save it as UTF-8") from error
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path} is not valid TOML: {error}") from error
 
     process_keys = _keys(PROCESS_SECTIONS.values())
-    job_keys = {kind: _keys(job_sections(kind).values(), kind) for kind in MODEL_SETTINGS}
+    job_keys = {kind: _keys(job_sections(kind).values(), kind) for kind in JOB_KINDS}
     shared = _checked(document, process_keys.union(job_keys, *job_keys.values()), str(path))
     specs = []
-    for kind in MODEL_SETTINGS:
+    for kind in JOB_KINDS:
         tables = shared.pop(kind, [])
         for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
             place = f"[[{kind}]] number {number} in {path}"
@@ -35,12 +37,10 @@ def read_config(path: Path) -> tuple[list[JobSpec], dict[str, Any]]:
             if misplaced := process_keys & {key.replace("_", "-") for key in table}:
                 raise UserError(f"{place}: '{min(misplaced)}' belongs above the first table")
             given = _checked(table, {"input", *job_keys[kind]}, place)
-            try:
+            with as_user_error(place, UserError):
                 if not isinstance(given.get("input", ""), str):
                     raise UserError("input must be text")
-                specs.append(JobSpec.build(kind, given.get("input"), shared | given))
-            except UserError as error:
-                raise UserError(f"{place}: {error}") from error
+                specs.append(build_spec(kind, given.get("input"), shared | given))
     if not specs:
         raise UserError(f"{path} has no job; add a [[denoise]] or a [[complete]] table")
     return specs, shared

@@ -1,4 +1,4 @@
-"""The commands. Each imports its work when it runs, so that `--help` loads no kernel."""
+"""The commands. Each imports what it needs when it runs, so that `--help` loads no kernel."""
 
 import logging
 import sys
@@ -10,7 +10,7 @@ import typer
 from streamer.cli.demo.settings import DemoSettings
 from streamer.cli.flags import with_flags
 from streamer.cli.logs import configure_logs
-from streamer.cli.settings import PROCESS_SECTIONS, JobSpec, LogSettings, job_sections
+from streamer.cli.settings import PROCESS_SECTIONS, LogSettings, job_sections
 from streamer.cli.state import state_app
 from streamer.cli.values import build
 from streamer.errors import UserError
@@ -27,7 +27,7 @@ app = typer.Typer(
 )
 app.add_typer(state_app, name="state")
 
-Input = Annotated[
+InputArgument = Annotated[
     str | None,
     typer.Argument(
         metavar="INPUT",
@@ -61,24 +61,24 @@ def lowrank(
 
 @app.command()
 @with_flags(job_sections("denoise") | PROCESS_SECTIONS, "denoise")
-def denoise(input: Input = None, **given: Any) -> None:
+def denoise(input: InputArgument = None, **given: Any) -> None:
     """Series samples in, estimates out."""
     _start("denoise", input, given)
 
 
 @app.command()
 @with_flags(job_sections("complete") | PROCESS_SECTIONS, "complete")
-def complete(input: Input = None, **given: Any) -> None:
+def complete(input: InputArgument = None, **given: Any) -> None:
     """Matrix entries in, predictions out."""
     _start("complete", input, given)
 
 
 def _start(kind: str, input: str | None, given: dict[str, Any]) -> None:
-    configure_logs(build(LogSettings, given))
-    spec, web = JobSpec.build(kind, input, given), build(WebSettings, given)
+    from streamer.cli.assembly import build_spec
     from streamer.cli.service import run_jobs
 
-    run_jobs([spec], web)
+    configure_logs(build(LogSettings, given))
+    run_jobs([build_spec(kind, input, given)], build(WebSettings, given))
 
 
 @app.command()
@@ -90,14 +90,13 @@ def run(
 ) -> None:
     """Several jobs in one process."""
     from streamer.cli.config import read_config
+    from streamer.cli.service import check_only, run_jobs
 
     configure_logs(build(LogSettings, given))
     specs, shared = read_config(file)
     shared |= {name: value for name, value in given.items() if value is not None}
     configure_logs(build(LogSettings, shared))
     web = build(WebSettings, shared)
-    from streamer.cli.service import check_only, run_jobs
-
     if check:
         check_only(specs, web)
         log.info("%s is valid; its jobs are %s", file, ", ".join(spec.name for spec in specs))
@@ -120,7 +119,7 @@ def recommend(
     ] = None,
 ) -> None:
     """Ask a saved model for a row's top columns."""
-    from streamer.cli.saved import print_recommendations
+    from streamer.cli.recommend import print_recommendations
 
     print_recommendations(state, model, row, top, candidate)
 

@@ -8,17 +8,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
 
-from streamer.cli.assembly import Assembled, assemble, recipe_for
+from streamer.cli.assembly import assemble
 from streamer.cli.checks import check_jobs
-from streamer.cli.settings import JobSpec
 from streamer.cli.summary import advice, summary
-from streamer.errors import UserError
 from streamer.monitor import Metrics
-from streamer.transports.local.files import FileSource
 from streamer.transports.runner import Runner
+from streamer.transports.spec import JobSpec
 from streamer.web.settings import WebSettings
 
 log = logging.getLogger(__name__)
@@ -36,36 +32,33 @@ def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
 
             url = resources.enter_context(serve(runners, metrics, web))
             log.info("listening on %s", url)
-            for job in jobs:
-                job.on_listening(url)
+            for runner in runners:
+                runner.url = url
         # Batches are many small objects without cycles. Left alone, the collector would walk
         # them, and the libraries, again and again.
         gc.freeze()
         gc.set_threshold(100_000)
         start = time.monotonic()
         shows_results = sys.stdout.isatty() and any(spec.run.output == "-" for spec in specs)
-        with _progress_bars([] if shows_results else jobs) as redraw:
+        with _progress_bars([] if shows_results else runners) as redraw:
             run_together(runners, redraw)
         for job in jobs:
             for line in summary(job.runner, time.monotonic() - start):
                 log.info("%s", line)
             for line in advice(job.runner.monitor):
                 log.warning("%s", line)
-            for write in job.afterwards:
+            for write in job.final_writes:
                 write()
-    for job in jobs:
-        if isinstance(job.source, FileSource):
-            _check_outcome(job.runner, job.source)
+    for runner in runners:
+        if runner.source:
+            runner.source.check_outcome(runner.monitor)
 
 
 def check_only(specs: Sequence[JobSpec], web: WebSettings) -> None:
     """Refuse what `run_jobs` would, as far as that needs no connection and writes nothing."""
     check_jobs(specs, web)
     for spec in specs:
-        recipe_for(spec).new_job()
-        path = spec.input or "-"
-        if path != "-" and "://" not in path and not Path(path).exists():
-            raise UserError(f"cannot read {spec.input}: No such file or directory")
+        spec.recipe.new_job()
 
 
 def run_together(runners: Sequence[Runner], tick: Callable[[], None] = lambda: None) -> None:
@@ -105,16 +98,9 @@ def run_together(runners: Sequence[Runner], tick: Callable[[], None] = lambda: N
         raise failures[0]
 
 
-def _check_outcome(runner: Runner, source: FileSource[Any]) -> None:
-    if source.size is not None and not source.ended:
-        raise UserError(f"stopped before the end of {source.name}")
-    if runner.monitor.rejected and not (runner.monitor.records_out or runner.monitor.models):
-        raise UserError(f"every record of {source.name} was rejected")
-
-
 @contextmanager
-def _progress_bars(jobs: Sequence[Assembled]) -> Iterator[Callable[[], None]]:
-    files = [job.source for job in jobs if isinstance(job.source, FileSource) and job.source.size]
+def _progress_bars(runners: Sequence[Runner]) -> Iterator[Callable[[], None]]:
+    files = [runner.source for runner in runners if runner.source and runner.source.size]
     if not files or not sys.stderr.isatty():
         yield lambda: None
         return

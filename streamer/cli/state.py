@@ -1,57 +1,50 @@
 """The commands under `lowrank state`."""
 
-from dataclasses import dataclass
+import json
+import logging
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamer.cli.flags import with_flags
-from streamer.options import option
-from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings
+from streamer.cli.values import build
+from streamer.transports.schemes import transport_for, transport_sections
+
+if TYPE_CHECKING:
+    from streamer.state.export import Export
+
+log = logging.getLogger(__name__)
 
 state_app = typer.Typer(help="Inspect, export and import saved models.", no_args_is_help=True)
 
-
-@dataclass(frozen=True)
-class _Group:
-    group: str | None = option(None, "The consumer group that has the models.")
-
-
-@dataclass(frozen=True)
-class _NewGroup(_Group):
-    direct: bool = option(False, "The group runs with --direct.")
-    tasks: int = option(KafkaSettings.tasks, "Partitions of the internal topics of a new group.")
-
-
 _KAFKA = "kafka://host:port/INPUT-TOPIC with --group"
-Source = Annotated[
+SourceArgument = Annotated[
     str, typer.Argument(metavar="SOURCE", help=f"A state folder, an exported file, or {_KAFKA}.")
 ]
 
 
 @state_app.command()
-@with_flags({"Kafka": _Group, "Kafka connection": ConnectionSettings})
-def inspect(source: Source, **given: Any) -> None:
+@with_flags(transport_sections("export"))
+def inspect(source: SourceArgument, **given: Any) -> None:
     """Check saved models, and describe them as JSON."""
-    from streamer.cli.saved import describe, load
-
-    print(describe(load(source, given)))
+    print(json.dumps(_load(source, given).describe(), indent=2))
 
 
 @state_app.command()
-@with_flags({"Kafka": _Group, "Kafka connection": ConnectionSettings})
+@with_flags(transport_sections("export"))
 def export(
-    source: Source, file: Annotated[Path, typer.Argument(metavar="FILE")], **given: Any
+    source: SourceArgument, file: Annotated[Path, typer.Argument(metavar="FILE")], **given: Any
 ) -> None:
     """Write saved models to one file."""
-    from streamer.cli.saved import load, store_file
-
-    store_file(load(source, given), file)
+    saved = _load(source, given)
+    saved.save(file)
+    log.info("exported the models of %d keys to %s", len(saved.models), file)
 
 
 @state_app.command(name="import")
-@with_flags({"Kafka": _NewGroup, "Kafka connection": ConnectionSettings})
+@with_flags(transport_sections("import"))
 def import_(
     source: Annotated[
         str, typer.Argument(metavar="SOURCE", help="An exported file or a state folder.")
@@ -60,6 +53,10 @@ def import_(
     **given: Any,
 ) -> None:
     """Add saved models to a folder or a stopped group, replacing those of the same name."""
-    from streamer.cli.saved import load, store
+    saved = _load(source, given)
+    transport_for(target, "models").store_models(target, partial(build, given=given), saved)
+    log.info("imported the models of %d keys", len(saved.models))
 
-    store(load(source, given), target, given)
+
+def _load(source: str, given: dict[str, Any]) -> "Export":
+    return transport_for(source, "models").load_models(source, partial(build, given=given))

@@ -1,4 +1,4 @@
-"""Picks the job that some settings ask for."""
+"""A job's kind and settings, from which it is made, restored and described in saved state."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,56 +7,36 @@ from typing import Any, Self
 import msgspec
 
 from solvers.snapshot import SnapshotError
-from streamer.errors import UserError
-from streamer.events import Entries, Events, Samples
-from streamer.jobs.complete.settings import CompleteSettings
-from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer import events
+from streamer.errors import UserError, as_user_error
 from streamer.jobs.job import Job
+from streamer.jobs.kinds import JOB_KINDS, JobSettings
 from streamer.quoting import printable
 
-_SETTINGS: dict[str, type[DenoiseSettings | CompleteSettings]] = {
-    "denoise": DenoiseSettings,
-    "complete": CompleteSettings,
-}
+_USE_NEWER = "open it with the release that wrote it, or a later one"
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Makes any number of alike jobs: one for a file, or one for each task of a topic."""
+    """Makes any number of identical jobs: one for a file, or one for each task of a topic."""
 
-    settings: DenoiseSettings | CompleteSettings
+    settings: JobSettings
 
     @property
     def kind(self) -> str:
-        return "denoise" if isinstance(self.settings, DenoiseSettings) else "complete"
+        return next(name for name, row in JOB_KINDS.items() if row.settings is type(self.settings))
 
     @property
-    def events(self) -> type[Events]:
-        return Samples if isinstance(self.settings, DenoiseSettings) else Entries
+    def events(self) -> type[events.Events]:
+        return getattr(events, JOB_KINDS[self.kind].events)  # type: ignore[no-any-return]
 
     @property
     def holds_results(self) -> bool:
         """Whether results can wait in the models for later input."""
-        return isinstance(self.settings, DenoiseSettings) and self.settings.delay > 0
+        return getattr(self.settings, "delay", 0) > 0
 
     def new_job(self) -> Job[Any]:
-        # Each branch imports its own solvers, since loading kernels is most of the start-up time.
-        settings = self.settings
-        if isinstance(settings, DenoiseSettings):
-            if settings.batch or settings.method != "pmap":
-                from streamer.jobs.select import series_job
-
-                return series_job(settings)
-            from streamer.jobs.denoise.job import DenoiseJob
-
-            return DenoiseJob(settings)
-        if settings.batch:
-            from streamer.jobs.select import matrix_job
-
-            return matrix_job(settings)
-        from streamer.jobs.complete.job import CompleteJob
-
-        return CompleteJob(settings)
+        return JOB_KINDS[self.kind].new_job(self.settings)
 
     def restored_job(self, snapshots: Iterable[tuple[str, bytes]], place: str) -> Job[Any]:
         """Return a job that holds `snapshots`, which were kept in `place`."""
@@ -75,13 +55,25 @@ class Recipe:
         return {"kind": self.kind, "settings": msgspec.to_builtins(self.settings)}
 
     @classmethod
-    def from_description(cls, description: dict[str, Any]) -> Self:
-        return cls(msgspec.convert(description["settings"], _SETTINGS[description["kind"]]))
+    def from_description(cls, description: dict[str, Any], place: str = "the state") -> Self:
+        """Undo `describe`. A setting that only a newer release has is refused, never dropped."""
+        section = JOB_KINDS[_known_kind(description, place)].settings
+        if unknown := description["settings"].keys() - section.__dataclass_fields__:
+            raise UserError(f"{place} has the unknown setting {min(unknown)!r}; {_USE_NEWER}")
+        with as_user_error(f"cannot read the settings of {place}", msgspec.ValidationError):
+            return cls(msgspec.convert(description["settings"], section))
 
     def check_kind(self, description: dict[str, Any], place: str) -> None:
-        """Refuse state that the other command wrote."""
-        if description["kind"] != self.kind:
+        """Refuse state that another command wrote."""
+        if _known_kind(description, place) != self.kind:
             raise UserError(
                 f"{place} holds the models of `lowrank {description['kind']}`, so "
                 f"`lowrank {self.kind}` needs a place of its own"
             )
+
+
+def _known_kind(description: dict[str, Any], place: str) -> str:
+    kind: str = description["kind"]
+    if kind not in JOB_KINDS:
+        raise UserError(f"{place} holds the models of the unknown job {kind!r}; {_USE_NEWER}")
+    return kind

@@ -1,4 +1,4 @@
-"""`--state DIR`: snapshots, progress through inputs and outputs, and a journal, in SQLite."""
+"""`--state DIR`: snapshots, positions in the inputs and outputs, and a journal, in SQLite."""
 
 import os
 import sqlite3
@@ -32,21 +32,21 @@ _SCHEMA = f"""
 """
 
 
-class Mark(msgspec.Struct, frozen=True):
+class OutputPosition(msgspec.Struct, frozen=True):
     """How far an output file had got, with a checksum of its last bytes."""
 
     size: int
     checksum: int
 
 
-class Progress(msgspec.Struct, frozen=True):
+class InputPosition(msgspec.Struct, frozen=True):
     """How much of one file the snapshots reflect."""
 
     input: str
     """The file's fingerprint."""
     origin: int = 0
     outgrown: bool = False
-    """A longer version of the file has gone on from here."""
+    """Whether the models have since learnt a longer version of the file."""
 
 
 class StateFolder:
@@ -111,18 +111,18 @@ class StateFolder:
             for key, pieces in groupby(rows, lambda row: row[0]):
                 yield key, b"".join(body for _, body in pieces)
 
-    def progress(self) -> dict[str, Progress]:
+    def input_positions(self) -> dict[str, InputPosition]:
         with self._explained("read"):
             return {
-                name: msgspec.convert(snapshot.unpack("progress", body), Progress)
+                name: msgspec.convert(snapshot.unpack("progress", body), InputPosition)
                 for name, body in self._db.execute("SELECT input, body FROM progress")
             }
 
-    def marks(self) -> dict[str, Mark]:
+    def output_positions(self) -> dict[str, OutputPosition]:
         """Return how far each output file had got, whichever input filled it."""
         with self._explained("read"):
             rows = self._db.execute("SELECT path, size, checksum FROM outputs")
-            return {os.fsdecode(path): Mark(*mark) for path, *mark in rows}
+            return {os.fsdecode(path): OutputPosition(*position) for path, *position in rows}
 
     def open_job(self, recipe: Recipe) -> Job[Any]:
         """Return the job as it was at the last checkpoint."""
@@ -137,7 +137,7 @@ class StateFolder:
             return [unpack_events(recipe.events, body)[0] for (body,) in rows]
 
     def require_empty_journal(self) -> None:
-        """Refuse to go on in a way that would lose the results of journalled events."""
+        """Refuse to go on while the journal holds events whose results may be unpublished."""
         with self._explained("read"):
             if self._db.execute("SELECT 1 FROM journal").fetchone():
                 raise UserError(
@@ -146,11 +146,11 @@ class StateFolder:
                 )
 
     def latest(self) -> tuple[Recipe, Job[Any]]:
-        """Return the job with all that it has accepted, under the settings that it ran with."""
+        """Return the job with its journal replayed, under the settings that it ran with."""
         description = self.description()
         if description is None:
             raise UserError(f"{self.place} holds no saved models yet")
-        recipe = Recipe.from_description(description)
+        recipe = Recipe.from_description(description, self.place)
         job = self.open_job(recipe)
         for events in self.journal(recipe):
             job.process(events)
@@ -164,13 +164,13 @@ class StateFolder:
         self,
         recipe: Recipe,
         snapshots: Iterable[tuple[str, bytes | None]],
-        progress: Iterable[Progress] = (),
-        marks: Mapping[str, Mark] | None = None,
+        inputs: Iterable[InputPosition] = (),
+        outputs: Mapping[str, OutputPosition] | None = None,
         group: str | None = None,
     ) -> None:
-        """Store the changed models and empty the journal: all of it, or on a failure none.
+        """Store the changed models and the positions, and empty the journal, in one transaction.
 
-        `group` says that they are copies of that Kafka group's.
+        `group` names the Kafka group whose models these are copies of.
         """
         description = snapshot.pack("recipe", {**recipe.describe(), "group": group})
         with self._explained("write to"), self._db:
@@ -183,11 +183,11 @@ class StateFolder:
                 for piece, start in enumerate(range(0, len(view), _PIECE_BYTES)):
                     row = (key, piece, view[start : start + _PIECE_BYTES])
                     execute("INSERT INTO snapshots VALUES (?, ?, ?)", row)
-            for each in progress:
+            for each in inputs:
                 packed = snapshot.pack("progress", msgspec.to_builtins(each))
                 execute("REPLACE INTO progress VALUES (?, ?)", (each.input, packed))
-            for path, mark in (marks or {}).items():
-                output = os.fsencode(path), mark.size, mark.checksum
+            for path, position in (outputs or {}).items():
+                output = os.fsencode(path), position.size, position.checksum
                 execute("REPLACE INTO outputs VALUES (?, ?, ?)", output)
             execute("DELETE FROM journal")
 
@@ -203,7 +203,7 @@ class StateFolder:
 
 
 def _lock(path: Path) -> sqlite3.Connection:
-    """Lock the folder on any system, in a way that ends with the process however it dies."""
+    """Lock the folder through SQLite, whose locks are portable and end with the process."""
     lock = sqlite3.connect(path / "lock", isolation_level=None, check_same_thread=False, timeout=0)
     try:
         lock.execute("PRAGMA journal_mode = OFF")

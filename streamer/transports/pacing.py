@@ -10,7 +10,7 @@ _BATCH_SECONDS = 0.05
 _BACKLOG_INTERVALS = 3
 
 
-class Pacer:
+class SnapshotPacer:
     """Allows a snapshot every `interval` seconds, but for at most a tenth of the time."""
 
     def __init__(self, interval: float) -> None:
@@ -28,8 +28,8 @@ class Pacer:
         self._due = end + max(self._interval, _WORK_PER_SNAPSHOT * (end - start))
 
 
-class BatchSize:
-    """Keeps a batch's work short, and so its results few, however costly one record is."""
+class BatchSizer:
+    """Sets the `limit` of records in a batch so that it takes about `_BATCH_SECONDS`."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -44,24 +44,21 @@ class BatchSize:
             self.limit = max(1, min(int(affordable), 4 * self.limit, self._most))
 
 
-class CommitClock:
-    """Allows a commit every `interval` seconds. A backlog, which is late anyway, gets fewer."""
+class CommitPacer:
+    """Allows a commit every `interval` seconds. During a backlog it allows fewer, to catch up."""
 
     def __init__(self, interval: float) -> None:
         self._interval = interval
         self._next = 0.0
         self._work_since = math.inf
-        self._is_behind = False
-
-    def polled(self, is_behind: bool) -> None:
-        self._is_behind = is_behind
+        self.is_behind = False
 
     def note_work(self, waiting: bool) -> None:
         """Say whether anything waits for a commit."""
         self._work_since = min(self._work_since, time.monotonic()) if waiting else math.inf
 
     def seconds_left(self) -> float:
-        if self._is_behind:
+        if self.is_behind:
             return self._work_since + _BACKLOG_INTERVALS * self._interval - time.monotonic()
         return max(self._work_since, self._next) - time.monotonic()
 

@@ -1,72 +1,141 @@
-"""A job joined to its input and output, as the command and the web server see it."""
+"""What a transport opens: a runner for a job, a source of events, a sink for results."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
-from typing import Any, Protocol
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple
 
 from streamer.events import Batch, Decoded, Message
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor
+from streamer.results import Results
+from streamer.state.folder import OutputPosition, StateFolder
+from streamer.transports.spec import JobSpec
 
 
 class Unavailable(Exception):
-    """The request cannot be met just now; the message says why."""
+    """A runner cannot answer a query or take a post just now; the message says why."""
 
 
-class Elsewhere(Exception):
-    """Another worker holds the key, and serves it at `address` (`http://host:port`)."""
-
-    def __init__(self, address: str) -> None:
-        super().__init__(address)
-        self.address = address
+class OwnedElsewhere(Exception):
+    """Another worker holds the queried key. The message is that worker's `http://host:port`."""
 
 
-class NotAccepted(Exception):
+class PostsNotAccepted(Exception):
     """This job takes its events from Kafka alone."""
 
 
-class Runner(Protocol):
-    """`run` blocks one thread; every other method may be called from any thread."""
+class LiveSeries(NamedTuple):
+    """The series that exist now, each with its labels."""
 
-    kind: str
-    """The command that it runs: "denoise" or "complete"."""
+    labels: Mapping[str, Mapping[str, str]]
+    since: float
+    """The time of the step with which the source caught up. What is older was backfilled."""
+
+
+class EventSource(Generic[Batch]):
+    """Input for a job that runs in one process. It is iterated on a thread of its own."""
+
+    name = "the input"
+    size: int | None = None
+    """In bytes, if `name` is the path of a file that can be read again after a crash."""
+    position = 0
+    """How many of those bytes have been read."""
+
+    def __iter__(self) -> Iterator[Decoded[Batch]]:
+        raise NotImplementedError
+
+    def place(self, origin: int) -> str:
+        """Say where a record came from, such as "line 12 of a.csv"."""
+        return f"record {origin} of {self.name}"
+
+    def notes(self) -> list[str]:
+        """Say how the input was read, for the closing summary."""
+        return []
+
+    def live_series(self) -> LiveSeries | None:
+        """Return the series that exist now, if this kind of source can tell."""
+        return None
+
+    def check_outcome(self, monitor: Monitor) -> None:
+        """Raise `UserError` if the run, which is over, should count as a failure."""
+
+
+class Sink:
+    """Takes a job's results. This base discards them, as for a job that only writes a picture."""
+
+    def resume(self, positions: Mapping[str, OutputPosition], keep: bool) -> bool:
+        """Cut the output back to a position from `sync`; return whether that could be done.
+
+        With `keep`, an output that has no position is appended to instead of replaced.
+        """
+        return False
+
+    def write(self, results: Results) -> None: ...
+
+    def sync(self) -> dict[str, OutputPosition]:
+        """Make what was written durable, and return how far it goes."""
+        return {}
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class JobContext:
+    """What the input's transport is given to build a runner from."""
+
+    spec: JobSpec
     monitor: Monitor
+    resources: ExitStack
+    """Closed once the run is over."""
+    open_sink: Callable[[bool], Sink]
+    """Opens the job's output; the argument says whether to append to it."""
 
+    def open_state(self) -> StateFolder | None:
+        path = self.spec.run.state
+        return self.resources.enter_context(StateFolder(path, write=True)) if path else None
+
+
+class Runner(ABC):
+    """A job joined to its input and output, as the command and the web server see it.
+
+    `run` blocks one thread; every other method may be called from any thread.
+    """
+
+    def __init__(self, job: JobContext, source: EventSource[Any] | None = None) -> None:
+        self.kind = job.spec.recipe.kind
+        self.monitor = job.monitor
+        self.source = source
+        self.url = ""
+        """Where this process serves queries; set before `run` if it does."""
+        self._stopping = threading.Event()
+
+    @abstractmethod
     def run(self) -> None:
         """Work until the input ends or `stop` is called."""
 
     def stop(self) -> None:
         """Ask `run` to commit and return."""
+        self._stopping.set()
 
+    @abstractmethod
     def unready(self) -> str | None:
         """Return why the job cannot work just now, or None if it can."""
 
-    def reading(self, key: str) -> AbstractContextManager[Job[Any]]:
-        """Hold still the job that `key` belongs to. Be brief: its stream waits meanwhile.
+    @abstractmethod
+    def locked_job(self, key: str) -> AbstractContextManager[Job[Any]]:
+        """Lock the job that `key` belongs to. Be brief: its stream waits meanwhile."""
 
-        Raises `Elsewhere` or `Unavailable`.
-        """
-
-    def each_job(self) -> Iterator[AbstractContextManager[Job[Any]]]:
-        """Like `reading`, for each job that this process holds."""
+    @abstractmethod
+    def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
+        """Like `locked_job`, for each job that this process holds."""
 
     def submit(self, messages: Sequence[Message]) -> Outcome:
-        """Learn and publish posted events; with a state folder they are durable on return.
+        """Learn and publish posted events; with a state folder they are durable on return."""
+        raise PostsNotAccepted
 
-        Raises `NotAccepted` or `Unavailable`.
-        """
-
+    @abstractmethod
     def summary(self) -> list[str]:
         """Describe the input and the models, for the closing summary."""
-
-
-class Source(Protocol[Batch]):
-    """Input for a job that runs in one process. It is iterated on a thread of its own."""
-
-    def __iter__(self) -> Iterator[Decoded[Batch]]: ...
-
-    def place(self, origin: int) -> str:
-        """Say where a record came from, such as "line 12 of a.csv"."""
-
-    def notes(self) -> list[str]:
-        """Say how the input was read."""

@@ -7,9 +7,11 @@ from typing import Annotated, Any, TypeVar
 from fastapi import HTTPException, Query, Request
 
 from streamer.quoting import listed, quoted
-from streamer.transports.runner import Elsewhere, Runner, Unavailable
+from streamer.results import Results
+from streamer.transports.runner import OwnedElsewhere, Runner, Unavailable
 
 Found = TypeVar("Found")
+Observer = TypeVar("Observer", bound=Callable[[Results], None])
 
 MAX_LIST = 1000
 """The most items that a request may name or ask for."""
@@ -24,7 +26,7 @@ HOP = "hop"
 _READERS = 8
 
 
-class Directory:
+class JobDirectory:
     def __init__(self, runners: Sequence[Runner]) -> None:
         self.runners = runners
         # Readers queue here and not on the job's own lock, so that however many there are, few
@@ -45,6 +47,14 @@ class Directory:
             raise HTTPException(404, f"job {quoted(name)} is not one of {choices}")
         return fitting[name]
 
+    def observe(self, kind: str, new: Callable[[], Observer]) -> dict[str, Observer]:
+        """Give each job of this kind a new observer of its results; return them by job name."""
+        observers = {}
+        for monitor in (runner.monitor for runner in self.runners if runner.kind == kind):
+            observers[monitor.name] = new()
+            monitor.observers.append(observers[monitor.name])
+        return observers
+
     def read(
         self,
         request: Request,
@@ -58,36 +68,36 @@ class Directory:
         it is about, and the next worker goes on from there, so no request goes round in circles.
         """
         hop = request.query_params.get(HOP, "")
-        sent_for = int(hop) if hop.isdecimal() and len(hop) < 9 else -1
-        onward, trouble = None, None
+        redirected_for = int(hop) if hop.isdecimal() and len(hop) < 9 else -1
+        redirect, unavailable = None, None
         for position, key in enumerate(keys):
             try:
-                with self._queues[runner.monitor.name], runner.reading(key) as job:
+                with self._queues[runner.monitor.name], runner.locked_job(key) as job:
                     found = look(_queryable(job))
                 if found is not None:
                     return found
             except Unavailable as error:
-                trouble = error
-            except Elsewhere as owner:
-                if position == sent_for:
-                    trouble = Unavailable("the model is moving between workers")
-                elif position > sent_for and onward is None:
+                unavailable = error
+            except OwnedElsewhere as owner:
+                if position == redirected_for:
+                    unavailable = Unavailable("the model is moving between workers")
+                elif position > redirected_for and redirect is None:
                     query = request.url.include_query_params(**{HOP: position}).query
-                    onward = f"{owner.address}{request.url.path}?{query}"
-        if trouble:
-            raise trouble
-        if onward:
-            raise HTTPException(307, "another worker holds the model", {"Location": onward})
+                    redirect = f"{owner}{request.url.path}?{query}"
+        if unavailable:
+            raise unavailable
+        if redirect:
+            raise HTTPException(307, "another worker holds the model", {"Location": redirect})
         return None
 
     def names(self, runner: Runner) -> list[str]:
         """Return the series or matrices that this process holds."""
         names: list[str] = []
-        for reading in runner.each_job():
+        for locked in runner.locked_jobs():
             try:
-                with self._queues[runner.monitor.name], reading as job:
+                with self._queues[runner.monitor.name], locked as job:
                     names += _queryable(job).names()
-            except (Elsewhere, Unavailable):
+            except (OwnedElsewhere, Unavailable):
                 continue  # The task has left since it was listed.
         return names
 

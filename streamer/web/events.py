@@ -1,4 +1,4 @@
-"""The route that takes events where there is no broker."""
+"""The route that takes posted events, for jobs that do not read Kafka."""
 
 import json
 import time
@@ -13,9 +13,9 @@ from starlette.requests import ClientDisconnect
 
 from streamer.events import Message, Reason
 from streamer.formats.limits import MAX_RECORD_BYTES
-from streamer.transports.runner import NotAccepted, Runner
+from streamer.transports.runner import PostsNotAccepted, Runner
 from streamer.web.answers import Problem, answer, described
-from streamer.web.directory import Directory, JobName
+from streamer.web.directory import JobDirectory, JobName
 
 MAX_BODY_BYTES = MAX_RECORD_BYTES
 MAX_RECORDS = 10_000
@@ -55,7 +55,7 @@ class Receipt(msgspec.Struct):
     rejected: list[Refused]
 
 
-def event_routes(directory: Directory) -> APIRouter:
+def event_routes(directory: JobDirectory) -> APIRouter:
     routes = APIRouter(tags=["events"])
 
     @routes.post(
@@ -85,11 +85,11 @@ def _submit(runner: Runner, body: bytes) -> Response:
         raise HTTPException(413, f"post at most {MAX_RECORDS:,} records at a time")
     try:
         outcome = runner.submit([Message(origin, None, record, now) for origin, record in records])
-    except NotAccepted as error:
+    except PostsNotAccepted as error:
         raise HTTPException(409, "this job reads Kafka; send events to its input topic") from error
     refused = [Refused(r.origin, r.reason, r.detail) for r in outcome.rejections]
-    in_vain = not outcome.results and len({r.record for r in refused}) == len(records)
-    return answer(Receipt(list(outcome.results), refused), 400 if in_vain else 200)
+    all_rejected = not outcome.results and len({r.record for r in refused}) == len(records)
+    return answer(Receipt(list(outcome.results), refused), 400 if all_rejected else 200)
 
 
 def _split(body: bytes) -> list[bytes]:

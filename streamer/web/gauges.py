@@ -8,10 +8,13 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from fastapi import APIRouter, Response
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from streamer.results import Complex, Results, SampleResult
-from streamer.transports.prometheus.source import Presence
+from streamer.transports.runner import LiveSeries, Runner
+from streamer.web.probes import EXPOSITION
 
 log = logging.getLogger(__name__)
 
@@ -38,30 +41,32 @@ class _Slot:
 class SeriesGauges:
     """A `Monitor` observer that holds the latest results of at most `cap` series.
 
-    A series keeps its place until it goes, so that no alert flaps: until `present` leaves it out
-    or, without that, until it has been idle for five minutes.
+    So that no alert flaps, a series keeps its place until `live` leaves it out or, where the
+    source cannot tell, until it has been idle for five minutes.
     """
 
-    def __init__(self, job: str, cap: int, present: Callable[[], Presence] | None = None) -> None:
+    def __init__(
+        self, job: str, cap: int, live: Callable[[], LiveSeries | None] | None = None
+    ) -> None:
         self.job = job
         self.over_cap = 0
         self._cap = cap
-        self._present = present
+        self._live = live
         self._slots: dict[str, _Slot] = {}
         self._lock = threading.Lock()
         self._swept = -math.inf
 
     def __call__(self, results: Results) -> None:
         now = time.monotonic()
-        present = self._present() if self._present else None
+        live = self._live() if self._live else None
         with self._lock:
             slots, refused = self._slots, 0
-            if present is not None or now > self._swept + 1:
-                self._sweep(present, now)
+            if live is not None or now > self._swept + 1:
+                self._sweep(live, now)
             for result in results:
                 assert isinstance(result, SampleResult)
                 if (slot := slots.get(result.key)) is None:
-                    if present is not None and not _is_live(result, present):
+                    if live is not None and not _is_live(result, live):
                         continue
                     if len(slots) >= self._cap:
                         refused += 1
@@ -69,26 +74,26 @@ class SeriesGauges:
                     slot = slots[result.key] = _Slot(result, now)
                 slot.result, slot.updated = result, now
                 slot.outliers += result.outlier
-            if refused and not self.over_cap and present is not None:
+            if refused and not self.over_cap and live is not None:
                 log.warning("only %d series get gauges; raise --exposed-series for more", self._cap)
             self.over_cap += refused
 
     def current(self) -> list[tuple[dict[str, str], SampleResult, int]]:
         """Return the labels, the latest result and the count of outliers of each series."""
-        present = self._present() if self._present else None
+        live = self._live() if self._live else None
         with self._lock:
-            self._sweep(present, time.monotonic())
+            self._sweep(live, time.monotonic())
             held = [(key, slot.result, slot.outliers) for key, slot in self._slots.items()]
-        labels = present.labels if present else {}
+        labels = live.labels if live else {}
         return [
             (_carried(labels.get(key, {})) | {"job_name": self.job, "series": key}, result, count)
             for key, result, count in held
         ]
 
-    def _sweep(self, present: Presence | None, now: float) -> None:
+    def _sweep(self, live: LiveSeries | None, now: float) -> None:
         self._swept = now
         for key, slot in list(self._slots.items()):
-            if now - slot.updated > _IDLE_SECONDS if present is None else key not in present.labels:
+            if now - slot.updated > _IDLE_SECONDS if live is None else key not in live.labels:
                 del self._slots[key]
 
 
@@ -119,10 +124,29 @@ class SeriesCollector:
         yield over_cap
 
 
-def _is_live(result: SampleResult, present: Presence) -> bool:
-    """The job may still be working through the backfill, whose outliers must wake nobody."""
-    is_new = isinstance(result.time, int | float) and result.time >= present.since
-    return is_new and result.key in present.labels
+def gauge_routes(runners: Sequence[Runner], cap: int) -> APIRouter:
+    routes = APIRouter(tags=["series"])
+    jobs = []
+    for runner in runners:
+        if runner.kind == "denoise" and cap:
+            live = runner.source.live_series if runner.source else None
+            jobs.append(SeriesGauges(runner.monitor.name, cap, live))
+            runner.monitor.observers.append(jobs[-1])
+
+    @routes.get(
+        "/metrics/series", response_class=Response, responses={200: {"content": {"text/plain": {}}}}
+    )
+    def scrape_series() -> Response:
+        """The latest estimate, band and score of each series, for Prometheus."""
+        return Response(generate_latest(SeriesCollector(jobs)), media_type=EXPOSITION)
+
+    return routes
+
+
+def _is_live(result: SampleResult, live: LiveSeries) -> bool:
+    """Return False for a result from the backfill, whose outliers must raise no alert."""
+    is_new = isinstance(result.time, int | float) and result.time >= live.since
+    return is_new and result.key in live.labels
 
 
 def _carried(labels: Mapping[str, str]) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """The routes that ask the models. Ids are query parameters, since they may hold any text."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -14,7 +14,7 @@ from streamer.jobs.denoise.view import SeriesView
 from streamer.quoting import quoted
 from streamer.results import EntryResult, SampleResult
 from streamer.web.answers import Problem, answer, described
-from streamer.web.directory import MAX_LIST, Directory, JobName
+from streamer.web.directory import MAX_LIST, JobDirectory, JobName
 from streamer.web.recent import RecentEntries, RecentSamples
 
 if TYPE_CHECKING:
@@ -35,7 +35,8 @@ _NOT_HERE: dict[int | str, dict[str, object]] = {
 _MAX_PIXELS = 2048 * 2048
 
 
-def series_routes(directory: Directory, recent: Mapping[str, RecentSamples]) -> APIRouter:
+def series_routes(directory: JobDirectory) -> APIRouter:
+    recent = directory.observe("denoise", RecentSamples)
     routes = APIRouter(tags=["series"], responses=_NOT_HERE)
 
     @routes.get("/v1/series", responses={200: described(SeriesView)})
@@ -60,7 +61,8 @@ def series_routes(directory: Directory, recent: Mapping[str, RecentSamples]) -> 
     return routes
 
 
-def matrix_routes(directory: Directory, recent: Mapping[str, RecentEntries]) -> APIRouter:
+def matrix_routes(directory: JobDirectory) -> APIRouter:
+    recent = directory.observe("complete", RecentEntries)
     routes = APIRouter(tags=["matrices"], responses=_NOT_HERE)
 
     def ask(

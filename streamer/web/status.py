@@ -1,4 +1,4 @@
-"""The routes that say what the jobs hold and how they fare."""
+"""The routes that list the jobs, their counts, and the names of their models."""
 
 import heapq
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Response
 
 from streamer.transports.runner import Runner
 from streamer.web.answers import answer, described
-from streamer.web.directory import MAX_LIST, Directory, JobName
+from streamer.web.directory import MAX_LIST, JobDirectory, JobName
 
 
 class JobStatus(msgspec.Struct):
@@ -35,7 +35,7 @@ class Names(msgspec.Struct):
     total: int
 
 
-def status_routes(directory: Directory, captions: Mapping[str, str]) -> APIRouter:
+def status_routes(directory: JobDirectory, captions: Mapping[str, str]) -> APIRouter:
     routes = APIRouter(tags=["jobs"])
 
     @routes.get("/v1/jobs", responses={200: described(list[JobStatus])})

@@ -75,7 +75,7 @@ def picture() -> Stream:
         unseen = np.ones((_HEIGHT, _WIDTH), dtype=bool)
         unseen[rows[: len(results)], cols[: len(results)]] = False
         nearest = distance_transform_edt(unseen, return_distances=False, return_indices=True)
-        with runner.reading(DEFAULT_KEY) as job:
+        with runner.locked_job(DEFAULT_KEY) as job:
             completed = cast("CompleteJob", job).image(DEFAULT_KEY)
         covered = np.s_[: completed.shape[0], : completed.shape[1]]
         ours = (completed[..., :3] - truth[covered])[unseen[covered]]

@@ -20,10 +20,11 @@ from streamer.cli.demo.settings import DemoSettings
 from streamer.cli.demo.signals import co2, sensors
 from streamer.cli.demo.stream import Stream
 from streamer.cli.service import run_together
-from streamer.cli.settings import JobSpec, RunSettings
 from streamer.events import Message
+from streamer.jobs.catalog import Recipe
 from streamer.monitor import Metrics
 from streamer.transports.runner import Runner, Unavailable
+from streamer.transports.spec import JobSpec, RunSettings
 from streamer.web.server import serve
 from streamer.web.settings import WebSettings
 
@@ -64,14 +65,15 @@ def _feeds(
     if kafka:
         from streamer.cli.demo.topics import DemoTopics
 
-        topics = resources.enter_context(DemoTopics(kafka))
+        topics = DemoTopics(kafka, resources)
     feeds = []
     for stream in streams:
         if topics:
             runner = assemble(topics.job_for(stream), metrics, resources).runner
             feed = Feed(stream, runner, partial(topics.send, stream))
         else:
-            spec = JobSpec(None, stream.settings, RunSettings(output=os.devnull, name=stream.name))
+            run = RunSettings(output=os.devnull, name=stream.name)
+            spec = JobSpec(None, Recipe(stream.settings), run)
             runner = assemble(spec, metrics, resources).runner
             feed = Feed(stream, runner, partial(_post, runner))
         runner.monitor.observers.append(feed.results.extend)

@@ -1,7 +1,6 @@
 """The series of the demo: a real record, and generated sensors whose truth is known."""
 
 import csv
-import math
 from collections.abc import Sequence
 from importlib.resources import files
 
@@ -17,9 +16,10 @@ _START = 1_767_254_400  # 2026-01-01 08:00 UTC
 
 def co2() -> Stream:
     text = files("streamer").joinpath("samples/co2.csv").read_text()
+    weeks = [(day, float(ppm or "nan")) for day, ppm in list(csv.reader(text.splitlines()))[1:]]
     records: list[Record] = [
-        {"key": "mauna-loa", "time": f"{day[:4]}-{day[4:6]}-{day[6:]}", "value": _number(ppm)}
-        for day, ppm in list(csv.reader(text.splitlines()))[1:]
+        {"key": "mauna-loa", "time": f"{day[:4]}-{day[4:6]}-{day[6:]}", "value": ppm}
+        for day, ppm in weeks
     ]
 
     def errors(results: Sequence[SampleResult], _runner: object) -> tuple[float, float]:
@@ -81,7 +81,3 @@ def sensors() -> Stream:
         baseline="the raw reading",
         errors=errors,
     )
-
-
-def _number(text: str) -> float:
-    return float(text) if text else math.nan

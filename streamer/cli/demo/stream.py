@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamer.jobs.complete.settings import CompleteSettings
-from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer.jobs.kinds import JobSettings
 from streamer.transports.runner import Runner
 
 Record = dict[str, object]
@@ -20,7 +19,7 @@ class Stream:
     name: str
     generated: bool
     about: str
-    settings: DenoiseSettings | CompleteSettings
+    settings: JobSettings
     records: list[Record]
     head_start: float
     """The share of the records that is sent at once, so that there is something to look at."""

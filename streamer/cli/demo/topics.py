@@ -2,17 +2,21 @@
 
 import logging
 import uuid
-from typing import Self
+from contextlib import ExitStack, closing
 
 from streamer.cli.demo.stream import Stream
-from streamer.cli.settings import JobSpec, RunSettings
 from streamer.cli.values import build
-from streamer.errors import UserError
-from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Records, Trouble
-from streamer.transports.kafka.connection import Connection
-from streamer.transports.kafka.settings import SCHEME, Address, ConnectionSettings, KafkaSettings
-from streamer.transports.kafka.topics import ensure
+from streamer.errors import as_user_error
+from streamer.jobs.catalog import Recipe
+from streamer.transports.kafka.client import ProducerRecords, RetriableError
+from streamer.transports.kafka.cluster import Cluster
+from streamer.transports.kafka.settings import (
+    SCHEME,
+    ConnectionSettings,
+    KafkaSettings,
+    TopicAddress,
+)
+from streamer.transports.spec import JobSpec, RunSettings
 
 log = logging.getLogger(__name__)
 
@@ -20,43 +24,27 @@ log = logging.getLogger(__name__)
 class DemoTopics:
     """Each run has topics of its own, so that it neither resumes nor disturbs another."""
 
-    def __init__(self, broker: str) -> None:
+    def __init__(self, broker: str, resources: ExitStack) -> None:
         self._prefix = f"lowrank-demo-{uuid.uuid4().hex[:8]}"
-        self._servers = Address.parse(f"{broker.rstrip('/')}/{self._prefix}").servers
+        self._servers = TopicAddress.parse(f"{broker.rstrip('/')}/{self._prefix}").servers
         self._settings = build(ConnectionSettings, {})
-        connection = Connection(self._servers, self._settings)
-        self._cluster = Cluster(connection)
-        self._producer = connection.producer(None)
+        self._cluster = resources.enter_context(closing(Cluster(self._servers, self._settings)))
+        self._producer = resources.enter_context(closing(self._cluster.connection.producer(None)))
         log.info("using topics named %s-* at %s; they stay afterwards", self._prefix, self._servers)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with self._cluster:
-            self._producer.close()
 
     def job_for(self, stream: Stream) -> JobSpec:
         topic = self._topic(stream)
-        try:
-            ensure(self._cluster, topic, 1, {})
-        except Trouble as error:
-            raise UserError(f"cannot create the topic {topic}: {error}") from error
+        with as_user_error(f"cannot create the topic {topic}", RetriableError):
+            self._cluster.ensure_topic(topic, 1, {})
         input = f"{SCHEME}{self._servers}/{topic}"
-        return JobSpec(
-            input,
-            stream.settings,
-            RunSettings(output=f"{input}-results", name=stream.name),
-            kafka=KafkaSettings(group=topic, tasks=2),
-            connection=self._settings,
-        )
+        run = RunSettings(output=f"{input}-results", name=stream.name)
+        settings = KafkaSettings(group=topic, tasks=2), self._settings
+        return JobSpec(input, Recipe(stream.settings), run, transport_settings=settings)
 
     def send(self, stream: Stream, records: list[bytes]) -> None:
         topic = self._topic(stream)
-        try:
-            self._producer.send([Records(topic, [None] * len(records), records)])
-        except Trouble as error:
-            raise UserError(f"cannot write to the topic {topic}: {error}") from error
+        with as_user_error(f"cannot write to the topic {topic}", RetriableError):
+            self._producer.send([ProducerRecords(topic, [None] * len(records), records)])
 
     def _topic(self, stream: Stream) -> str:
         return f"{self._prefix}-{stream.name}"

@@ -1,4 +1,4 @@
-"""The little that a worker needs from a Kafka client. Two libraries stand behind it."""
+"""What a worker needs from a Kafka client. kafka-python and confluent-kafka each provide it."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +22,18 @@ class Partition(NamedTuple):
         return f"{self.topic}[{self.partition}]"
 
 
-class Records(NamedTuple):
+class TopicInfo(NamedTuple):
+    name: str
+    id: str
+    """Tells a topic from an earlier one of the same name."""
+    size: int
+
+    @property
+    def partitions(self) -> list[Partition]:
+        return [Partition(self.name, number) for number in range(self.size)]
+
+
+class ProducerRecords(NamedTuple):
     """One or more records for a topic. Without a partition, each goes where its key says."""
 
     topic: str
@@ -32,29 +43,40 @@ class Records(NamedTuple):
     headers: list[tuple[str, bytes]] | None = None
 
 
-class Committed(NamedTuple):
+class CommittedOffset(NamedTuple):
     offset: int
     commit_id: str
-    """Kept by Kafka beside the offset. It settles whether a commit whose answer was lost held."""
+    """The offset's metadata. It tells whether a commit whose response was lost succeeded."""
+
+
+class TxnOffsets(NamedTuple):
+    """A consumer's offsets, to be committed in the producer's transaction."""
+
+    offsets: Mapping[Partition, CommittedOffset]
+    group_metadata: object
 
 
 FINISHED = " finished"
 """Ends the commit id of a task that has released the results which it held back."""
 
 
-class Change(NamedTuple):
-    """A partition came or went. One that comes is paused until the worker seeks in it."""
+class AssignmentChange(NamedTuple):
+    """A partition was assigned or revoked. An assigned one is paused until the first seek."""
 
     partition: Partition
     assigned: bool
 
 
-class Trouble(Exception):
-    """A call failed in a way that time, or a new client, may mend."""
+class RetriableError(Exception):
+    """A call failed, but may succeed later or with a new client."""
+
+
+class LoginRefused(Exception):
+    """The broker did not accept the SASL credentials."""
 
 
 def within(seconds: float, call: Callable[[], object]) -> None:
-    """Give up on a call that keeps no time limit of its own while brokers are away."""
+    """Time out a call that would otherwise block for as long as the brokers are down."""
     done: Future[object] = Future()
 
     def run() -> None:
@@ -67,32 +89,32 @@ def within(seconds: float, call: Callable[[], object]) -> None:
     try:
         done.result(seconds)
     except TimeoutError:
-        raise Trouble(f"Kafka did not answer within {seconds:g} s") from None
+        raise RetriableError(f"Kafka did not answer within {seconds:g} s") from None
 
 
 class Consumer(Protocol):
     """Reads the committed records of one topic at a time.
 
-    Calls raise `Trouble`, or `UserError` for what will not mend.
+    Calls raise `RetriableError`, or `UserError` where a retry cannot help.
     """
 
     def subscribe(self, topic: str) -> None:
         """Join the group."""
 
-    def changes(self) -> list[Change]:
+    def changes(self) -> list[AssignmentChange]:
         """Return what happened to the assignment since the last call, in order."""
 
-    def membership(self) -> object | None:
-        """Return the proof of membership that a commit needs; None during a rebalance."""
+    def group_metadata(self) -> object | None:
+        """Return the generation that fences a commit; None during a rebalance."""
 
-    def is_held_up(self) -> bool:
+    def is_rebalancing(self) -> bool:
         """Return whether a rebalance keeps it from reading the partitions that it still has."""
 
     def assign(self, partition: Partition, offset: int) -> None:
         """Read this partition alone, outside the group."""
 
     def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
-        """Return the next records. A position that has fallen out of the log is `Trouble`."""
+        """Return the next records. A position outside the log raises `RetriableError`."""
 
     def position(self, partition: Partition) -> int | None:
         """Return the next offset, which is past any transaction markers read."""
@@ -102,23 +124,18 @@ class Consumer(Protocol):
 
     def pause(self, partition: Partition) -> None: ...
 
-    def committed(self, partitions: Sequence[Partition]) -> dict[Partition, Committed]:
+    def committed(self, partitions: Sequence[Partition]) -> dict[Partition, CommittedOffset]:
         """Return the group's offsets, once no transaction is pending on them."""
 
-    def commit(self, offsets: Mapping[Partition, Committed]) -> None: ...
+    def commit(self, offsets: Mapping[Partition, CommittedOffset]) -> None: ...
 
     def close(self) -> None: ...
 
 
 class Producer(Protocol):
-    """After `Trouble`, a producer is only good for `close`."""
+    """After `RetriableError`, a producer can only be closed."""
 
-    def send(
-        self,
-        records: Sequence[Records],
-        offsets: Mapping[Partition, Committed] | None = None,
-        membership: object = None,
-    ) -> None:
+    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
         """Return once the records are stored: in one transaction, if this producer has an id."""
 
     def close(self) -> None: ...

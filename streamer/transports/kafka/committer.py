@@ -1,4 +1,4 @@
-"""Publishes the outboxes of tasks together with their offsets, and finds out after a failure."""
+"""Commits the outboxes of tasks with their offsets, and resolves a commit that is in doubt."""
 
 import uuid
 from collections.abc import Sequence
@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 from streamer.transports.kafka.client import (
     FINISHED,
-    Committed,
+    CommittedOffset,
     Consumer,
-    Partition,
     Producer,
-    Records,
-    Trouble,
+    ProducerRecords,
+    RetriableError,
+    TxnOffsets,
 )
-from streamer.transports.kafka.connection import Connection
-from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.snapshots import PIECE_BYTES
 from streamer.transports.kafka.tasks import Task
 
@@ -27,21 +26,21 @@ class _Attempt(NamedTuple):
 
 
 class Committer:
-    """A commit that raised `Trouble` may have held. Tasks must wait until `settle` has told."""
+    """A commit that raised `RetriableError` may have succeeded; `resolve` finds out."""
 
-    def __init__(self, plan: Plan, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, context: WorkerContext) -> None:
+        self._connection = context.cluster.connection
         self._worker_id = uuid.uuid4().hex[:12]
         # Fencing is by group generation (KIP-447), so the id need not be tied to any partition.
         self._transactional_id = (
-            None if plan.settings.at_least_once else f"{plan.topics.group}-{self._worker_id}"
+            None if context.settings.at_least_once else f"{context.topics.group}-{self._worker_id}"
         )
         self._producer: Producer | None = None
         self._attempts = 0
         self._in_doubt: _Attempt | None = None
 
     def connect(self) -> Producer:
-        """A new producer under the same id also ends the transaction that the last one left."""
+        """Return the producer. A new one fences the last, and so ends its open transaction."""
         if self._producer is None:
             self._producer = self._connection.producer(self._transactional_id)
         return self._producer
@@ -54,11 +53,11 @@ class Committer:
                 self._send(pieces[:PIECES_PER_TRANSACTION])
                 del pieces[:PIECES_PER_TRANSACTION]
 
-    def commit(self, tasks: Sequence[Task], consumer: Consumer, membership: object) -> None:
+    def commit(self, tasks: Sequence[Task], consumer: Consumer, group_metadata: object) -> None:
         self._attempts += 1
         attempt = _Attempt(f"{self._worker_id}:{self._attempts}", tasks)
         offsets = {
-            task.partition: Committed(task.offset, attempt.id + FINISHED * task.is_finished)
+            task.partition: CommittedOffset(task.offset, attempt.id + FINISHED * task.is_finished)
             for task in tasks
         }
         snapshots = [task.outbox.snapshot for task in tasks if task.outbox.snapshot]
@@ -68,7 +67,7 @@ class Committer:
         tombstones = [record for written in snapshots for record in written.tombstones]
         if self._transactional_id:
             self._in_doubt = attempt
-            self._send(records + manifests + tombstones, offsets, membership)
+            self._send(records + manifests + tombstones, TxnOffsets(offsets, group_metadata))
             self._in_doubt = None
             return
         # Each step is safe only once those before it are stored. The offsets precede the
@@ -78,27 +77,22 @@ class Committer:
         self._send(manifests)
         self._send(tombstones)
 
-    def settle(self, consumer: Consumer) -> list[Task]:
-        """Return the tasks of a failed commit that held after all."""
+    def resolve(self, consumer: Consumer) -> list[Task]:
+        """Return the tasks of a failed commit that succeeded after all."""
         self.connect()
         if self._in_doubt is None:
             return []
         attempt = self._in_doubt
         found = consumer.committed([task.partition for task in attempt.tasks])
         self._in_doubt = None
-        held = any(each.commit_id.removesuffix(FINISHED) == attempt.id for each in found.values())
-        return list(attempt.tasks) if held else []
+        ids = {each.commit_id.removesuffix(FINISHED) for each in found.values()}
+        return list(attempt.tasks) if attempt.id in ids else []
 
-    def _send(
-        self,
-        records: Sequence[Records],
-        offsets: dict[Partition, Committed] | None = None,
-        membership: object = None,
-    ) -> None:
+    def _send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
         try:
-            if records or offsets:
-                self.connect().send(records, offsets, membership)
-        except Trouble:
+            if records or txn:
+                self.connect().send(records, txn)
+        except RetriableError:
             self.close()
             raise
 

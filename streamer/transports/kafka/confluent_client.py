@@ -19,11 +19,12 @@ from streamer.events import Message
 from streamer.transports.kafka.client import (
     RECORD_BYTES,
     TRANSACTION_SECONDS,
-    Change,
-    Committed,
+    AssignmentChange,
+    CommittedOffset,
     Partition,
-    Records,
-    Trouble,
+    ProducerRecords,
+    RetriableError,
+    TxnOffsets,
     within,
 )
 
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _Record = confluent.Message
 _CALL_SECONDS = 5
-_HOPELESS = {
+_FATAL = {
     KafkaError._AUTHENTICATION,
     KafkaError._INVALID_ARG,
     KafkaError._UNSUPPORTED_FEATURE,
@@ -62,14 +63,14 @@ def _translated() -> Iterator[None]:
         yield
     except KafkaException as exception:
         error = exception.args[0]
-        if error.code() in _HOPELESS:
+        if error.code() in _FATAL:
             raise UserError(f"Kafka refused: {error.str()}") from exception
-        raise Trouble(error.str()) from exception
+        raise RetriableError(error.str()) from exception
 
 
 class ConfluentConsumer:
     def __init__(self, config: Mapping[str, str], fetch_wait_ms: int) -> None:
-        self._changes: list[Change] = []
+        self._changes: list[AssignmentChange] = []
         self._topic = ""
         defaults = {
             "enable.auto.commit": False,
@@ -94,23 +95,23 @@ class ConfluentConsumer:
         self._consumer.incremental_assign(
             [TopicPartition(p.topic, p.partition, 0) for p in partitions]
         )
-        self._changes += [Change(Partition(p.topic, p.partition), True) for p in partitions]
+        self._changes += [AssignmentChange(_partition(each), True) for each in partitions]
 
     def _revoked(self, _consumer: object, partitions: list[Any]) -> None:
-        self._changes += [Change(Partition(p.topic, p.partition), False) for p in partitions]
+        self._changes += [AssignmentChange(_partition(each), False) for each in partitions]
 
-    def changes(self) -> list[Change]:
+    def changes(self) -> list[AssignmentChange]:
         changes, self._changes = self._changes, []
         return changes
 
-    def membership(self) -> object | None:
+    def group_metadata(self) -> object | None:
         with _translated():
             metadata = self._consumer.consumer_group_metadata()
         # The broker lets generation -1 commit unchecked, and only these bytes reveal it.
         known = metadata.startswith(b"CGMDv2:")
         return None if known and struct.unpack_from("=i", metadata, 7)[0] < 0 else metadata
 
-    def is_held_up(self) -> bool:
+    def is_rebalancing(self) -> bool:
         return False
 
     def assign(self, partition: Partition, offset: int) -> None:
@@ -140,7 +141,7 @@ class ConfluentConsumer:
 
     def _handle(self, record: Any) -> None:
         error = record.error()
-        if error.fatal() or error.code() in _HOPELESS | _OUT_OF_RANGE:
+        if error.fatal() or error.code() in _FATAL | _OUT_OF_RANGE:
             raise KafkaException(error)
         log.debug("librdkafka: %s", error.str())
 
@@ -159,26 +160,22 @@ class ConfluentConsumer:
         with _translated():
             self._consumer.pause([TopicPartition(*partition)])
 
-    def committed(self, partitions: Sequence[Partition]) -> dict[Partition, Committed]:
+    def committed(self, partitions: Sequence[Partition]) -> dict[Partition, CommittedOffset]:
         with _translated():
-            found = self._consumer.committed(
-                [TopicPartition(*p) for p in partitions], _CALL_SECONDS
-            )
+            wanted = [TopicPartition(*partition) for partition in partitions]
+            found = self._consumer.committed(wanted, _CALL_SECONDS)
             for each in found:
                 if each.error:
                     raise KafkaException(each.error)
-        return {
-            Partition(each.topic, each.partition): Committed(each.offset, each.metadata or "")
-            for each in found
-            if each.offset >= 0
-        }
+        stored = [each for each in found if each.offset >= 0]
+        return {_partition(p): CommittedOffset(p.offset, p.metadata or "") for p in stored}
 
-    def commit(self, offsets: Mapping[Partition, Committed]) -> None:
+    def commit(self, offsets: Mapping[Partition, CommittedOffset]) -> None:
         with _translated():
             self._consumer.commit(offsets=_native(offsets), asynchronous=False)
 
     def close(self) -> None:
-        with suppress(KafkaException, RuntimeError, Trouble):
+        with suppress(KafkaException, RuntimeError, RetriableError):
             within(_CALL_SECONDS, self._consumer.close)
 
 
@@ -201,21 +198,16 @@ class ConfluentProducer:
             defaults["transactional.id"] = transactional_id
             defaults["transaction.timeout.ms"] = TRANSACTION_SECONDS * 1000
         merged = {**_COMMON, **defaults, **config}
-        self._patience = TRANSACTION_SECONDS
+        self._timeout = TRANSACTION_SECONDS
         if "transaction.timeout.ms" in config and config["transaction.timeout.ms"].isdecimal():
-            self._patience = int(config["transaction.timeout.ms"]) // 1000
+            self._timeout = int(config["transaction.timeout.ms"]) // 1000
         with _translated():
             self._producer = confluent.Producer(merged)
             if self._transactional:
                 self._producer.init_transactions(_CALL_SECONDS)
 
-    def send(
-        self,
-        records: Sequence[Records],
-        offsets: Mapping[Partition, Committed] | None = None,
-        membership: object = None,
-    ) -> None:
-        producer, deadline = self._producer, time.monotonic() + self._patience
+    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
+        producer, deadline = self._producer, time.monotonic() + self._timeout
         with _translated():
             if self._transactional:
                 producer.begin_transaction()
@@ -229,12 +221,12 @@ class ConfluentProducer:
             if self._failures:
                 raise KafkaException(self._failures[0])
             if unsent:
-                raise Trouble(f"Kafka did not answer within {self._patience} s")
+                raise RetriableError(f"Kafka did not answer within {self._timeout} s")
             if self._transactional:
-                if offsets:
+                if txn:
                     # librdkafka 2.16 ignores this timeout once the coordinator has died.
-                    add = producer.send_offsets_to_transaction
-                    within(_CALL_SECONDS, partial(add, _native(offsets), membership, _CALL_SECONDS))
+                    arguments = _native(txn.offsets), txn.group_metadata, _CALL_SECONDS
+                    within(_CALL_SECONDS, partial(producer.send_offsets_to_transaction, *arguments))
                 producer.commit_transaction(_CALL_SECONDS)
 
     def close(self) -> None:
@@ -243,5 +235,9 @@ class ConfluentProducer:
             self._producer.flush(0)
 
 
-def _native(offsets: Mapping[Partition, Committed]) -> list[Any]:
+def _partition(native: Any) -> Partition:
+    return Partition(native.topic, native.partition)
+
+
+def _native(offsets: Mapping[Partition, CommittedOffset]) -> list[Any]:
     return [TopicPartition(*partition, *committed) for partition, committed in offsets.items()]

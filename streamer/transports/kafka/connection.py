@@ -7,10 +7,9 @@ import re
 import ssl
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from streamer.errors import UserError
-from streamer.transports.kafka import python_client
+from streamer.errors import UserError, as_user_error
+from streamer.transports.kafka import kafka_python_client
 from streamer.transports.kafka.client import Consumer, Producer
 from streamer.transports.kafka.settings import PASSWORD_VARIABLE, ConnectionSettings
 
@@ -34,20 +33,19 @@ class Connection:
     """Makes clients. Settings are held under their dotted names, as librdkafka spells them."""
 
     def __init__(self, servers: str, settings: ConnectionSettings) -> None:
-        self.servers = servers
         self.settings = settings
         self.library = _library(settings.kafka_client)
-        self._config = {"bootstrap.servers": servers, **_security(settings)}
+        self.config = {"bootstrap.servers": servers, **_security(settings)}
         for name, value in _passed_through(settings):
             if name in _FIXED:
                 raise UserError(f"the client setting {name} is fixed; the guarantees rest on it")
-            known = python_client.SETTING_NAMES
-            # Whatever the library, kafka-python looks after the topics and so must log in too.
+            known = kafka_python_client.SETTING_NAMES
+            # Whatever the library, kafka-python is the admin client and so must log in too.
             needed = self.library == "kafka-python" or {"ssl", "sasl"} & set(name.split("."))
             if needed and name not in known:
                 (nearest,) = difflib.get_close_matches(name, known, n=1, cutoff=0)
                 raise UserError(f"kafka-python has no setting {name!r}; did you mean {nearest}?")
-            self._config[name] = value
+            self.config[name] = value
 
     def consumer(self, group: str, member_id: str | None, wait_ms: int) -> Consumer:
         """Return a consumer that will join `group` or, without an id, one that reads on its behalf.
@@ -58,26 +56,23 @@ class Connection:
             "session.timeout.ms": "10000",
             "heartbeat.interval.ms": "1000",
             "client.id": member_id or "lowrank",
-            **self._config,
+            **self.config,
             "group.id": group,
         }
         if member_id is None:
             config.pop("group.instance.id", None)
         if self.library == "kafka-python":
-            return python_client.PythonConsumer(config, wait_ms)
+            return kafka_python_client.KafkaPythonConsumer(config, wait_ms)
         from streamer.transports.kafka.confluent_client import ConfluentConsumer
 
         return ConfluentConsumer(config, wait_ms)
 
     def producer(self, transactional_id: str | None) -> Producer:
         if self.library == "kafka-python":
-            return python_client.PythonProducer(self._config, transactional_id)
+            return kafka_python_client.KafkaPythonProducer(self.config, transactional_id)
         from streamer.transports.kafka.confluent_client import ConfluentProducer
 
-        return ConfluentProducer(self._config, transactional_id)
-
-    def admin(self) -> Any:
-        return python_client.admin_client(self._config)
+        return ConfluentProducer(self.config, transactional_id)
 
 
 def _library(wanted: str | None) -> str:
@@ -132,8 +127,7 @@ def _passed_through(settings: ConnectionSettings) -> Iterator[tuple[str, str]]:
 
 def _read(path: Path) -> str:
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}") from error
+        with as_user_error(f"cannot read {path}"):
+            return path.read_text(encoding="utf-8-sig")
     except UnicodeDecodeError:
         raise UserError(f"{path} is not UTF-8 text; save it as UTF-8") from None

@@ -4,85 +4,33 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import NamedTuple
 
 from solvers.snapshot import SnapshotError
-from streamer.errors import UserError
-from streamer.events import Message
+from streamer.errors import UserError, as_user_error
 from streamer.formats.decoder import RegistryUnavailable
-from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Consumer, Partition, Trouble
-from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.client import Partition, RetriableError
+from streamer.transports.kafka.context import WorkerContext
+from streamer.transports.kafka.log_reader import LogReader
 from streamer.transports.kafka.rekeying import RekeyTask
-from streamer.transports.kafka.snapshots import SnapshotLog
 from streamer.transports.kafka.tasks import ModelTask, Task
-from streamer.transports.kafka.topics import Layout
 
 log = logging.getLogger(__name__)
 
-_STALL_SECONDS = 30
-
-
-class LogReader:
-    """Reads stretches of partitions on behalf of a group, without joining it."""
-
-    def __init__(self, cluster: Cluster, group: str) -> None:
-        self.cluster = cluster
-        self._group = group
-        self._consumer: Consumer | None = None
-
-    @property
-    def consumer(self) -> Consumer:
-        if self._consumer is None:
-            self._consumer = self.cluster.connection.consumer(self._group, None, wait_ms=10)
-        return self._consumer
-
-    def close(self) -> None:
-        """Let go of the connections; the next read makes new ones."""
-        if self._consumer:
-            self._consumer.close()
-        self._consumer = None
-
-    def bounds(self, partition: Partition) -> tuple[int, int]:
-        start = self.cluster.starts([partition])[partition]
-        return start, self.cluster.ends([partition], stable=False)[partition]
-
-    def read(self, partition: Partition, start: int, end: int) -> Iterator[list[Message]]:
-        """Yield the committed records in [start, end), of which the last may be a marker."""
-        if start >= end:
-            return
-        self.consumer.assign(partition, start)
-        position, moved = start, time.monotonic()
-        while position < end:
-            messages = self.consumer.poll(0.02, 1000).get(partition, [])
-            if wanted := [message for message in messages if position <= message.origin < end]:
-                yield wanted
-            reached = messages[-1].origin + 1 if messages else self.consumer.position(partition)
-            if reached is not None and reached > position:
-                position, moved = reached, time.monotonic()
-            elif time.monotonic() > moved + _STALL_SECONDS:
-                raise Trouble(f"reading {partition} has stalled at offset {position}")
-        self.consumer.pause(partition)
-
-    def snapshots(self, partition: Partition) -> SnapshotLog:
-        """Raises `SnapshotError`."""
-        stored = SnapshotLog(partition)
-        stored.read(m for batch in self.read(partition, *self.bounds(partition)) for m in batch)
-        return stored
+_WARNING_SECONDS = 30
 
 
 def recover(
-    plan: Plan, layout: Layout, reader: LogReader, partition: Partition, abandoned: threading.Event
+    context: WorkerContext, reader: LogReader, partition: Partition, abandoned: threading.Event
 ) -> tuple[Task, int]:
     """Return the task as of the last commit, and how many offsets were gone from the log."""
     # This waits for the last owner's transaction to end, so it must come before all other reads.
     found = reader.consumer.committed([partition]).get(partition)
     committed = found.offset if found else None
-    holds_models = partition.topic == layout.log.name
-    known = layout.log if holds_models else layout.input
+    holds_models = partition.topic == context.task_topic.name
+    known = context.task_topic if holds_models else context.input_topic
     if (current := reader.cluster.topic(partition.topic)) and current.id != known.id:
         raise UserError(
             f"the topic {partition.topic} was deleted and made anew; start the job again, and its "
@@ -90,48 +38,44 @@ def recover(
         )
     task: Task
     if holds_models:
-        task, lost = _recover_models(plan, layout, reader, partition, committed, abandoned)
+        task, lost = _recover_models(context, reader, partition, committed, abandoned)
     else:
         start, end = reader.bounds(partition)
         offset, lost = _within_log(partition, start if committed is None else committed, start, end)
-        task = RekeyTask(plan, layout, partition, offset, was_cut_back=(committed or 0) > end)
+        task = RekeyTask(context, partition, offset, was_cut_back=(committed or 0) > end)
         task.committed = offset if committed is None else committed
-    task.is_on_record = committed is not None
+    task.has_group_offset = committed is not None
     return task, lost
 
 
 def _recover_models(
-    plan: Plan,
-    layout: Layout,
+    context: WorkerContext,
     reader: LogReader,
     partition: Partition,
     committed: int | None,
     abandoned: threading.Event,
 ) -> tuple[Task, int]:
-    if partition.partition >= layout.log.size:
+    if partition.partition >= context.task_topic.size:
         raise UserError(
             f"{partition.topic} has gained partitions, so keys would part from their models; move "
             "the models to a new --group with `lowrank state export` and `lowrank state import`"
         )
-    stored_in = Partition(plan.topics.snapshots, partition.partition)
-    try:
+    stored_in = Partition(context.topics.snapshots, partition.partition)
+    failure = f"cannot open the snapshot in {stored_in}, which is left as it is"
+    with as_user_error(failure, SnapshotError):
         snapshots = reader.snapshots(stored_in)
         if manifest := snapshots.manifest:
-            plan.recipe.check_kind(manifest.recipe, f"the group {plan.topics.group}")
+            context.spec.recipe.check_kind(manifest.recipe, f"the group {context.topics.group}")
         if manifest and manifest.log != partition.topic:
             raise UserError(
-                f"the group {plan.topics.group} learnt from {manifest.log} and would now learn "
+                f"the group {context.topics.group} learnt from {manifest.log} and would now learn "
                 f"from {partition.topic}; keep its input and --direct as they were, or use a new "
                 "--group"
             )
-        job = plan.recipe.restored_job(snapshots.models(), str(stored_in))
-    except SnapshotError as error:
-        raise UserError(
-            f"cannot open the snapshot in {stored_in}, which is left as it is: {error}"
-        ) from error
+        job = context.spec.recipe.restored_job(snapshots.models(), str(stored_in))
 
     start, end = reader.bounds(partition)
-    offset, lost, is_sound = start, 0, False
+    offset, lost, is_exact = start, 0, False
     if manifest is None:
         if committed:
             log.warning(
@@ -140,15 +84,15 @@ def _recover_models(
                 partition,
                 start,
             )
-        is_sound = not committed
+        is_exact = not committed
     elif not manifest.log_id:
         offset = max(start, min(committed or 0, end))
-    elif manifest.log_id != layout.log.id:
+    elif manifest.log_id != context.task_topic.id:
         log.warning("%s was made anew; its models go on from the start of the new topic", partition)
     else:
         offset, lost = _within_log(partition, manifest.offset, start, end)
-        is_sound = offset == manifest.offset
-        if committed is not None and committed < offset and is_sound:
+        is_exact = offset == manifest.offset
+        if committed is not None and committed < offset and is_exact:
             log.warning(
                 "the models of %s already hold all before offset %d, and go on from there",
                 partition,
@@ -162,16 +106,16 @@ def _recover_models(
                 offset,
             )
 
-    task = ModelTask(plan, layout, partition, offset, job, snapshots)
+    task = ModelTask(context, partition, offset, job, snapshots)
     target = min(max(committed or 0, offset), end)
     for messages in reader.read(partition, offset, target):
         if abandoned.is_set():
-            raise Trouble(f"{partition} was taken away")
+            raise RetriableError(f"{partition} was revoked")
         task.process(messages, None)
     task.offset = target
     task.committed = (target if manifest is None else -1) if committed is None else committed
-    if not is_sound:
-        task.snapshot_due = -math.inf  # the next owner must not depend on the same guesswork
+    if not is_exact:
+        task.snapshot_due = -math.inf  # the offset was guessed; save it for the next owner
     return task, lost
 
 
@@ -201,19 +145,15 @@ class _Request(NamedTuple):
 class Recovery:
     """Recovers partitions on a thread of its own, so that the worker polls meanwhile."""
 
-    def __init__(self, plan: Plan, layout: Layout, cluster: Cluster, group: str) -> None:
-        self._plan = plan
-        self._layout = layout
-        self._reader = LogReader(cluster, group)
+    def __init__(self, context: WorkerContext, group: str) -> None:
+        self._context = context
+        self._reader = LogReader(context.cluster, group)
         self._queue: SimpleQueue[_Request | None] = SimpleQueue()
         self._wanted: dict[Partition, _Request] = {}
         threading.Thread(target=self._work, daemon=True).start()
 
     def __len__(self) -> int:
         return len(self._wanted)
-
-    def __contains__(self, partition: Partition) -> bool:
-        return partition in self._wanted
 
     def begin(self, partition: Partition) -> None:
         self.abandon(partition)
@@ -241,12 +181,10 @@ class Recovery:
             partition, abandoned, future = request
             if not abandoned.is_set():
                 try:
-                    future.set_result(
-                        recover(self._plan, self._layout, self._reader, partition, abandoned)
-                    )
-                except (Trouble, RegistryUnavailable) as error:
+                    future.set_result(recover(self._context, self._reader, partition, abandoned))
+                except (RetriableError, RegistryUnavailable) as error:
                     if not abandoned.is_set() and time.monotonic() > quiet_until:
-                        quiet_until = time.monotonic() + _STALL_SECONDS
+                        quiet_until = time.monotonic() + _WARNING_SECONDS
                         log.warning("restoring %s will be tried again: %s", partition, error)
                     self._reader.close()
                     abandoned.wait(0.2)

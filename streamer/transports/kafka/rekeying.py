@@ -8,10 +8,10 @@ from streamer.events import Events, Message, Reason, Rejection
 from streamer.jobs.job import Outcome
 from streamer.monitor import Monitor
 from streamer.state.packed import pack_events
-from streamer.transports.kafka.client import RECORD_BYTES, Partition, Records
-from streamer.transports.kafka.plan import Plan
-from streamer.transports.kafka.tasks import Report, Task, placer
-from streamer.transports.kafka.topics import Layout, task_of
+from streamer.transports.kafka.client import RECORD_BYTES, Partition, ProducerRecords
+from streamer.transports.kafka.context import WorkerContext
+from streamer.transports.kafka.tasks import PendingOutcome, Task
+from streamer.transports.kafka.topics import task_of
 
 _PACK_BYTES = 512 << 10
 
@@ -20,17 +20,16 @@ class RekeyTask(Task):
     """Packs only when a commit is due, so that the packs are few and large."""
 
     def __init__(
-        self, plan: Plan, layout: Layout, partition: Partition, offset: int, was_cut_back: bool
+        self, context: WorkerContext, partition: Partition, offset: int, was_cut_back: bool
     ) -> None:
-        super().__init__(plan, layout, partition, offset)
+        super().__init__(context, partition, offset)
         self._messages: list[Message] = []
         self._decoded: list[Events] = []
-        self._source = [*partition, layout.input.id]
-        if was_cut_back:  # its offsets will be used again, which must not pass for repeats
+        self._source = [*partition, context.input_topic.id]
+        if was_cut_back:  # its offsets will be reused, and must not be taken for duplicates
             notice = pack_events(self._decoder.decode([]).events, source=self._source, end=offset)
-            self.outbox.records += [
-                Records(layout.log.name, [None], [notice], n) for n in range(layout.log.size)
-            ]
+            for number in range(context.task_topic.size):
+                self._send_to_task(number, [notice])
 
     def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
         decoded = self._decoder.decode(messages)
@@ -42,13 +41,16 @@ class RekeyTask(Task):
         self.outbox.results += len(decoded.events)
         self.offset = messages[-1].origin + 1
 
-    def seal(self) -> None:
+    def prepare_commit(self) -> None:
         if self._decoded:
-            log = self._layout.log
-            for number, events in _by_task(self._plan.recipe.events.join(self._decoded), log.size):
-                packs = list(self._packs(events))
-                self.outbox.records.append(Records(log.name, [None] * len(packs), packs, number))
+            joined = self._recipe.events.join(self._decoded)
+            for number, events in _by_task(joined, self._context.task_topic.size):
+                self._send_to_task(number, list(self._packs(events)))
         self._messages, self._decoded = [], []
+
+    def _send_to_task(self, number: int, packs: list[bytes]) -> None:
+        topic = self._context.task_topic.name
+        self.outbox.records.append(ProducerRecords(topic, [None] * len(packs), packs, number))
 
     def _packs(self, events: Events) -> Iterator[bytes]:
         """Halve the events until they fit, but keep those of one record together."""
@@ -67,8 +69,8 @@ class RekeyTask(Task):
     def _refuse(self, rejections: list[Rejection], messages: Sequence[Message]) -> None:
         if rejections:
             self._reject(rejections, self.partition, messages)
-            report = Report(Outcome(rejections=rejections), placer(self.partition))
-            self.outbox.reports.append(report)
+            outcome = Outcome(rejections=rejections)
+            self.outbox.outcomes.append(PendingOutcome(outcome, self.partition))
 
 
 def _by_task(events: Events, tasks: int) -> list[tuple[int, Events]]:

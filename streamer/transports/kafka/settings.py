@@ -62,7 +62,24 @@ class ConnectionSettings:
 
 
 @dataclass(frozen=True)
-class Address:
+class _Group:
+    group: str | None = option(None, "The consumer group that has the models.")
+
+
+@dataclass(frozen=True)
+class _NewGroup(_Group):
+    direct: bool = option(False, "The group runs with --direct.")
+    tasks: int = option(KafkaSettings.tasks, "Partitions of the internal topics of a new group.")
+
+
+SECTIONS: dict[str, dict[str, type]] = {
+    command: {"Kafka": section, "Kafka connection": ConnectionSettings}
+    for command, section in {"job": KafkaSettings, "export": _Group, "import": _NewGroup}.items()
+}
+
+
+@dataclass(frozen=True)
+class TopicAddress:
     servers: str
     topic: str
 

@@ -2,75 +2,62 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing
 from operator import methodcaller
 
-from streamer.errors import UserError
-from streamer.formats.output.encoders import Encoder
+from streamer.errors import as_user_error
+from streamer.formats.output.encoders import Encoder, encoder_for
 from streamer.results import Results
-from streamer.state.folder import Mark
-from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Producer, Records, Trouble
-from streamer.transports.kafka.connection import Connection
-from streamer.transports.kafka.settings import Address, ConnectionSettings
-from streamer.transports.kafka.topics import ensure
+from streamer.transports.kafka.client import Producer, ProducerRecords, RetriableError
+from streamer.transports.kafka.cluster import Cluster
+from streamer.transports.kafka.settings import ConnectionSettings, TopicAddress
+from streamer.transports.runner import Sink
+from streamer.transports.spec import JobSpec
 
 log = logging.getLogger(__name__)
 
 _RECORDS_PER_SEND = 10_000
-_PATIENCE_SECONDS = 120
+_RETRY_SECONDS = 120
 
 
-def result_records(topic: str, results: Results, encoder: Encoder) -> Records:
+def result_records(topic: str, results: Results, encoder: Encoder) -> ProducerRecords:
     keys = list(map(str.encode, map(methodcaller("message_key"), results)))
-    return Records(topic, keys, encoder.messages(results))
+    return ProducerRecords(topic, keys, encoder.messages(results))
 
 
-class TopicSink:
-    """A `Sink` that cannot take results back, so a resumed run may repeat the last of them."""
+class TopicSink(Sink):
+    """A topic cannot be cut back, so a resumed run may repeat its last results."""
 
-    def __init__(self, address: Address, settings: ConnectionSettings, encoder: Encoder) -> None:
+    def __init__(self, address: TopicAddress, spec: JobSpec) -> None:
         self._topic = address.topic
-        self._encoder = encoder
-        self._connection = Connection(address.servers, settings)
+        self._encoder = encoder_for("", spec.recipe.events, spec.formats)
         self._producer: Producer | None = None
-        with Cluster(self._connection) as cluster, self._explained():
-            ensure(cluster, address.topic, None, {})
-
-    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
-        return False
+        self._failure = f"cannot write to the topic {address.topic}"
+        cluster = Cluster(address.servers, spec.settings(ConnectionSettings))
+        self._connection = cluster.connection
+        with closing(cluster), as_user_error(self._failure, RetriableError):
+            cluster.ensure_topic(address.topic, None, {})
 
     def write(self, results: Results) -> None:
         for start in range(0, len(results), _RECORDS_PER_SEND):
             part = results[start : start + _RECORDS_PER_SEND]
-            with self._explained():
+            with as_user_error(self._failure, RetriableError):
                 self._send(result_records(self._topic, part, self._encoder))
 
-    def _send(self, records: Records) -> None:
-        give_up = time.monotonic() + _PATIENCE_SECONDS
+    def _send(self, records: ProducerRecords) -> None:
+        give_up = time.monotonic() + _RETRY_SECONDS
         while True:
             try:
                 self._producer = self._producer or self._connection.producer(None)
                 return self._producer.send([records])
-            except Trouble as error:
+            except RetriableError as error:
                 self.close()
                 if time.monotonic() > give_up:
                     raise
                 log.warning("writing to the topic %s will be tried again: %s", self._topic, error)
                 time.sleep(1)
 
-    def sync(self) -> dict[str, Mark]:
-        return {}
-
     def close(self) -> None:
         if self._producer:
             self._producer.close()
         self._producer = None
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except Trouble as error:
-            raise UserError(f"cannot write to the topic {self._topic}: {error}") from error

@@ -19,7 +19,7 @@ import msgspec
 
 from solvers import snapshot
 from streamer.events import Message
-from streamer.transports.kafka.client import Partition, Records
+from streamer.transports.kafka.client import Partition, ProducerRecords
 
 PIECE_BYTES = 512 << 10
 
@@ -38,6 +38,7 @@ class Segment(msgspec.Struct, frozen=True):
 class Manifest(msgspec.Struct, frozen=True):
     recipe: dict[str, Any]
     log: str
+    """The topic whose partitions are the tasks."""
     log_id: str
     """Empty for imported models that have read nothing yet."""
     offset: int
@@ -52,12 +53,19 @@ class Manifest(msgspec.Struct, frozen=True):
         return [key for segment in self.segments for key in segment.piece_keys()]
 
 
-class Written(NamedTuple):
+def manifests_among(records: Iterable[tuple[bytes | None, bytes | None]]) -> Iterator[Manifest]:
+    """Yield the manifests among these keys and values. Raises `SnapshotError`."""
+    for key, value in records:
+        if key and key.startswith(_MANIFEST) and value is not None:
+            yield msgspec.convert(snapshot.unpack("manifest", value), Manifest)
+
+
+class SnapshotRecords(NamedTuple):
     """The records of one snapshot, in the order in which they must be stored."""
 
-    pieces: list[Records]
-    manifest: Records
-    tombstones: list[Records]
+    pieces: list[ProducerRecords]
+    manifest: ProducerRecords
+    tombstones: list[ProducerRecords]
 
 
 @dataclass
@@ -75,18 +83,14 @@ class SnapshotLog:
     _inherited: list[bytes] = field(default_factory=list)
 
     def read(self, messages: Iterable[Message]) -> None:
-        """Take in the partition from its start. Raises `SnapshotError`."""
+        """Read the partition's records from its start. Raises `SnapshotError`."""
         for _, key, value, _ in messages:
             if value is None:
                 self._pieces.pop(key or b"", None)
             else:
                 self._pieces[key or b""] = value
         self._inherited = [key for key in self._pieces if key]
-        manifests = [
-            msgspec.convert(snapshot.unpack("manifest", packed), Manifest)
-            for key, packed in self._pieces.items()
-            if key.startswith(_MANIFEST)
-        ]
+        manifests = list(manifests_among(self._pieces.items()))
         self._generation = max((each.generation for each in manifests), default=0) + 1
         self.manifest = max(manifests, key=self._precedence, default=None)
 
@@ -116,7 +120,7 @@ class SnapshotLog:
         head: Manifest,
         changed: dict[str, bytes | None],
         everything: Callable[[], Iterable[tuple[str, bytes | None]]],
-    ) -> Written:
+    ) -> SnapshotRecords:
         """Add a segment of the `changed` models, or start afresh once half of the log is stale."""
         for key, body in changed.items():
             if body is None:
@@ -142,7 +146,7 @@ class SnapshotLog:
         self.manifest = msgspec.structs.replace(head, segments=kept, generation=self._generation)
         packed = snapshot.pack("manifest", msgspec.to_builtins(self.manifest))
         tombstones = [self._record(key, None) for key in stale]
-        return Written(pieces, self._record(self._key, packed), tombstones)
+        return SnapshotRecords(pieces, self._record(self._key, packed), tombstones)
 
-    def _record(self, key: bytes, value: bytes | None) -> Records:
-        return Records(self.partition.topic, [key], [value], self.partition.partition)
+    def _record(self, key: bytes, value: bytes | None) -> ProducerRecords:
+        return ProducerRecords(self.partition.topic, [key], [value], self.partition.partition)

@@ -1,4 +1,4 @@
-"""Notices a client that gets nowhere, without an error, while the cluster works."""
+"""Detects a client that makes no progress and reports no error, though the cluster is up."""
 
 import time
 from collections.abc import Callable, Hashable
@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable
 STALL_SECONDS = 10
 
 
-class Stalls:
-    """Times each wait of one consumer. An outage of the cluster is no stall, and restarts them."""
+class StallDetector:
+    """Times each wait of one consumer. The timers restart while the cluster is down."""
 
     def __init__(self, cluster_answers: Callable[[], bool]) -> None:
         self._cluster_answers = cluster_answers

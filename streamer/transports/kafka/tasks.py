@@ -1,11 +1,11 @@
 """The work on one partition. A task sends nothing: it fills an outbox for the next commit.
 
-So a task that is taken away leaves no trace, and a commit that fails can be tried again.
+So a task that is revoked leaves no trace, and a commit that fails can be tried again.
 """
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,38 +15,42 @@ import numpy as np
 from solvers.snapshot import SnapshotError
 from streamer.errors import UserError
 from streamer.events import Events, Message, Rejection
+from streamer.formats.decoder import MessageDecoder
+from streamer.formats.output.encoders import encoder_for
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor
 from streamer.state.packed import unpack_events
-from streamer.transports.kafka.client import Partition, Records
-from streamer.transports.kafka.plan import Plan
+from streamer.transports.kafka.client import Partition, ProducerRecords
+from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.sink import result_records
-from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, Written
-from streamer.transports.kafka.topics import Layout
+from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, SnapshotRecords
 
 _HEADER_BYTES = 1024
 
 
-class Report(NamedTuple):
-    """What to count and show once the commit has held."""
+class PendingOutcome(NamedTuple):
+    """What to count and show once the commit has succeeded."""
 
     outcome: Outcome
-    place: Callable[[int], str]
+    source: Partition
+
+    def place(self, offset: int) -> str:
+        return f"offset {offset} of {self.source}"
 
 
 @dataclass
 class Outbox:
-    records: list[Records] = field(default_factory=list)
-    reports: list[Report] = field(default_factory=list)
+    records: list[ProducerRecords] = field(default_factory=list)
+    outcomes: list[PendingOutcome] = field(default_factory=list)
     records_in: int = 0
     results: int = 0
     oldest_ms: int | None = None
     """When the oldest input record behind these results was written."""
-    snapshot: Written | None = None
+    snapshot: SnapshotRecords | None = None
     changed_models: dict[str, bytes | None] = field(default_factory=dict)
     finished: bool = False
-    reports_written: int = 0
-    """How many reports have gone to an output outside Kafka."""
+    outcomes_written: int = 0
+    """How many outcomes have gone to an output outside Kafka."""
 
     @property
     def size(self) -> int:
@@ -55,29 +59,29 @@ class Outbox:
 
 
 class Task:
-    def __init__(self, plan: Plan, layout: Layout, partition: Partition, offset: int) -> None:
+    def __init__(self, context: WorkerContext, partition: Partition, offset: int) -> None:
         self.partition = partition
         self.offset = offset
         """The next offset to process."""
         self.committed = offset
-        self.is_on_record = False
+        self.has_group_offset = False
         """Whether the group has an offset for it."""
         self.is_finished = False
         self.outbox = Outbox()
-        self._plan = plan
-        self._layout = layout
-        self._decoder = plan.new_decoder()
+        self._context = context
+        self._recipe = context.spec.recipe
+        self._decoder = MessageDecoder(self._recipe.events, context.spec.formats)
 
     @property
-    def has_news(self) -> bool:
+    def needs_commit(self) -> bool:
         outbox = self.outbox
         return self.offset != self.committed or outbox.snapshot is not None or outbox.finished
 
     def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
-        """Work through `messages`; without a monitor, only to catch up with what is committed."""
+        """Process `messages`. Without a monitor this is a replay, which publishes nothing."""
         raise NotImplementedError
 
-    def seal(self) -> None:
+    def prepare_commit(self) -> None:
         """Put in the outbox whatever was held back for the commit."""
 
     def _reject(
@@ -100,7 +104,7 @@ class Task:
                 "form": "original" if original else "decoded",
             }
             key, value = (original.key, original.value or b"") if original else (None, record)
-            room = max(0, self._layout.rejected_bytes - _HEADER_BYTES - 4 * len(detail))
+            room = max(0, self._context.rejected_bytes - _HEADER_BYTES - 4 * len(detail))
             if len(key or b"") + len(value) > room:
                 key, value, headers["form"] = None, value[:room], "truncated"
             encoded = [
@@ -108,37 +112,37 @@ class Task:
                 for name, text in headers.items()
             ]
             self.outbox.records.append(
-                Records(self._plan.topics.rejected, [key], [value], None, encoded)
+                ProducerRecords(self._context.topics.rejected, [key], [value], None, encoded)
             )
 
 
 class ModelTask(Task):
-    """Holds the models of the keys in one partition of the log."""
+    """Holds the models of the keys in one partition of the task topic."""
 
     def __init__(
         self,
-        plan: Plan,
-        layout: Layout,
+        context: WorkerContext,
         partition: Partition,
         offset: int,
         job: Job[Any],
         snapshots: SnapshotLog,
     ) -> None:
-        super().__init__(plan, layout, partition, offset)
+        super().__init__(context, partition, offset)
         self.job = job
         self.lock = threading.Lock()
         """Held while the models change or are read."""
         self.snapshots = snapshots
         self.snapshot_due = np.inf
-        """When the next snapshot should be taken; -inf if the next commit must not go without."""
+        """When the next snapshot should be taken; -inf if the next commit must include one."""
         self._seen = dict(snapshots.manifest.seen) if snapshots.manifest else {}
+        self._encoder = encoder_for("", self._recipe.events, context.spec.formats)
         self._recent_keys: set[str] = set()
 
     def holds(self, key: str) -> bool:
         return key in self._recent_keys or key in self.snapshots.sizes
 
     def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
-        if self._plan.topics.events is None:
+        if self._context.topics.events is None:
             decoded = self._decoder.decode(messages)
             outcome = self._learn(decoded.events, monitor)
             outcome.rejections = sorted([*decoded.rejections, *outcome.rejections])
@@ -150,12 +154,12 @@ class ModelTask(Task):
                 self._process_pack(message, monitor)
         self.offset, self.is_finished = messages[-1].origin + 1, False
         # The first snapshot goes with the first commit, so a missing one always means a loss.
-        wait = self._plan.settings.snapshot_interval if self.snapshots.manifest else -np.inf
+        wait = self._context.settings.snapshot_interval if self.snapshots.manifest else -np.inf
         self.snapshot_due = min(self.snapshot_due, time.monotonic() + wait)
 
     def _process_pack(self, message: Message, monitor: Monitor | None) -> None:
         try:
-            events, extra = unpack_events(self._plan.recipe.events, message.value or b"")
+            events, extra = unpack_events(self._recipe.events, message.value or b"")
         except SnapshotError as error:
             raise UserError(
                 f"cannot read offset {message.origin} of {self.partition}, a topic that only this "
@@ -185,13 +189,13 @@ class ModelTask(Task):
             outcome = self.job.process(events)
         if monitor:
             monitor.update_seconds.observe(time.perf_counter() - start)
-        if self._plan.topics.events is None:
+        if self._context.topics.events is None:
             self._recent_keys.update(events.keys)
         return outcome
 
     def finish(self) -> None:
         """Release held results. No replay could repeat this, so a snapshot goes with them."""
-        self.is_finished, self.outbox.finished = True, self.is_on_record
+        self.is_finished, self.outbox.finished = True, self.has_group_offset
         with self.lock:
             outcome = self.job.finish()
         if outcome.results or outcome.rejections:
@@ -205,21 +209,19 @@ class ModelTask(Task):
         messages: Sequence[Message],
         written_ms: int | None,
     ) -> None:
-        outbox, topic = self.outbox, self._plan.topics.output
+        outbox, topic = self.outbox, self._context.topics.output
         if topic and outcome.results:
-            outbox.records.append(result_records(topic, outcome.results, self._plan.encoder))
+            outbox.records.append(result_records(topic, outcome.results, self._encoder))
         self._reject(outcome.rejections, source, messages)
-        outbox.reports.append(Report(outcome, placer(source)))
+        outbox.outcomes.append(PendingOutcome(outcome, source))
         outbox.results += len(outcome.results)
         if written_ms is not None and written_ms > 0:
             outbox.oldest_ms = min(outbox.oldest_ms or written_ms, written_ms)
 
-    def take_snapshot(self) -> Written:
+    def take_snapshot(self) -> SnapshotRecords:
         """Put a snapshot in the outbox, which must hold none."""
-        log, outbox = self._layout.log, self.outbox
-        head = Manifest(
-            self._plan.recipe.describe(), log.name, log.id, self.offset, dict(self._seen)
-        )
+        recipe, topic, outbox = self._recipe, self._context.task_topic, self.outbox
+        head = Manifest(recipe.describe(), topic.name, topic.id, self.offset, dict(self._seen))
         with self.lock:
             outbox.changed_models = dict(self.job.snapshots(True))
             everything = partial(self.job.snapshots, False)
@@ -227,7 +229,3 @@ class ModelTask(Task):
         self._recent_keys.clear()
         self.snapshot_due = np.inf
         return outbox.snapshot
-
-
-def placer(source: Partition) -> Callable[[int], str]:
-    return lambda offset: f"offset {offset} of {source}"

@@ -1,19 +1,18 @@
 """The topics of a job: their names, their settings, and which task a key belongs to."""
 
 import re
-import time
 import zlib
 from dataclasses import dataclass
 from typing import Self
 
 from streamer.errors import UserError
-from streamer.transports.kafka.admin import Cluster, TopicInfo
-from streamer.transports.kafka.client import RECORD_BYTES, Trouble
-from streamer.transports.kafka.python_client import key_hash
+from streamer.transports.kafka.client import RECORD_BYTES, TopicInfo
+from streamer.transports.kafka.cluster import Cluster
+from streamer.transports.kafka.kafka_python_client import key_hash
 from streamer.transports.kafka.settings import KafkaSettings
 
 _LARGE_RECORDS = {"max.message.bytes": str(RECORD_BYTES)}
-# Workers delete events once a snapshot holds them, so that none ages out unlearnt.
+# No retention limit, so that no event expires unlearnt. Workers delete what a snapshot holds.
 _EVENTS = {
     "cleanup.policy": "delete",
     "retention.ms": "-1",
@@ -32,7 +31,7 @@ _SNAPSHOTS = {
 
 
 @dataclass(frozen=True)
-class Topics:
+class TopicNames:
     group: str
     input: str
     output: str | None
@@ -43,13 +42,8 @@ class Topics:
     rejected: str
 
     @classmethod
-    def named(
-        cls,
-        kind: str,
-        input: str,
-        output: str | None,
-        settings: KafkaSettings,
-        rejected: str | None,
+    def of(
+        cls, kind: str, input: str, output: str | None, settings: KafkaSettings, rejected: str = ""
     ) -> Self:
         group = settings.group or "-".join(filter(None, ("lowrank", kind, input, output)))
         events = None if settings.direct else internal_name(group, "events")
@@ -65,17 +59,6 @@ class Topics:
         return topic if topic == self.events else self.group
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The topics as the cluster has them."""
-
-    input: TopicInfo
-    log: TopicInfo
-    """The topic whose partitions are the tasks: the events topic or, with `--direct`, the input."""
-    rejected_bytes: int
-    """The largest record that the rejected topic takes."""
-
-
 def internal_name(group: str, role: str) -> str:
     prefix = re.sub(r"[^A-Za-z0-9._-]", "-", group)[:200]
     if prefix != group:
@@ -88,10 +71,10 @@ def task_of(key: str, tasks: int) -> int:
     return key_hash(key.encode()) % tasks
 
 
-def prepare(cluster: Cluster, topics: Topics, input: TopicInfo, tasks: int) -> Layout:
-    """Create the topics that are missing, and refuse those that would lose state."""
+def prepare_topics(cluster: Cluster, topics: TopicNames, input: TopicInfo, tasks: int) -> TopicInfo:
+    """Create missing topics, refuse any that would lose state, and return that of the tasks."""
     snapshots = prepare_snapshots(cluster, topics, tasks if topics.events else input.size)
-    log = ensure(cluster, topics.events, snapshots.size, _EVENTS) if topics.events else input
+    log = cluster.ensure_topic(topics.events, snapshots.size, _EVENTS) if topics.events else input
     if log.size != snapshots.size:
         raise UserError(
             f"{log.name} has {log.size} partitions and {snapshots.name} has {snapshots.size}, so "
@@ -100,37 +83,23 @@ def prepare(cluster: Cluster, topics: Topics, input: TopicInfo, tasks: int) -> L
         )
     if topics.events:
         _require_policy(cluster, topics.events, "delete")
-    ensure(cluster, topics.rejected, None, _LARGE_RECORDS)
+    cluster.ensure_topic(topics.rejected, None, _LARGE_RECORDS)
     if topics.output:
-        ensure(cluster, topics.output, None, {})
-    limit = int(cluster.setting(topics.rejected, "max.message.bytes") or 1 << 20)
-    return Layout(input, log, min(limit, RECORD_BYTES))
+        cluster.ensure_topic(topics.output, None, {})
+    return log
 
 
-def prepare_snapshots(cluster: Cluster, topics: Topics, tasks: int) -> TopicInfo:
+def prepare_snapshots(cluster: Cluster, topics: TopicNames, tasks: int) -> TopicInfo:
     events = cluster.topic(topics.events) if topics.events else None
-    snapshots = ensure(cluster, topics.snapshots, events.size if events else tasks, _SNAPSHOTS)
+    snapshots = cluster.ensure_topic(topics.snapshots, events.size if events else tasks, _SNAPSHOTS)
     _require_policy(cluster, topics.snapshots, "compact")
     return snapshots
 
 
-def ensure(
-    cluster: Cluster, name: str, partitions: int | None, configs: dict[str, str]
-) -> TopicInfo:
-    if found := cluster.topic(name):
-        return found
-    cluster.create_topic(name, partitions, configs)
-    for _ in range(40):  # the broker that answers may hear of it a moment later
-        if found := cluster.topic(name):
-            return found
-        time.sleep(0.05)
-    raise Trouble(f"the new topic {name} is not ready")
-
-
 def _require_policy(cluster: Cluster, topic: str, wanted: str) -> None:
-    if (policy := cluster.setting(topic, "cleanup.policy")) not in (wanted, None):
+    if (policy := cluster.topic_config(topic, "cleanup.policy")) not in (wanted, None):
         raise UserError(
             f"{topic} has cleanup.policy={policy}, which would lose state; run: kafka-configs.sh "
-            f"--bootstrap-server {cluster.connection.servers} --alter --topic {topic} "
+            f"--bootstrap-server {cluster.servers} --alter --topic {topic} "
             f"--add-config cleanup.policy={wanted}"
         )

@@ -1,44 +1,63 @@
-"""Reads and writes the models of a whole group, from outside it."""
+"""Reads and writes a group's snapshot topic as a whole, from outside the group."""
 
 import logging
 from collections import defaultdict
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
 
 from solvers.snapshot import SnapshotError
-from streamer.errors import UserError
+from streamer.errors import UserError, as_user_error
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import TASK_STATE
 from streamer.state.export import Export
 from streamer.state.folder import StateFolder
-from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Partition
+from streamer.transports.kafka.client import RetriableError, TopicInfo
+from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.committer import PIECES_PER_TRANSACTION
-from streamer.transports.kafka.plan import Plan
-from streamer.transports.kafka.recovery import LogReader
+from streamer.transports.kafka.context import WorkerContext
+from streamer.transports.kafka.log_reader import LogReader
+from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings, TopicAddress
 from streamer.transports.kafka.snapshots import Manifest, SnapshotLog
-from streamer.transports.kafka.topics import Topics, internal_name, prepare_snapshots, task_of
+from streamer.transports.kafka.topics import TopicNames, internal_name, prepare_snapshots, task_of
 
 log = logging.getLogger(__name__)
 
 
-def export_group(cluster: Cluster, group: str) -> Export | None:
-    """Return the models as of each task's last snapshot; None if there is none."""
-    topic = cluster.topic(internal_name(group, "snapshots"))
-    recipe = None
+def export_group(address: TopicAddress, settings: Callable[[type], Any]) -> Export:
+    """Return the models as of each task's last snapshot."""
+    group, recipe = settings(KafkaSettings).group, None
     models: dict[str, bytes] = {}
-    with closing(LogReader(cluster, group)) as reader:
-        for partition in topic.partitions if topic else ():
-            stored, found = _read(reader, partition)
+    with _connected(address, settings) as cluster:
+        topic = cluster.topic(internal_name(group, "snapshots"))
+        for stored, found in _snapshots(cluster, group, topic):
             if stored.manifest:
-                recipe = Recipe.from_description(stored.manifest.recipe)
+                recipe = Recipe.from_description(stored.manifest.recipe, f"the group {group}")
                 models |= found
+    if recipe is None:
+        raise UserError(f"the group {group} has no saved models")
     models.pop(TASK_STATE, None)
-    return Export(recipe, models) if recipe else None
+    return Export(recipe, models)
 
 
-def import_to_group(cluster: Cluster, topics: Topics, tasks: int, export: Export) -> None:
-    """Add the models to a stopped or new group, in place of any of the same name."""
-    if cluster.owners(topics.group_of(topics.events or topics.input)):
+def import_to_group(address: TopicAddress, settings: Callable[[type], Any], export: Export) -> None:
+    """Add the models to a stopped or new group, replacing those of the same name."""
+    topics = TopicNames.of(export.recipe.kind, address.topic, None, settings(KafkaSettings))
+    with _connected(address, settings) as cluster:
+        _add_models(cluster, topics, settings(KafkaSettings).tasks, export)
+
+
+@contextmanager
+def _connected(address: TopicAddress, settings: Callable[[type], Any]) -> Iterator[Cluster]:
+    if settings(KafkaSettings).group is None:
+        raise UserError("say which group's models you mean with --group")
+    cluster = Cluster(address.servers, settings(ConnectionSettings))
+    with closing(cluster), as_user_error(f"Kafka at {address.servers} failed", RetriableError):
+        yield cluster
+
+
+def _add_models(cluster: Cluster, topics: TopicNames, tasks: int, export: Export) -> None:
+    if cluster.assignments(topics.group_of(topics.events or topics.input)):
         raise UserError(f"the group {topics.group} has running workers; stop them first")
     if topics.events is None:
         source = cluster.topic(topics.input)
@@ -49,13 +68,12 @@ def import_to_group(cluster: Cluster, topics: Topics, tasks: int, export: Export
     by_task: dict[int, dict[str, bytes]] = defaultdict(dict)
     for key, body in export.models.items():
         by_task[task_of(key, topic.size)][key] = body
-    with closing(LogReader(cluster, topics.group)) as reader:
-        found = [_read(reader, partition) for partition in topic.partitions]
+    found = list(_snapshots(cluster, topics.group, topic))
     described = next((s.manifest.recipe for s, _ in found if s.manifest), export.recipe.describe())
     export.recipe.check_kind(described, f"the group {topics.group}")
-    writes = []
+    recipe, writes = Recipe.from_description(described, f"the group {topics.group}"), []
     for number, imported in by_task.items():
-        Recipe.from_description(described).restored_job(imported.items(), "the import")
+        recipe.restored_job(imported.items(), "the import")
         stored, models = found[number]
         head = stored.manifest or Manifest(described, topics.events or topics.input, "", 0, {})
         writes.append(stored.write(head, {**models, **imported}, tuple))
@@ -67,18 +85,17 @@ def import_to_group(cluster: Cluster, topics: Topics, tasks: int, export: Export
         producer.send([record for written in writes for record in written.tombstones])
 
 
-def attach_folder(folder: StateFolder, plan: Plan, cluster: Cluster) -> None:
-    """Make `--state` the group's copy: start a new group from it, and refuse to overwrite it."""
-    description, group = folder.description(), plan.topics.group
+def attach_folder(folder: StateFolder, context: WorkerContext, has_models: bool) -> None:
+    """Start a new group from `--state`, and refuse a folder that holds other models."""
+    description, group = folder.description(), context.topics.group
     if description is None:
         return
-    plan.recipe.check_kind(description, folder.place)
+    context.spec.recipe.check_kind(description, folder.place)
     if description["group"] not in (None, group):
         raise UserError(
             f"{folder.place} follows the group {description['group']}; say that with --group, or "
             f"start {group} from it with `lowrank state import` and use an empty folder"
         )
-    has_models = _has_models(cluster, plan.topics)
     if description["group"] and has_models:
         return
     if has_models:
@@ -92,21 +109,34 @@ def attach_folder(folder: StateFolder, plan: Plan, cluster: Cluster) -> None:
             "`lowrank state import`, or use an empty folder"
         )
     folder.require_empty_journal()
-    models = Export.of_folder(folder).models
-    import_to_group(cluster, plan.topics, plan.settings.tasks, Export(plan.recipe, models))
-    folder.checkpoint(plan.recipe, (), group=group if models else None)
+    export = Export(context.spec.recipe, Export.of_folder(folder).models)
+    _add_models(context.cluster, context.topics, context.settings.tasks, export)
+    folder.checkpoint(context.spec.recipe, (), group=group if export.models else None)
     log.info("the group starts from the models in %s", folder.path)
 
 
-def _has_models(cluster: Cluster, topics: Topics) -> bool:
-    topic = cluster.topic(topics.snapshots)
-    with closing(LogReader(cluster, topics.group)) as reader:
-        return any(_read(reader, each)[0].manifest for each in (topic.partitions if topic else ()))
+def check_group(context: WorkerContext) -> bool:
+    """Refuse a group of another job or a newer release; return whether it has any snapshot.
+
+    Each task checks its own snapshot too, but by then the others may have committed records.
+    """
+    group, topic = context.topics.group, context.cluster.topic(context.topics.snapshots)
+    with closing(LogReader(context.cluster, group)) as reader:
+        for partition in topic.partitions if topic else ():
+            failure = f"cannot open the snapshot in {partition}, which is left as it is"
+            with as_user_error(failure, SnapshotError):
+                if manifest := reader.last_manifest(partition):
+                    context.spec.recipe.check_kind(manifest.recipe, f"the group {group}")
+                    return True
+    return False
 
 
-def _read(reader: LogReader, partition: Partition) -> tuple[SnapshotLog, dict[str, bytes]]:
-    try:
-        stored = reader.snapshots(partition)
-        return stored, dict(stored.models())
-    except SnapshotError as error:
-        raise UserError(f"cannot open the snapshot in {partition}: {error}") from error
+def _snapshots(
+    cluster: Cluster, group: str, topic: TopicInfo | None
+) -> Iterator[tuple[SnapshotLog, dict[str, bytes]]]:
+    """Yield each task's log of snapshots, and its models."""
+    with closing(LogReader(cluster, group)) as reader:
+        for partition in topic.partitions if topic else ():
+            with as_user_error(f"cannot open the snapshot in {partition}", SnapshotError):
+                stored = reader.snapshots(partition)
+                yield stored, dict(stored.models())

@@ -1,4 +1,4 @@
-"""Asks the cluster, beside the worker, what the worker cannot see from where it reads."""
+"""Polls the cluster for what a consumer cannot see: end offsets and the group's progress."""
 
 import logging
 import threading
@@ -6,10 +6,8 @@ import time
 from collections.abc import Mapping
 
 from streamer.errors import UserError
-from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import FINISHED, Partition, Trouble
-from streamer.transports.kafka.plan import Plan
-from streamer.transports.kafka.topics import Layout
+from streamer.transports.kafka.client import FINISHED, Partition, RetriableError
+from streamer.transports.kafka.context import WorkerContext
 
 log = logging.getLogger(__name__)
 
@@ -18,32 +16,32 @@ _PURGE_SECONDS = 30
 _FINISH_SECONDS = 15
 
 
-class Watcher:
-    """Tracks the ends of the logs, whether Kafka answers, and the end of an `--until-end` run."""
+class ClusterWatcher:
+    """Runs on a thread of its own, which also deletes the events that snapshots hold."""
 
-    def __init__(self, plan: Plan, layout: Layout, cluster: Cluster) -> None:
-        self.ends: dict[Partition, int] = {}
+    def __init__(self, context: WorkerContext) -> None:
+        self.end_offsets: dict[Partition, int] = {}
         self.reached_end = False
         self.purgeable: dict[Partition, int] = {}
         """Set by the worker: the offsets of the events topic that committed snapshots reflect."""
-        self.plan = plan
-        self.layout = layout
-        self.cluster = cluster
+        self.context = context
+        self._cluster = context.cluster
         self._answered = time.monotonic()
         self._purged: dict[Partition, int] = {}
         self._next_purge = time.monotonic() + _PURGE_SECONDS
         self._leave_at = float("inf")
         self._closed = threading.Event()
-        self._goal = self._unread(cluster.ends(layout.input.partitions, stable=True))
-        self._goal_is_last = plan.topics.events is None
+        ends = self._cluster.end_offsets(context.input_topic.partitions, stable=True)
+        self._goal = self._unread(ends)
+        self._goal_is_last = context.topics.events is None
         threading.Thread(target=self._work, daemon=True).start()
 
     @property
-    def hears_kafka(self) -> bool:
+    def is_reachable(self) -> bool:
         return time.monotonic() < self._answered + _SILENCE_SECONDS
 
     def may_leave(self) -> bool:
-        """Return whether every task has finished, or has had time to: its worker may run on."""
+        """Return whether all tasks have finished. Another worker's may never, so this times out."""
         return time.monotonic() >= self._leave_at
 
     def close(self) -> None:
@@ -52,41 +50,43 @@ class Watcher:
     def _work(self) -> None:
         pause = 0.0
         while not self._closed.wait(pause):
-            pause = 0.1 if self.plan.until_end else 2.0
+            pause = 0.1 if self.context.spec.run.until_end else 2.0
             try:
-                self._look()
-            except (Trouble, UserError) as error:
+                self._poll()
+            except (RetriableError, UserError) as error:
                 log.debug("Kafka did not answer: %s", error)
 
-    def _look(self) -> None:
-        partitions = {*self.layout.input.partitions, *self.layout.log.partitions}
-        self.ends = self.cluster.ends(list(partitions), stable=True)
+    def _poll(self) -> None:
+        partitions = {*self.context.input_topic.partitions, *self.context.task_topic.partitions}
+        self.end_offsets = self._cluster.end_offsets(list(partitions), stable=True)
         self._answered = time.monotonic()
-        if self.plan.until_end:
+        if self.context.spec.run.until_end:
             self._check_goal()
-        if self.plan.topics.events and time.monotonic() > self._next_purge:
+        if self.context.topics.events and time.monotonic() > self._next_purge:
             self._purge()
 
     def _check_goal(self) -> None:
         """The group as a whole must get through the input, and then through what it re-keyed."""
-        topic = self.layout.log if self._goal_is_last else self.layout.input
-        committed = self.cluster.group_offsets(self.plan.topics.group_of(topic.name))
+        topic = self.context.task_topic if self._goal_is_last else self.context.input_topic
+        committed = self._cluster.group_offsets(self.context.topics.group_of(topic.name))
         if any(p not in committed or committed[p].offset < end for p, end in self._goal.items()):
             return
-        ends = self.cluster.ends(self.layout.log.partitions + list(self._goal), stable=False)
+        tasks = self.context.task_topic.partitions
+        ends = self._cluster.end_offsets([*tasks, *self._goal], stable=False)
         if any(committed[p].offset > ends[p] for p in self._goal):
             return  # the log was cut back, which its task has yet to report
         if not self._goal_is_last:
-            self._goal = self._unread({p: ends[p] for p in self.layout.log.partitions})
+            self._goal = self._unread({p: ends[p] for p in tasks})
             self._goal_is_last = True
             return
         own = [each.commit_id for p, each in committed.items() if p.topic == topic.name]
-        is_done = not self.plan.recipe.holds_results or all(id.endswith(FINISHED) for id in own)
+        holds_results = self.context.spec.recipe.holds_results
+        is_done = not holds_results or all(id.endswith(FINISHED) for id in own)
         self._leave_at = min(self._leave_at, time.monotonic() + (0 if is_done else _FINISH_SECONDS))
         self.reached_end = True
 
     def _unread(self, ends: Mapping[Partition, int]) -> dict[Partition, int]:
-        starts = self.cluster.starts(list(ends))
+        starts = self._cluster.start_offsets(list(ends))
         return {partition: end for partition, end in ends.items() if end > starts[partition]}
 
     def _purge(self) -> None:
@@ -94,8 +94,8 @@ class Watcher:
         due = {p: at for p, at in dict(self.purgeable).items() if at > self._purged.get(p, 0)}
         try:
             if due:
-                self.cluster.delete_before(due)
+                self._cluster.delete_before(due)
                 self._purged |= due
         except UserError as error:
             self._next_purge = float("inf")
-            log.warning("%s will grow without bound: %s", self.plan.topics.events, error)
+            log.warning("%s will grow without bound: %s", self.context.topics.events, error)

@@ -3,28 +3,30 @@
 import logging
 import math
 import socket
-import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
+from functools import partial
 from typing import Any
 
 from streamer.errors import UserError
-from streamer.events import Message
-from streamer.jobs.job import Job, Outcome
-from streamer.monitor import Monitor
-from streamer.state.folder import StateFolder
-from streamer.transports.kafka.admin import Cluster
-from streamer.transports.kafka.client import Partition, Trouble
-from streamer.transports.kafka.plan import Plan
-from streamer.transports.kafka.session import Session
+from streamer.jobs.job import Job
+from streamer.transports.kafka.client import Partition, RetriableError
+from streamer.transports.kafka.cluster import Cluster
+from streamer.transports.kafka.context import WorkerContext
+from streamer.transports.kafka.settings import (
+    SCHEME,
+    ConnectionSettings,
+    KafkaSettings,
+    TopicAddress,
+)
+from streamer.transports.kafka.stage import Stage
 from streamer.transports.kafka.tasks import ModelTask
-from streamer.transports.kafka.topics import Layout, prepare, task_of
-from streamer.transports.kafka.transfer import attach_folder
-from streamer.transports.kafka.watcher import Watcher
-from streamer.transports.local.outputs import Sink
-from streamer.transports.runner import Elsewhere, NotAccepted, Unavailable
+from streamer.transports.kafka.topics import TopicNames, prepare_topics, task_of
+from streamer.transports.kafka.transfer import attach_folder, check_group
+from streamer.transports.kafka.watcher import ClusterWatcher
+from streamer.transports.runner import JobContext, OwnedElsewhere, Runner, Sink, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -32,97 +34,99 @@ _CLIENT_ID = "lowrank@"  # followed by the worker's URL, which is how workers fi
 _OWNERS_SECONDS = 1.0
 
 
-class Worker:
-    """A `Runner` on Kafka. `sink` takes results that do not go to a topic of the same cluster."""
+class Worker(Runner):
+    """Shares a job with the other members of its consumer group."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        cluster: Cluster,
-        monitor: Monitor,
-        sink: Sink | None,
-        state: StateFolder | None,
-    ) -> None:
-        self.kind = plan.recipe.kind
-        self.monitor = monitor
-        self._plan = plan
-        self._cluster = cluster
-        self._sink = sink
-        self._state = state
-        self._url = plan.settings.advertise or ""
-        self._stopping = threading.Event()
+    def __init__(self, input: TopicAddress, job: JobContext) -> None:
+        super().__init__(job)
+        self._spec = spec = job.spec
+        spec.recipe.new_job()  # refuses bad settings before any topic is made
+        self._settings = spec.settings(KafkaSettings)
+        self._cluster = Cluster(input.servers, spec.settings(ConnectionSettings))
+        job.resources.callback(self._cluster.close)
+        output, rejected = self._output_topic(), spec.run.rejected or ""
+        self._topics = TopicNames.of(self.kind, input.topic, output, self._settings, rejected)
+        self._sink = None if output else job.open_sink(True)
+        self._state = job.open_state()
         self._waiting_for = "starting"
-        self._sessions: list[Session] = []
+        self._stages: list[Stage] = []
         """The one that holds the models, then the one that re-keys."""
         self._owners: tuple[float, dict[str, list[Partition]]] = (-math.inf, {})
 
-    def advertise(self, url: str) -> None:
-        """Tell other workers where this one serves, unless `--advertise` has."""
-        for wildcard in ("0.0.0.0", "[::]"):
-            url = url.replace(f"//{wildcard}:", f"//{socket.gethostname()}:")
-        self._url = self._url or url
-
-    def run(self) -> None:
-        with ExitStack() as resources:
-            if self._sink:
-                resources.callback(self._sink.close)
-            if watcher := self._connect():
-                resources.callback(watcher.close)
-                self._work(watcher)
-
-    def _connect(self) -> Watcher | None:
-        """Wait until the topics are there, or for a stop."""
-        while not self._stopping.is_set():
-            try:
-                if layout := self._prepare():
-                    return Watcher(self._plan, layout, self._cluster)
-            except Trouble as error:
-                self._wait(f"waiting for Kafka: {error}")
+    def _output_topic(self) -> str | None:
+        """Return the output if it is a topic of the input's cluster, as a transaction needs."""
+        if not self._spec.run.output.startswith(SCHEME):
+            return None
+        output = TopicAddress.parse(self._spec.run.output)
+        if self._cluster.is_at(output.servers):
+            return output.topic
+        if not self._settings.at_least_once:
+            raise UserError(
+                f"{self._cluster.servers} and {output.servers} are different clusters, "
+                "which no transaction spans; add --at-least-once to accept that"
+            )
         return None
 
-    def _work(self, watcher: Watcher) -> None:
-        client_id, log_topic = _CLIENT_ID + self._url.rstrip("/"), watcher.layout.log.name
-        models = Session(log_topic, watcher, self.monitor, client_id, self._sink, self._state)
-        self._sessions = [models]
-        if self._plan.topics.events:
-            self._sessions.append(
-                Session(self._plan.topics.input, watcher, self.monitor, client_id)
-            )
+    def _advertised_url(self) -> str:
+        """Return where other workers send the queries for this one's keys."""
+        url = self.url
+        for wildcard in ("0.0.0.0", "[::]"):
+            url = url.replace(f"//{wildcard}:", f"//{socket.gethostname()}:")
+        return (self._settings.advertise or url).rstrip("/")
+
+    def run(self) -> None:
+        with closing(self._sink or Sink()):
+            watcher = None
+            while watcher is None and not self._stopping.is_set():
+                try:
+                    watcher = self._prepare()
+                except RetriableError as error:
+                    self._wait(f"waiting for Kafka: {error}")
+            if watcher:
+                with closing(watcher):
+                    self._work(watcher)
+
+    def _work(self, watcher: ClusterWatcher) -> None:
+        new_stage = partial(Stage, watcher, self.monitor, _CLIENT_ID + self._advertised_url())
+        models = new_stage(watcher.context.task_topic.name, self._sink, self._state)
+        self._stages = [models, new_stage(self._topics.input)] if self._topics.events else [models]
         tasks = self.monitor.metrics.tasks.labels(self.monitor.name)
         tasks.set_function(lambda: len(models.model_tasks()))
-        self.monitor.measure_lag = lambda: sum(session.lag() for session in self._sessions)
-        with ThreadPoolExecutor(len(self._sessions)) as threads:
-            list(threads.map(self._run_session, self._sessions))
+        self.monitor.measure_lag = lambda: sum(stage.lag() for stage in self._stages)
+        with ThreadPoolExecutor(len(self._stages)) as threads:
+            list(threads.map(self._run_stage, self._stages))
 
-    def _run_session(self, session: Session) -> None:
+    def _run_stage(self, stage: Stage) -> None:
         try:
-            with closing(session):
-                session.run(self._stopping)
+            with closing(stage):
+                stage.run(self._stopping)
         except BaseException:
             self.stop()
             raise
 
-    def _prepare(self) -> Layout | None:
-        topics = self._plan.topics
-        source = self._cluster.topic(topics.input)
-        if source is None:
-            if self._plan.until_end:
-                raise UserError(
-                    f"Kafka at {self._cluster.connection.servers} has no topic {topics.input}"
-                )
+    def _prepare(self) -> ClusterWatcher | None:
+        """Check and create the topics. Return None if the input does not exist yet."""
+        spec, cluster, topics = self._spec, self._cluster, self._topics
+        input = cluster.topic(topics.input)
+        if input is None:
+            if spec.run.until_end:
+                raise UserError(f"Kafka at {cluster.servers} has no topic {topics.input}")
             self._wait(f"waiting for the topic {topics.input}, which does not exist yet")
             return None
-        layout = prepare(self._cluster, topics, source, self._plan.settings.tasks)
+        task_topic = prepare_topics(cluster, topics, input, self._settings.tasks)
+        limit = cluster.record_limit(topics.rejected)
+        context = WorkerContext(spec, self._settings, cluster, topics, input, task_topic, limit)
+        has_models = check_group(context)
         if self._state:
-            attach_folder(self._state, self._plan, self._cluster)
+            attach_folder(self._state, context, has_models)
         log.info(
             "group %s: %s, %s; rejected records go to %s",
             topics.group,
-            "at least once" if self._plan.settings.at_least_once or self._sink else "exactly once",
-            self._cluster.connection.library,
+            "at least once" if self._settings.at_least_once or self._sink else "exactly once",
+            cluster.connection.library,
             topics.rejected,
         )
-        return layout
+        return ClusterWatcher(context)
 
     def _wait(self, reason: str) -> None:
         if reason != self._waiting_for:
@@ -130,58 +134,48 @@ class Worker:
         self._waiting_for = reason
         self._stopping.wait(0.5)
 
-    def stop(self) -> None:
-        self._stopping.set()
-
     def unready(self) -> str | None:
         if self._stopping.is_set():
             return "stopping"
-        if not self._sessions:
+        if not self._stages:
             return self._waiting_for
-        return next(filter(None, (session.unready() for session in self._sessions)), None)
+        return next(filter(None, (stage.unready() for stage in self._stages)), None)
 
-    def reading(self, key: str) -> AbstractContextManager[Job[Any]]:
-        if not self._sessions:
+    def locked_job(self, key: str) -> AbstractContextManager[Job[Any]]:
+        if not self._stages:
             raise Unavailable(self._waiting_for)
-        tasks, log_topic = self._model_tasks(), self._sessions[0].layout.log
-        partition = Partition(log_topic.name, task_of(key, log_topic.size))
+        tasks, topic = self._model_tasks(), self._stages[0].context.task_topic
+        partition = Partition(topic.name, task_of(key, topic.size))
         # With --direct, the user's producer chose the partition, perhaps by another hash.
         own = [task for task in tasks if task.holds(key)]
         own = own or [task for task in tasks if task.partition == partition]
         if own:
-            return _held(own[0])
+            return _locked(own[0])
         url = self._owner(partition)
-        if url is None or url == self._url.rstrip("/"):
+        if url is None or url == self._advertised_url():
             raise Unavailable("the key's task is being moved or restored; try again shortly")
         if not url:
             raise Unavailable("the worker that holds the key was started without --listen")
-        raise Elsewhere(url)
+        raise OwnedElsewhere(url)
 
     def _owner(self, partition: Partition) -> str | None:
         asked, owners = self._owners
         if time.monotonic() > asked + _OWNERS_SECONDS:
             try:
-                owners = self._cluster.owners(self._sessions[0].group)
-            except (Trouble, UserError) as error:
+                owners = self._cluster.assignments(self._stages[0].group)
+            except (RetriableError, UserError) as error:
                 raise Unavailable(f"cannot ask Kafka who holds the key: {error}") from error
             self._owners = time.monotonic(), owners
         for client_id, partitions in owners.items():
             if partition in partitions:
-                return (
-                    client_id.removeprefix(_CLIENT_ID) if client_id.startswith(_CLIENT_ID) else ""
-                )
+                return client_id[len(_CLIENT_ID) :] if client_id.startswith(_CLIENT_ID) else ""
         return None
 
-    def each_job(self) -> Iterator[AbstractContextManager[Job[Any]]]:
-        return map(_held, self._model_tasks())
+    def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
+        return map(_locked, self._model_tasks())
 
     def _model_tasks(self) -> list[ModelTask]:
-        return self._sessions[0].model_tasks() if self._sessions else []
-
-    def submit(self, messages: Sequence[Message]) -> Outcome:
-        raise NotAccepted(
-            f"this job reads Kafka; send events to the topic {self._plan.topics.input}"
-        )
+        return self._stages[0].model_tasks() if self._stages else []
 
     def summary(self) -> list[str]:
         busy = [task.job for task in self._model_tasks() if task.job.model_count()]
@@ -190,6 +184,6 @@ class Worker:
 
 
 @contextmanager
-def _held(task: ModelTask) -> Iterator[Job[Any]]:
+def _locked(task: ModelTask) -> Iterator[Job[Any]]:
     with task.lock:
         yield task.job

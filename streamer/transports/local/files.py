@@ -3,30 +3,28 @@
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Generic
+from typing import Any
 
-from streamer.errors import UserError
+from streamer.errors import UserError, as_user_error
 from streamer.events import Batch, Decoded, Entries
 from streamer.formats.reader import Reader
 from streamer.formats.settings import FormatSettings
+from streamer.monitor import Monitor
+from streamer.transports.runner import EventSource
 
 
-class FileSource(Generic[Batch]):
+class FileSource(EventSource[Batch]):
     """Reads a path, or standard input for "-"."""
 
-    def __init__(self, path: str, kind: type[Batch], settings: FormatSettings) -> None:
+    def __init__(self, path: str, kind: type[Batch], settings: FormatSettings, png: bool) -> None:
         self.name = "standard input" if path == "-" else path
-        try:
+        with as_user_error(f"cannot read {self.name}"):
             # Not sys.stdin: Python cannot shut down while a thread waits on that object.
             target = sys.stdin.fileno() if path == "-" else path
             self._stream = open(target, "rb", closefd=path != "-")  # noqa: SIM115
-        except OSError as error:
-            raise UserError(f"cannot read {self.name}: {error.strerror}") from error
         self.size = Path(path).stat().st_size if path != "-" and Path(path).is_file() else None
-        """In bytes; None for input that cannot be read again."""
-        self.position = 0
-        self.ended = False
-        self._is_image = kind is Entries and is_image(path)
+        self._ended = False
+        self._is_image = png and kind is Entries
         self._reader = Reader(self._stream, self.name, kind, settings)
 
     def __iter__(self) -> Iterator[Decoded[Batch]]:
@@ -35,24 +33,22 @@ class FileSource(Generic[Batch]):
             from streamer.formats.images import read_image
 
             batches = read_image(self._stream, self.name)
-        try:
-            with self._stream:
-                for decoded in batches:
-                    if self.size is not None and not self._stream.closed:
-                        self.position = self._stream.tell()
-                    yield decoded
-            self.ended = True
-        except OSError as error:
-            raise UserError(f"cannot read {self.name}: {error.strerror or error}") from error
+        with as_user_error(f"cannot read {self.name}"), self._stream:
+            for decoded in batches:
+                if self.size is not None and not self._stream.closed:
+                    self.position = self._stream.tell()
+                yield decoded
+        self._ended = True
 
     def place(self, origin: int) -> str:
-        return (
-            f"{f'pixel {origin}' if self._is_image else self._reader.place(origin)} of {self.name}"
-        )
+        within = f"pixel {origin}" if self._is_image else self._reader.place(origin)
+        return f"{within} of {self.name}"
 
     def notes(self) -> list[str]:
         return [] if self._is_image else self._reader.notes()
 
-
-def is_image(path: str | None) -> bool:
-    return path is not None and "://" not in path and path.lower().endswith(".png")
+    def check_outcome(self, monitor: Monitor) -> None:
+        if self.size is not None and not self._ended:
+            raise UserError(f"stopped before the end of {self.name}")
+        if monitor.rejected and not (monitor.records_out or monitor.models):
+            raise UserError(f"every record of {self.name} was rejected")

@@ -6,37 +6,24 @@ import logging
 import os
 import sys
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import BinaryIO
 
 import msgspec
 
-from streamer.errors import UserError
+from streamer.errors import UserError, as_user_error
 from streamer.events import Rejection
-from streamer.formats.output.encoders import Encoder
+from streamer.formats.output.encoders import encoder_for
 from streamer.results import Results
-from streamer.state.folder import Mark
+from streamer.state.folder import OutputPosition
+from streamer.transports.runner import Sink
+from streamer.transports.spec import JobSpec
 
 log = logging.getLogger(__name__)
 
 _TAIL_BYTES = 4096
-
-
-class Sink(Protocol):
-    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
-        """Go back to a mark from `sync`; return whether what came after it was taken back.
-
-        With `keep`, an output that has no mark is added to instead of replaced.
-        """
-
-    def write(self, results: Results) -> None: ...
-
-    def sync(self) -> dict[str, Mark]:
-        """Make what was written durable, and return how far it goes."""
-
-    def close(self) -> None: ...
 
 
 class OutputFile:
@@ -47,24 +34,25 @@ class OutputFile:
         self._name = "standard output" if path == "-" else path
         self._append = append
         self._stream: BinaryIO | None = None
+        self._explained = partial(as_user_error, f"cannot write to {self._name}")
 
-    def resume(self, marks: Mapping[str, Mark], keep: bool, cut: bool = True) -> bool:
+    def resume(self, positions: Mapping[str, OutputPosition], keep: bool, cut: bool = True) -> bool:
         self._append |= keep
         with self._explained():
-            if self._path is None or (mark := _mark_of(self._path, marks)) is None:
+            if self._path is None or (saved := _position_of(self._path, positions)) is None:
                 return False
             self._append = True
             size = self._path.stat().st_size if self._path.exists() else 0
-            if size < mark.size and (not size or _ends_with_a_line(self._path, size)):
+            if size < saved.size and (not size or _ends_with_a_line(self._path, size)):
                 log.warning("%s has lost results since the last run; adding the rest", self._name)
                 return False
-            if mark.size and _tail_checksum(self._path, mark.size) != mark.checksum:
+            if saved.size and _tail_checksum(self._path, saved.size) != saved.checksum:
                 raise UserError(
                     f"{self._name} was changed since the last run, which would go on writing to "
                     "it; move it away or name another output"
                 )
             if cut and self._path.exists():
-                os.truncate(self._path, mark.size)
+                os.truncate(self._path, saved.size)
         return cut
 
     def write(self, data: bytes, header: Callable[[], bytes] = bytes) -> None:
@@ -74,7 +62,7 @@ class OutputFile:
                 if not (self._append and self._path and self._path.stat().st_size):
                     data = header() + data
             if data and self._name.endswith(".gz"):
-                data = gzip.compress(data, 3, mtime=0)  # whole members, so that any mark is an end
+                data = gzip.compress(data, 3, mtime=0)  # a whole member, so it can be cut here
             self._stream.write(data)
             self._stream.flush()
 
@@ -83,7 +71,7 @@ class OutputFile:
             return sys.stdout.buffer
         return self._path.open("ab") if self._append else self._path.open("wb")
 
-    def sync(self) -> dict[str, Mark]:
+    def sync(self) -> dict[str, OutputPosition]:
         if self._path is None or (self._path.exists() and not self._path.is_file()):
             return {}
         with self._explained():
@@ -92,59 +80,34 @@ class OutputFile:
             has_content = (self._stream or self._append) and self._path.exists()
             size = self._path.stat().st_size if has_content else 0
             checksum = _tail_checksum(self._path, size) if size else 0
-        return {str(self._path.resolve()): Mark(size, checksum)}
+        return {str(self._path.resolve()): OutputPosition(size, checksum)}
 
     def close(self) -> None:
         if self._stream and self._path:
             with self._explained():
                 self._stream.close()
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise UserError(f"cannot write to {self._name}: {error.strerror}") from error
 
+class FileSink(Sink):
+    """Results in a file, in the format that its name or the settings ask for."""
 
-class FileSink:
-    """Results in a file."""
+    def __init__(self, path: str, spec: JobSpec, append: bool) -> None:
+        self._encoder = encoder_for(path.removesuffix(".gz"), spec.recipe.events, spec.formats)
+        self._file = OutputFile(path, append=append)
 
-    def __init__(self, file: OutputFile, encoder: Encoder) -> None:
-        self._file = file
-        self._encoder = encoder
-
-    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
-        return self._file.resume(marks, keep)
+    def resume(self, positions: Mapping[str, OutputPosition], keep: bool) -> bool:
+        return self._file.resume(positions, keep)
 
     def write(self, results: Results) -> None:
         if results:
             self._file.write(self._encoder.lines(results), lambda: self._encoder.header(results))
 
-    def sync(self) -> dict[str, Mark]:
+    def sync(self) -> dict[str, OutputPosition]:
         return self._file.sync()
 
     def close(self) -> None:
         self._file.write(b"", lambda: self._encoder.header(()))
         self._file.close()
-
-
-class NoSink:
-    """For a job whose product is not its results, but a picture or a summary."""
-
-    def resume(self, marks: Mapping[str, Mark], keep: bool) -> bool:
-        return False
-
-    def write(self, results: Results) -> None:
-        pass
-
-    def sync(self) -> dict[str, Mark]:
-        return {}
-
-    def close(self) -> None:
-        pass
 
 
 def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]) -> bytes:
@@ -160,14 +123,14 @@ def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]
     return msgspec.json.Encoder().encode_lines(lines)
 
 
-def _mark_of(path: Path, marks: Mapping[str, Mark]) -> Mark | None:
-    """Find a file's mark by its path or, if its folder has moved, by its name and content."""
-    found = [own] if (own := marks.get(str(path.resolve()))) else []
-    for old, mark in marks.items() if path.is_file() else ():
+def _position_of(path: Path, positions: Mapping[str, OutputPosition]) -> OutputPosition | None:
+    """Find a file's position by its path or, if its folder has moved, by its name and content."""
+    found = [own] if (own := positions.get(str(path.resolve()))) else []
+    for old, saved in positions.items() if path.is_file() else ():
         has_moved = Path(old).name == path.name and not Path(old).exists()
-        if has_moved and mark.size and _tail_checksum(path, mark.size) == mark.checksum:
-            found.append(mark)
-    return max(found, key=lambda mark: mark.size, default=None)
+        if has_moved and saved.size and _tail_checksum(path, saved.size) == saved.checksum:
+            found.append(saved)
+    return max(found, key=lambda saved: saved.size, default=None)
 
 
 def _ends_with_a_line(path: Path, size: int) -> bool:

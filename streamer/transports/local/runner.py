@@ -18,59 +18,44 @@ import numpy as np
 
 from streamer.events import Decoded, Message
 from streamer.formats.decoder import MessageDecoder, RegistryUnavailable
-from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import Job, Outcome
-from streamer.monitor import Monitor, count_records
-from streamer.state.folder import Progress, StateFolder
+from streamer.monitor import count_records
+from streamer.state.fingerprints import positions_in
+from streamer.state.folder import InputPosition
 from streamer.state.packed import pack_events
-from streamer.state.progress import progress_through
-from streamer.transports.local.files import FileSource
-from streamer.transports.local.outputs import OutputFile, Sink, rejection_lines
-from streamer.transports.pacing import Pacer
-from streamer.transports.runner import Source, Unavailable
+from streamer.transports.local.outputs import OutputFile, rejection_lines
+from streamer.transports.pacing import SnapshotPacer
+from streamer.transports.runner import EventSource, JobContext, Runner, Unavailable
 
 log = logging.getLogger(__name__)
 
 _CHECKPOINT_SECONDS = 1.0
 _WAKE_SECONDS = 0.1
+_Queue = Queue[Decoded[Any] | Exception | None]  # None marks the end of the input
 
 
-class LocalRunner:
-    """A `Runner` for one job that holds every key. It outlives its source if `stay` is set."""
+class LocalRunner(Runner):
+    """Runs one job that holds every key. Without a source, it takes posted events alone."""
 
-    def __init__(
-        self,
-        recipe: Recipe,
-        monitor: Monitor,
-        source: Source[Any] | None,
-        sink: Sink,
-        decoder: MessageDecoder[Any],
-        *,
-        state: StateFolder | None = None,
-        rejected: OutputFile | None = None,
-        stay: bool = False,
-    ) -> None:
-        self.kind = recipe.kind
-        self.monitor = monitor
-        self.source = source
-        self._recipe = recipe
-        self._sink = sink
-        self._decoder = decoder
-        self._state = state
-        self._rejected = rejected
-        self._stay = stay or source is None
-        self._job = state.open_job(recipe) if state else recipe.new_job()
+    def __init__(self, job: JobContext, source: EventSource[Any] | None) -> None:
+        super().__init__(job, source)
+        self._recipe = recipe = job.spec.recipe
+        self._state = job.open_state()
+        self._sink = job.open_sink(False)
+        self._decoder = MessageDecoder(recipe.events, job.spec.formats)
+        self._rejected = OutputFile(job.spec.run.rejected) if job.spec.run.rejected else None
+        self._keep_serving = job.spec.run.keep_serving or source is None
+        self._job = self._state.open_job(recipe) if self._state else recipe.new_job()
         self._job_lock = threading.Lock()  # held while the models change or are read
-        self._turn = threading.Lock()  # held from a batch's journal entry to its output
-        self._stopping = threading.Event()
+        self._batch_lock = threading.Lock()  # held from a batch's journal entry to its output
         self._unready: str | None = "starting"
         self._failure: Exception | None = None
-        self._pacer = Pacer(_CHECKPOINT_SECONDS)
+        self._pacer = SnapshotPacer(_CHECKPOINT_SECONDS)
         self._unsaved = False
-        self._input = ""
-        """The file's fingerprint; empty for input that cannot be read again."""
+        self._fingerprint = ""
+        """That of the input file; empty for input that cannot be read again."""
         self._origin = 0
-        self._outgrown: list[Progress] = []
+        self._outgrown: list[InputPosition] = []
 
     def run(self) -> None:
         self._resume()
@@ -79,15 +64,15 @@ class LocalRunner:
             ended = self.source is not None and self._read(self.source)
             if ended:
                 self._finish()
-            while self._stay and not self._stopping.wait(_WAKE_SECONDS):
+            while self._keep_serving and not self._stopping.wait(_WAKE_SECONDS):
                 self._checkpoint_if_due()
         finally:
-            with self._turn:
+            with self._batch_lock:
                 self._unready = "stopped"
         if self._failure:
             raise self._failure
-        # With a state folder, results that wait for later samples wait in it.
-        if self._state is None and (self._stay or not ended):
+        # With a state folder, delayed results stay in it until the next run's samples come.
+        if self._state is None and (self._keep_serving or not ended):
             self._finish()
         if self._unsaved:
             self._checkpoint()
@@ -96,31 +81,28 @@ class LocalRunner:
             self._rejected.write(b"")
             self._rejected.close()
 
-    def stop(self) -> None:
-        self._stopping.set()
-
     def unready(self) -> str | None:
         return self._unready
 
     @contextmanager
-    def reading(self, key: str) -> Iterator[Job[Any]]:
+    def locked_job(self, key: str) -> Iterator[Job[Any]]:
         with self._job_lock:
             yield self._job
 
-    def each_job(self) -> Iterator[AbstractContextManager[Job[Any]]]:
-        yield self.reading("")
+    def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
+        yield self.locked_job("")
 
     def submit(self, messages: Sequence[Message]) -> Outcome:
         try:
             decoded = self._decoder.decode(messages)
         except RegistryUnavailable as error:
             raise Unavailable(str(error)) from error
-        with self._turn:
+        with self._batch_lock:
             if self._unready or self._failure:
                 raise Unavailable(f"the job is {self._unready or 'stopping'}")
             try:
                 outcome = self._accept(decoded, lambda origin: f"posted record {origin}")
-                if self._input:  # a file's checkpoints have no journal to lean on
+                if self._fingerprint:  # a job on a file keeps no journal
                     self._checkpoint()
             except Exception as error:
                 self._failure = error
@@ -135,33 +117,34 @@ class LocalRunner:
     def _resume(self) -> None:
         if self._state is None:
             return
-        if isinstance(self.source, FileSource) and self.source.size is not None:
+        if self.source and self.source.size is not None:
             self._state.require_empty_journal()
-            path, known = Path(self.source.name), self._state.progress()
-            progress, *self._outgrown = progress_through(path, self.source.size, known)
-            self._input, self._origin = progress.input, progress.origin
+            path, known = Path(self.source.name), self._state.input_positions()
+            position, *self._outgrown = positions_in(path, self.source.size, known)
+            self._fingerprint, self._origin = position.input, position.origin
         journal = self._state.journal(self._recipe)
         if self._origin:
             log.info("%s holds all up to %s", self._state.place, self._place(self._origin))
         # Results of input that is skipped cannot be made again, so no output may be replaced.
         keep = self._origin > 0
-        marks = self._state.marks() if keep or not self._input else {}  # a new file starts anew
-        taken_back = self._sink.resume(marks, keep)
+        # Otherwise a file replaces its outputs, and a pipe only those that have no position.
+        outputs = self._state.output_positions() if keep or not self._fingerprint else {}
+        was_cut_back = self._sink.resume(outputs, keep)
         if self._rejected:
             # Records refused by the decoder are not in the journal, so those of a pipe must stay.
-            self._rejected.resume(marks, keep, cut=bool(self._input))
-        for position, events in enumerate(journal, 1):
+            self._rejected.resume(outputs, keep, cut=bool(self._fingerprint))
+        for number, events in enumerate(journal, 1):
             with self._job_lock:
                 results = self._job.process(events).results
             # Output that could not be cut back has every batch, except perhaps the last.
-            if taken_back or position == len(journal):
+            if was_cut_back or number == len(journal):
                 self._sink.write(results)
         self.monitor.models = self._job.model_count()
         self._checkpoint()
 
-    def _read(self, source: Source[Any]) -> bool:
+    def _read(self, source: EventSource[Any]) -> bool:
         """Work through the source; return whether its end was reached."""
-        queue: Queue[Decoded[Any] | Exception | None] = Queue(maxsize=2)
+        queue: _Queue = Queue(maxsize=2)
         threading.Thread(target=self._fill, args=(source, queue), daemon=True).start()
         done = self._origin
         while not self._failure:
@@ -176,15 +159,15 @@ class LocalRunner:
                 if isinstance(item, Exception):
                     self._checkpoint_if_due(now=True)
                     raise item
-                with self._turn:
+                with self._batch_lock:
                     decoded = _after(done, item) if done else item
                     self._accept(decoded, source.place)
-                    if self._input:
+                    if self._fingerprint:
                         self._origin = max(self._origin, _last_origin(decoded))
             self._checkpoint_if_due()
         return False
 
-    def _fill(self, source: Source[Any], queue: Queue[Decoded[Any] | Exception | None]) -> None:
+    def _fill(self, source: EventSource[Any], queue: _Queue) -> None:
         try:
             for decoded in source:
                 queue.put(decoded)
@@ -199,7 +182,7 @@ class LocalRunner:
         self.monitor.read(count_records(decoded))
         outcome = Outcome()
         if len(decoded.events):
-            if self._state and not self._input:
+            if self._state and not self._fingerprint:
                 self._state.append(pack_events(decoded.events))
             with self._job_lock, self.monitor.update_seconds.time():
                 outcome = self._job.process(decoded.events)
@@ -209,7 +192,7 @@ class LocalRunner:
         return outcome
 
     def _finish(self) -> None:
-        with self._turn:
+        with self._batch_lock:
             with self._job_lock:
                 outcome = self._job.finish()
             self._publish(outcome, self._place)
@@ -227,7 +210,7 @@ class LocalRunner:
         return self.source.place(origin) if self.source else f"posted record {origin}"
 
     def _checkpoint_if_due(self, now: bool = False) -> None:
-        with self._turn:
+        with self._batch_lock:
             if self._unsaved and not self._failure and (now or self._pacer.is_due()):
                 self._checkpoint()
 
@@ -235,10 +218,11 @@ class LocalRunner:
         if self._state is None:
             return
         with self._pacer.saving():
-            marks = self._sink.sync() | (self._rejected.sync() if self._rejected else {})
-            progress = [Progress(self._input, self._origin), *self._outgrown] if self._input else []
+            outputs = self._sink.sync() | (self._rejected.sync() if self._rejected else {})
+            own = [InputPosition(self._fingerprint, self._origin)] if self._fingerprint else []
             with self._job_lock:
-                self._state.checkpoint(self._recipe, self._job.snapshots(True), progress, marks)
+                changed = self._job.snapshots(True)
+                self._state.checkpoint(self._recipe, changed, own + self._outgrown, outputs)
         self._unsaved = False
 
 

@@ -3,8 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,9 +12,11 @@ from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, Decoded, Reason, Samples
 from streamer.formats.limits import MAX_ID_LENGTH
 from streamer.formats.messages.envelopes import prometheus_name
+from streamer.jobs.denoise.job import DenoiseJob
 from streamer.quoting import printable, quoted
 from streamer.transports.prometheus.client import Answer, QueryFailed, RangeClient
-from streamer.transports.prometheus.settings import PrometheusSettings
+from streamer.transports.prometheus.transport import PrometheusSettings
+from streamer.transports.runner import EventSource, LiveSeries, Runner
 
 log = logging.getLogger(__name__)
 
@@ -28,19 +29,11 @@ _FIRST_STEPS = 16
 _PAGE_SAMPLES = 50_000
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 30.0
 _TRIES = 4
-"""How often a request is made before giving up, where the source gives up at all."""
+"""Attempts at a request before the first answer, or with `--until-end`. Otherwise no limit."""
 
 
-class Presence(NamedTuple):
-    """The series that exist now, each with its labels."""
-
-    labels: Mapping[str, Mapping[str, str]]
-    since: float
-    """The time of the step with which the source caught up. What is older was backfilled."""
-
-
-class PrometheusSource:
-    """A `Source` of samples. Each counts as one record, numbered from 1.
+class PrometheusSource(EventSource[Samples]):
+    """Each sample counts as one record, numbered from 1.
 
     The query is evaluated at whole multiples of the step, so every run reads the same grid.
     """
@@ -64,10 +57,20 @@ class PrometheusSource:
         self._until_end = until_end
         self._answered = False
         self._read_until_ms = 0
-        self._present = Presence({}, math.inf)
+        self._live = LiveSeries({}, math.inf)
         self._learnt: dict[str, float | None] = {}
         self._warned: set[str] = set()
         self._samples = self._known = self._skipped_steps = 0
+
+    def skip_what_is_learnt(self, runner: Runner) -> None:
+        """Leave out of the backfill the samples that the runner's saved models already hold."""
+
+        def learnt_until(series: str) -> float | None:
+            with runner.locked_job(series) as job:
+                view = job.view(series, 0) if isinstance(job, DenoiseJob) else None
+            return view.times[-1] if view and view.times else None
+
+        self.learnt_until = learnt_until
 
     def __iter__(self) -> Iterator[Decoded[Samples]]:
         step = self._step_ms
@@ -103,9 +106,9 @@ class PrometheusSource:
             notes.append(f"Prometheus could not evaluate {self._skipped_steps:,} steps.")
         return notes
 
-    def present(self) -> Presence:
+    def live_series(self) -> LiveSeries:
         """Return the series that exist now; none while the source is behind."""
-        return Presence({}, math.inf) if self._is_behind() else self._present
+        return LiveSeries({}, math.inf) if self._is_behind() else self._live
 
     def _is_behind(self) -> bool:
         return self._newest_ms() - self._read_until_ms > max(2 * self._step_ms, 10_000)
@@ -137,9 +140,9 @@ class PrometheusSource:
                     self._skipped_steps += 1
                     self._warn(f"skipping the steps for which {failure}")
                     return None
-                passing = failure.status in (None, 429) or (failure.status or 0) >= 500
-                patient = self._answered and not self._until_end
-                if not patient and (not passing or tries == _TRIES):
+                retriable = failure.status in (None, 429) or (failure.status or 0) >= 500
+                waits_for_ever = self._answered and not self._until_end
+                if not waits_for_ever and (not retriable or tries == _TRIES):
                     raise UserError(str(failure)) from failure
                 if self._answered:
                     log.warning("%s; trying again in %g s", failure, pause)
@@ -153,22 +156,22 @@ class PrometheusSource:
         for warning in answer.warnings:
             self._warn(f"Prometheus warns: {printable(warning)}")
         points: list[tuple[float, str, float]] = []
-        present = {}
+        live = {}
         asked, self._learnt = self._learnt, {}
         for series in answer.data.result:
             name = prometheus_name(series.metric.get("__name__", ""), series.metric) or DEFAULT_KEY
             if series.histograms:
                 self._warn("native histograms are left out; query histogram_quantile() of them")
             if series.values and round(series.values[-1][0] * 1000) == end_ms:
-                present[name] = series.metric
+                live[name] = series.metric
             learnt = self._learnt[name] = asked[name] if name in asked else self.learnt_until(name)
             after = -math.inf if learnt is None else learnt + self._step_ms / 2000
             new = [(at, name, float(value)) for at, value in series.values if at > after]
             self._known += len(series.values) - len(new)
             points += new
-        since = end_ms / 1000 if self._is_behind() else self._present.since
-        self._present, self._read_until_ms = Presence(present, since), end_ms
-        if not present and not self._is_behind():
+        since = end_ms / 1000 if self._is_behind() else self._live.since
+        self._live, self._read_until_ms = LiveSeries(live, since), end_ms
+        if not live and not self._is_behind():
             self._warn(f"{quoted(self._query)} matches no series just now")
         # In time order, so that the job sees the same events however the range was cut.
         points.sort(key=lambda point: point[:2])

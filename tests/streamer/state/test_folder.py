@@ -259,3 +259,15 @@ def test_the_default_method_is_refused_too_where_another_has_learnt(lowrank, tmp
     assert lowrank(*command, "--method", "balanced").status == 0
     assert "learnt with --method balanced" in lowrank(*command, "--method", "sgd").error()
     assert lowrank(*command).status == 0
+
+
+def test_an_unknown_output_is_replaced_by_a_pipe_but_kept_by_a_resumed_file(lowrank, tmp_path):
+    command = ["complete", saved(tmp_path / "in.jsonl", entries(5)), "--state", "state"]
+    assert lowrank(*command).status == 0
+    for name in ("resumed", "piped"):
+        (tmp_path / name).write_text("earlier\n")
+    assert lowrank(*command, "-o", "resumed").status == 0
+    piped = [*COMMAND, "complete", "-", "-o", "piped", "--state", "state"]
+    subprocess.run(piped, input=json_lines(entries(5)), text=True, check=True)
+    assert (tmp_path / "resumed").read_text() == "earlier\n"
+    assert len(read_results(tmp_path / "piped")) == 5

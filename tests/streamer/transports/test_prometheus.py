@@ -14,8 +14,8 @@ from streamer.errors import UserError
 from streamer.events import Reason, Samples
 from streamer.formats.limits import MAX_ID_LENGTH
 from streamer.transports.prometheus import source as module
-from streamer.transports.prometheus.settings import PrometheusSettings
 from streamer.transports.prometheus.source import PrometheusSource
+from streamer.transports.prometheus.transport import PrometheusSettings
 from tests.servers import prometheus
 
 
@@ -85,9 +85,11 @@ def test_only_series_that_exist_now_are_present(real):
     reader = source(real, "shift")
     pages = iter(reader)
     assert set(next(pages).events.keys) == {'shift{who="early"}'}
-    assert reader.present().labels == {}
+    assert reader.live_series().labels == {}
     assert 'shift{who="late"}' in {key for page in pages for key in page.events.keys}
-    assert reader.present().labels == {'shift{who="late"}': {"__name__": "shift", "who": "late"}}
+    assert reader.live_series().labels == {
+        'shift{who="late"}': {"__name__": "shift", "who": "late"}
+    }
 
 
 def test_samples_that_were_learnt_are_passed_over(real, now):

@@ -7,8 +7,7 @@ from contextlib import ExitStack, contextmanager
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamer.cli.assembly import assemble
-from streamer.cli.settings import JobSpec
+from streamer.cli.assembly import assemble, build_spec
 from streamer.monitor import Metrics
 from streamer.web.server import serve
 from streamer.web.settings import WebSettings
@@ -51,7 +50,7 @@ def serving(*jobs, token_file=None, **web):
         threads = resources.enter_context(ThreadPoolExecutor(len(jobs)))
         for job in jobs:
             kind, options = (job, {}) if isinstance(job, str) else job
-            spec = JobSpec.build(kind, None, {"output": os.devnull, **options})
+            spec = build_spec(kind, None, {"output": os.devnull, **options})
             runners.append(runner := assemble(spec, metrics, resources).runner)
             resources.callback(threads.submit(runner.run).result)
             resources.callback(runner.stop)

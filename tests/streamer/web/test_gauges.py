@@ -3,7 +3,7 @@ import math
 import pytest
 
 from streamer.results import SampleResult
-from streamer.transports.prometheus.source import Presence
+from streamer.transports.runner import LiveSeries
 from streamer.web import gauges
 from streamer.web.gauges import SeriesCollector, SeriesGauges
 from tests.streamer.web.records import START, STEP, samples
@@ -58,7 +58,7 @@ def test_an_idle_series_makes_way(monkeypatch):
 
 def test_a_series_of_a_query_has_gauges_with_its_labels_from_the_backfills_end_to_its_own():
     present = {"up": {"__name__": "up", "room": "lab", "job_name": "x", "a.b": "c"}}
-    job = SeriesGauges("job", 9, lambda: Presence(present, since=60))
+    job = SeriesGauges("job", 9, lambda: LiveSeries(present, since=60))
     job([result("up", time=0)])
     assert exposed(job) == []
     job([result("up"), result("long gone")])

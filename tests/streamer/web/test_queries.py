@@ -74,7 +74,7 @@ def test_similar_columns_are_liked_by_the_same_rows(service):
 @pytest.mark.parametrize("route", ["predict", "recommend", "similar"])
 def test_an_unknown_id_gets_a_fallback_and_changes_nothing(service, route):
     def snapshots():
-        with service.runners[1].reading("default") as job:
+        with service.runners[1].locked_job("default") as job:
             return dict(job.snapshots(False))
 
     before = snapshots()

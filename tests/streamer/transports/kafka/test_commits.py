@@ -7,7 +7,7 @@ import pytest
 
 from streamer.formats.decoder import MessageDecoder, RegistryUnavailable
 from streamer.transports.kafka import confluent_client, stalls
-from streamer.transports.kafka.client import Trouble
+from streamer.transports.kafka.client import RetriableError
 from streamer.transports.kafka.connection import Connection
 from streamer.transports.kafka.settings import ConnectionSettings
 from tests.servers import eventually
@@ -49,20 +49,20 @@ def test_a_commit_that_librdkafka_never_ends_is_given_up(lowrank, broker, monkey
     assert len(pipeline.output.read()) == 90
 
 
-def before_sending(send, records, offsets, membership):
+def before_sending(send, records, txn):
     pass
 
 
-def refused_after_the_records(send, records, offsets, membership):
+def refused_after_the_records(send, records, txn):
     def broken():
-        yield from offsets.items()
-        raise Trouble("cut off in the middle")
+        yield from txn.offsets.items()
+        raise RetriableError("cut off in the middle")
 
-    send(records, type("Offsets", (), {"items": staticmethod(broken)})(), membership)
+    send(records, txn._replace(offsets=type("Offsets", (), {"items": staticmethod(broken)})()))
 
 
-def answer_lost(send, records, offsets, membership):
-    send(records, offsets, membership)
+def answer_lost(send, records, txn):
+    send(records, txn)
 
 
 @pytest.mark.parametrize("fault", [before_sending, refused_after_the_records, answer_lost])
@@ -73,12 +73,12 @@ def test_each_result_is_published_once(lowrank, broker, client, from_file, monke
         producer = connect(connection, transactional_id)
         send, calls = producer.send, count()
 
-        def first_send_fails(records, offsets, membership):
+        def first_send_fails(records, txn):
             if next(calls) or transactional_id in struck:
-                return send(records, offsets, membership)
+                return send(records, txn)
             struck.append(transactional_id)
-            fault(send, records, offsets, membership)
-            raise Trouble("no answer")
+            fault(send, records, txn)
+            raise RetriableError("no answer")
 
         producer.send = first_send_fails
         return producer
@@ -121,10 +121,12 @@ def test_a_rebalance_ends_between_polls_and_is_told_from_a_stall(broker):
     for member in (first, busy):
         member.subscribe(topic.name)
     eventually(lambda: polled(first, busy) and busy.changes())
-    eventually(lambda: polled(first, busy) and not (first.is_held_up() or busy.is_held_up()))
+    eventually(
+        lambda: polled(first, busy) and not (first.is_rebalancing() or busy.is_rebalancing())
+    )
     late.subscribe(topic.name)
-    eventually(lambda: polled(first, late) and first.is_held_up())
+    eventually(lambda: polled(first, late) and first.is_rebalancing())
     eventually(lambda: polled(*members) and late.changes())
-    eventually(lambda: polled(*members) and not first.is_held_up())
+    eventually(lambda: polled(*members) and not first.is_rebalancing())
     for member in members:
         member.close()

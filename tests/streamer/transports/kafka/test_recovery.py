@@ -47,7 +47,7 @@ def test_a_slow_restore_with_a_rebalance_in_it_finishes(
     pipeline.send(300)
     recover, restored = recovery.recover, []
 
-    def slow_at_first(plan, layout, reader, partition, abandoned):
+    def slow_at_first(context, reader, partition, abandoned):
         restored.append(partition)
         if len(restored) == 1:
             past_the_poll_limit = time.monotonic() + 7
@@ -55,7 +55,7 @@ def test_a_slow_restore_with_a_rebalance_in_it_finishes(
             other.until(lambda: other.metric("tasks") == {"denoise": 2})
             time.sleep(max(0, past_the_poll_limit - time.monotonic()))
             assert other.metric("tasks") == {"denoise": 2}
-        return recover(plan, layout, reader, partition, abandoned)
+        return recover(context, reader, partition, abandoned)
 
     monkeypatch.setattr(recovery, "recover", slow_at_first)
     run(lowrank, pipeline, *limits)
@@ -85,8 +85,8 @@ def test_an_offset_that_ages_out_under_a_running_worker_is_reported(
     pipeline.send(100)
     recover = recovery.recover
 
-    def overtaken(plan, layout, reader, partition, abandoned):
-        found = recover(plan, layout, reader, partition, abandoned)
+    def overtaken(context, reader, partition, abandoned):
+        found = recover(context, reader, partition, abandoned)
         age_out(pipeline.input, 150 if partition.topic == pipeline.input.name else 0)
         return found
 

@@ -1,4 +1,4 @@
-"""Finds out how much of a file the saved models have learnt."""
+"""Recognises a file by its content, to find how much of it the saved models have learnt."""
 
 import hashlib
 import logging
@@ -8,34 +8,33 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from streamer.errors import UserError
-from streamer.state.folder import Progress
+from streamer.state.folder import InputPosition
 
 log = logging.getLogger(__name__)
 
 _GZIP = b"\x1f\x8b"
 
 
-def progress_through(path: Path, size: int, known: Mapping[str, Progress]) -> list[Progress]:
-    """Return where to go on in the first `size` bytes, then any other progress to store with it.
+def positions_in(path: Path, size: int, known: Mapping[str, InputPosition]) -> list[InputPosition]:
+    """Return the position to resume from, then any other to store with it.
 
-    A file is known by its fingerprint, `size:sha256`: so under another name too, and after it
-    has grown.
+    A fingerprint is `size:sha256`, so a file is recognised after it is renamed or has grown.
     """
-    own, *starts = _fingerprints(path, size, known)
+    own, *prefixes = _fingerprints(path, size, known)
     if own in known:
         if known[own].outgrown:
             raise UserError(f"the models have gone on to a longer version of {path}; use that")
         return [known[own]]
-    for start in starts:
-        # A header alone is the start of many a file.
-        if (earlier := known.get(start)) and earlier.origin:
-            _warn_if_inside_a_line(path, _size_of(start))
-            return [Progress(own, earlier.origin), replace(earlier, outgrown=True)]
-    return [Progress(own)]
+    for prefix in prefixes:
+        # A prefix without records is only a header, which many files share.
+        if (earlier := known.get(prefix)) and earlier.origin:
+            _warn_if_inside_a_line(path, _size_of(prefix))
+            return [InputPosition(own, earlier.origin), replace(earlier, outgrown=True)]
+    return [InputPosition(own)]
 
 
 def _fingerprints(path: Path, size: int, known: Iterable[str]) -> list[str]:
-    """Return the fingerprint of the file, then of each start of it that `known` could name."""
+    """Return the fingerprint of the file, then of each prefix of it that `known` could name."""
     ends = {_size_of(name) for name in known}
     digest, found = hashlib.sha256(), []
     with path.open("rb") as stream:

@@ -1,4 +1,4 @@
-"""A worker's life in one group: poll, hand records to tasks, commit, and mend what fails."""
+"""A worker's loop in one consumer group: poll, hand records to tasks, commit, retry."""
 
 import logging
 import math
@@ -12,14 +12,14 @@ from streamer.formats.decoder import RegistryUnavailable
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.monitor import Monitor
 from streamer.state.folder import StateFolder
-from streamer.transports.kafka.client import Consumer, Partition, Trouble
+from streamer.transports.kafka.client import Consumer, Partition, RetriableError
 from streamer.transports.kafka.committer import PIECES_PER_TRANSACTION, Committer
 from streamer.transports.kafka.recovery import Recovery
-from streamer.transports.kafka.stalls import Stalls
+from streamer.transports.kafka.stalls import StallDetector
 from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
-from streamer.transports.kafka.watcher import Watcher
-from streamer.transports.local.outputs import Sink
-from streamer.transports.pacing import BatchSize, CommitClock, Pacer
+from streamer.transports.kafka.watcher import ClusterWatcher
+from streamer.transports.pacing import BatchSizer, CommitPacer, SnapshotPacer
+from streamer.transports.runner import Sink
 
 log = logging.getLogger(__name__)
 
@@ -32,58 +32,55 @@ _BACKLOG_RECORDS = 1000  # a poll that returns so many has likely left more behi
 _MAX_PENDING = 40_000  # records in the outboxes, which bounds memory and a transaction's length
 
 
-class Session:
+class Stage:
     """Works on this worker's share of one topic: the input, or the events re-keyed from it."""
 
     def __init__(
         self,
-        topic: str,
-        watcher: Watcher,
+        watcher: ClusterWatcher,
         monitor: Monitor,
         client_id: str,
+        topic: str,
         sink: Sink | None = None,
         state: StateFolder | None = None,
     ) -> None:
-        plan, layout, cluster = watcher.plan, watcher.layout, watcher.cluster
-        self.layout = layout
-        self.group = plan.topics.group_of(topic)
+        self.context = context = watcher.context
+        self.group = context.topics.group_of(topic)
         self._topic = topic
-        self._plan = plan
-        self._connection = cluster.connection
         self._watcher = watcher
         self._monitor = monitor
         self._client_id = client_id
         self._sink = sink
         self._state = state
         self._consumer: Consumer | None = None
-        self._committer = Committer(plan, cluster.connection)
-        self._recovery = Recovery(plan, layout, cluster, self.group)
-        self._pacer = Pacer(0)
-        self._batch = BatchSize(_POLL_PACKS if topic == plan.topics.events else _POLL_RECORDS)
+        self._committer = Committer(context)
+        self._recovery = Recovery(context, self.group)
+        self._snapshot_pacer = SnapshotPacer(0)
+        self._batch = BatchSizer(_POLL_PACKS if topic == context.topics.events else _POLL_RECORDS)
         self._tasks: dict[Partition, Task] = {}
         self._paused = False
         self._in_group = False
-        self._trouble: str | None = None
-        self._stalls = Stalls(lambda: watcher.hears_kafka)
-        self._clock = CommitClock(plan.settings.commit_interval)
+        self._failure: str | None = None
+        self._stalls = StallDetector(lambda: watcher.is_reachable)
+        self._commit_pacer = CommitPacer(context.settings.commit_interval)
         self._quiet_until = -math.inf
         metrics, name = monitor.metrics, monitor.name
         self._commits = metrics.commits.labels(name)
-        self._failures = metrics.commit_failures.labels(name)
+        self._failed_commits = metrics.commit_failures.labels(name)
 
     def model_tasks(self) -> list[ModelTask]:
         return [task for task in list(self._tasks.values()) if isinstance(task, ModelTask)]
 
     def lag(self) -> int:
         """Asked from other threads, so that it rises even while this one hangs."""
-        ends, tasks = self._watcher.ends, list(self._tasks.values())
+        ends, tasks = self._watcher.end_offsets, list(self._tasks.values())
         return sum(max(0, ends.get(task.partition, 0) - task.offset) for task in tasks)
 
     def unready(self) -> str | None:
-        if not self._watcher.hears_kafka:
+        if not self._watcher.is_reachable:
             return "Kafka does not answer"
-        if self._trouble:
-            return self._trouble
+        if self._failure:
+            return self._failure
         if self._recovery:
             return f"restoring {len(self._recovery)} tasks"
         return None if self._in_group else "joining the group"
@@ -96,9 +93,9 @@ class Session:
             try:
                 if self._step(stopping.is_set()):
                     return
-            except Trouble as error:
+            except RetriableError as error:
                 # The consumer's position is in doubt, so every task starts from its last commit.
-                self._note(f"Kafka: {error}")
+                self._note_failure(f"Kafka: {error}")
                 self._leave()
                 time.sleep(0.2)
         log.warning("stopped without a last commit; the next worker will do that work again")
@@ -115,28 +112,30 @@ class Session:
             return True
         consumer = self._consumer or self._join()
         ending = stopping or (self._watcher.reached_end and self._in_group and not self._recovery)
-        self._pause(consumer, ending or self._trouble is not None or self._pending() > _MAX_PENDING)
+        self._pause(consumer, ending or self._failure is not None or self._pending() > _MAX_PENDING)
         self._poll(consumer)
-        if self._trouble and not self._mend(consumer):
+        if self._failure and not self._resolve_commit(consumer):
             return False
         if ending and not stopping:
             for task in self.model_tasks():
                 if task.outbox.snapshot is None and not task.is_finished:
                     task.finish()
         self._take_snapshots(ending)
-        news = [task for task in self._tasks.values() if task.has_news]
-        self._clock.note_work(bool(news))
-        if news and (ending or self._clock.seconds_left() <= 0 or self._pending() > _MAX_PENDING):
+        waiting = [task for task in self._tasks.values() if task.needs_commit]
+        self._commit_pacer.note_work(bool(waiting))
+        is_due = self._commit_pacer.seconds_left() <= 0 or self._pending() > _MAX_PENDING
+        if waiting and (ending or is_due):
             self._commit(consumer)
-        if self._topic == self.layout.log.name:
+        if self._topic == self.context.task_topic.name:
             self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
         # Tasks may be between two workers just now, and one of them must stay to finish those.
-        return ending and not news and (stopping or self._watcher.may_leave())
+        return ending and not waiting and (stopping or self._watcher.may_leave())
 
     def _join(self) -> Consumer:
         self._committer.connect()
-        wait_ms = 100 if self._plan.until_end else round(1000 * _IDLE_SECONDS)
-        self._consumer = self._connection.consumer(self.group, self._client_id, wait_ms)
+        connection = self.context.cluster.connection
+        wait_ms = 100 if self.context.spec.run.until_end else round(1000 * _IDLE_SECONDS)
+        self._consumer = connection.consumer(self.group, self._client_id, wait_ms)
         self._consumer.subscribe(self._topic)
         return self._consumer
 
@@ -162,18 +161,18 @@ class Session:
                     consumer.seek(partition, task.offset)
 
     def _poll(self, consumer: Consumer) -> None:
-        wait = min(_IDLE_SECONDS, max(0.001, self._clock.seconds_left()))
-        if self._recovery or self._paused or self._plan.until_end or not self._in_group:
-            wait = min(wait, _BUSY_SECONDS) if not self._trouble else 0.2
+        wait = min(_IDLE_SECONDS, max(0.001, self._commit_pacer.seconds_left()))
+        if self._recovery or self._paused or self.context.spec.run.until_end or not self._in_group:
+            wait = min(wait, _BUSY_SECONDS) if not self._failure else 0.2
         fetched = consumer.poll(wait, self._batch.limit)
-        self._in_group = self._in_group or consumer.membership() is not None
+        self._in_group = self._in_group or consumer.group_metadata() is not None
         self._follow_assignment(consumer)
         count = sum(map(len, fetched.values()))
         is_behind = count >= min(self._batch.limit, _BACKLOG_RECORDS)
-        self._clock.polled(is_behind)
+        self._commit_pacer.is_behind = is_behind
         with self._batch.working(count):
             self._hand_out(consumer, fetched)
-        is_excused = is_behind or self._paused or consumer.is_held_up()
+        is_excused = is_behind or self._paused or consumer.is_rebalancing()
         self._check_progress(consumer, self._tasks if is_excused else fetched)
         for task, lost in self._recovery.finished():
             self._tasks[task.partition] = task
@@ -193,19 +192,19 @@ class Session:
                 try:
                     task.process(messages, self._monitor)
                 except RegistryUnavailable as error:
-                    self._note(str(error))
+                    self._note_failure(str(error))
                     self._pause(consumer, True)
 
     def _check_progress(self, consumer: Consumer, read: Container[Partition]) -> None:
-        """Look into the partitions that are not `read` though their logs go on."""
+        """Look for a stall in the partitions that have lag but are not among those `read`."""
         for partition, task in self._tasks.items():
-            if partition in read or task.offset >= self._watcher.ends.get(partition, 0):
+            if partition in read or task.offset >= self._watcher.end_offsets.get(partition, 0):
                 self._stalls.end(partition)
                 continue
             # What is left may be transaction markers, which no poll returns.
             task.offset = max(task.offset, consumer.position(partition) or 0)
             if self._stalls.is_stuck(partition, task.offset):
-                raise Trouble(f"{partition} has records that do not arrive; joining anew")
+                raise RetriableError(f"{partition} has records that do not arrive; joining anew")
 
     def _follow_assignment(self, consumer: Consumer) -> None:
         for partition, assigned in consumer.changes():
@@ -224,76 +223,75 @@ class Session:
             urgent = task.snapshot_due == -math.inf
             if urgent or (
                 pieces < PIECES_PER_TRANSACTION
-                and (ending or (task.snapshot_due <= now and self._pacer.is_due()))
+                and (ending or (task.snapshot_due <= now and self._snapshot_pacer.is_due()))
             ):
-                with self._pacer.saving():
+                with self._snapshot_pacer.saving():
                     pieces += len(task.take_snapshot().pieces)
 
     def _commit(self, consumer: Consumer) -> None:
         try:
             if any(task.outbox.snapshot for task in self._tasks.values()):
-                with self._pacer.saving():
+                with self._snapshot_pacer.saving():
                     self._committer.send_ahead(list(self._tasks.values()))
             # In this order: a rebalance after the first line makes the broker refuse the commit.
-            membership = consumer.membership()
+            group_metadata = consumer.group_metadata()
             self._follow_assignment(consumer)
-            tasks = [task for task in self._tasks.values() if task.has_news]
-            if membership is None or not tasks:
+            tasks = [task for task in self._tasks.values() if task.needs_commit]
+            if group_metadata is None or not tasks:
                 return
-            self._clock.committing()
+            self._commit_pacer.committing()
             for task in tasks:
-                task.seal()
+                task.prepare_commit()
             self._write_to_sink(tasks)
-            self._committer.commit(tasks, consumer, membership)
-        except Trouble as error:
-            self._failures.inc()
-            self._note(f"a commit failed, and will be tried again: {error}")
+            self._committer.commit(tasks, consumer, group_metadata)
+        except RetriableError as error:
+            self._failed_commits.inc()
+            self._note_failure(f"a commit failed, and will be tried again: {error}")
         else:
             self._confirm(tasks)
 
     def _write_to_sink(self, tasks: list[Task]) -> None:
         if self._sink:
             for outbox in (task.outbox for task in tasks):
-                for report in outbox.reports[outbox.reports_written :]:
-                    self._sink.write(report.outcome.results)
-                outbox.reports_written = len(outbox.reports)
+                for pending in outbox.outcomes[outbox.outcomes_written :]:
+                    self._sink.write(pending.outcome.results)
+                outbox.outcomes_written = len(outbox.outcomes)
             self._sink.sync()
 
-    def _mend(self, consumer: Consumer) -> bool:
-        """Find out what became of a failed commit; return whether Kafka could tell."""
+    def _resolve_commit(self, consumer: Consumer) -> bool:
+        """Find out whether a failed commit succeeded; return False if Kafka cannot tell yet."""
         try:
-            if held := self._committer.settle(consumer):
-                self._confirm(held)
-        except Trouble as error:
-            self._note(f"waiting for Kafka: {error}")
+            if committed := self._committer.resolve(consumer):
+                self._confirm(committed)
+        except RetriableError as error:
+            self._note_failure(f"waiting for Kafka: {error}")
             if self._stalls.is_stuck(self._committer):
                 raise
             return False
         self._stalls.end(self._committer)
-        self._trouble = None
+        self._failure = None
         return True
 
     def _confirm(self, tasks: list[Task]) -> None:
         self._commits.inc()
         for task in tasks:
             outbox, task.outbox, task.committed = task.outbox, Outbox(), task.offset
-            task.is_on_record = True
+            task.has_group_offset = True
             self._monitor.read(outbox.records_in)
-            for report in outbox.reports:
-                self._monitor.published(*report)
+            for pending in outbox.outcomes:
+                self._monitor.published(pending.outcome, pending.place)
             if outbox.oldest_ms:
-                self._monitor.end_to_end_seconds.observe(
-                    max(0, time.time() - outbox.oldest_ms / 1000)
-                )
+                age = time.time() - outbox.oldest_ms / 1000
+                self._monitor.end_to_end_seconds.observe(max(0, age))
             if outbox.snapshot and isinstance(task, ModelTask) and task.snapshots.manifest:
                 self._watcher.purgeable[task.partition] = task.snapshots.manifest.offset
                 if self._state:
                     outbox.changed_models.pop(TASK_STATE, None)
-                    models, group = outbox.changed_models.items(), self._plan.topics.group
-                    self._state.checkpoint(self._plan.recipe, models, group=group)
+                    models, group = outbox.changed_models.items(), self.context.topics.group
+                    self._state.checkpoint(self.context.spec.recipe, models, group=group)
 
-    def _note(self, trouble: str) -> None:
-        self._trouble = trouble
+    def _note_failure(self, failure: str) -> None:
+        self._failure = failure
         if time.monotonic() > self._quiet_until:
             self._quiet_until = time.monotonic() + 5
-            log.warning("%s", trouble)
+            log.warning("%s", failure)

@@ -1,0 +1,67 @@
+"""Reads ranges of partitions on behalf of a group, without joining it."""
+
+import time
+from collections.abc import Iterator
+
+from streamer.events import Message
+from streamer.transports.kafka.client import Consumer, Partition, RetriableError
+from streamer.transports.kafka.cluster import Cluster
+from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, manifests_among
+
+_STALL_SECONDS = 30
+_TAIL_OFFSETS = 32  # each may hold a snapshot piece, so few are read at a time
+
+
+class LogReader:
+    def __init__(self, cluster: Cluster, group: str) -> None:
+        self.cluster = cluster
+        self._group = group
+        self._consumer: Consumer | None = None
+
+    @property
+    def consumer(self) -> Consumer:
+        if self._consumer is None:
+            self._consumer = self.cluster.connection.consumer(self._group, None, wait_ms=10)
+        return self._consumer
+
+    def close(self) -> None:
+        """Close the connections; the next read makes new ones."""
+        if self._consumer:
+            self._consumer.close()
+        self._consumer = None
+
+    def bounds(self, partition: Partition, stable: bool = False) -> tuple[int, int]:
+        start = self.cluster.start_offsets([partition])[partition]
+        return start, self.cluster.end_offsets([partition], stable=stable)[partition]
+
+    def read(self, partition: Partition, start: int, end: int) -> Iterator[list[Message]]:
+        """Yield the committed records in [start, end), of which the last may be a marker."""
+        if start >= end:
+            return
+        self.consumer.assign(partition, start)
+        position, moved = start, time.monotonic()
+        while position < end:
+            messages = self.consumer.poll(0.02, 1000).get(partition, [])
+            if wanted := [message for message in messages if position <= message.origin < end]:
+                yield wanted
+            reached = messages[-1].origin + 1 if messages else self.consumer.position(partition)
+            if reached is not None and reached > position:
+                position, moved = reached, time.monotonic()
+            elif time.monotonic() > moved + _STALL_SECONDS:
+                raise RetriableError(f"reading {partition} has stalled at offset {position}")
+        self.consumer.pause(partition)
+
+    def snapshots(self, partition: Partition) -> SnapshotLog:
+        """Read a whole partition of the snapshot topic. Raises `SnapshotError`."""
+        stored = SnapshotLog(partition)
+        stored.read(m for batch in self.read(partition, *self.bounds(partition)) for m in batch)
+        return stored
+
+    def last_manifest(self, partition: Partition) -> Manifest | None:
+        """Search from the end, which spares reading the snapshot. Raises `SnapshotError`."""
+        start, end = self.bounds(partition, stable=True)
+        for stop in range(end, start, -_TAIL_OFFSETS):
+            batches = self.read(partition, max(start, stop - _TAIL_OFFSETS), stop)
+            if found := list(manifests_among((m.key, m.value) for b in batches for m in b)):
+                return found[-1]
+        return None

@@ -1,0 +1,65 @@
+"""`python -m tests.streamer.transports.toy` is `lowrank` with one more transport.
+
+`toy://N` as an input is a ramp of N samples. As an output, it prints each value under that name.
+"""
+
+from dataclasses import dataclass
+
+from streamer.errors import UserError
+from streamer.events import Message, Samples
+from streamer.formats.decoder import MessageDecoder
+from streamer.options import option
+from streamer.transports.local.runner import LocalRunner
+from streamer.transports.runner import EventSource, Sink
+from streamer.transports.schemes import TRANSPORTS
+from streamer.transports.transport import Transport
+
+
+@dataclass(frozen=True)
+class ToySettings:
+    toy_slope: int = option(1, "How steeply the toy's ramp rises.")
+
+
+class Ramp(EventSource):
+    name = "the ramp"
+
+    def __init__(self, count, spec):
+        self.values = [n * spec.settings(ToySettings).toy_slope for n in range(count)]
+        self.decoder = MessageDecoder(Samples, spec.formats)
+
+    def __iter__(self):
+        for origin, value in enumerate(self.values, 1):
+            yield self.decoder.decode([Message(origin, None, b'{"value": %d}' % value, None)])
+
+
+class Printer(Sink):
+    def __init__(self, name):
+        self.name = name
+
+    def write(self, results):
+        for result in results:
+            print(self.name, result.value)
+
+
+class ToyTransport(Transport):
+    roles = ("input", "output")
+
+    def sections(self, command):
+        return {"Toy": ToySettings} if command == "job" else {}
+
+    def check(self, spec, role):
+        if role == "input" and not spec.input.removeprefix("toy://").isdecimal():
+            raise UserError("give the toy's input as toy://COUNT")
+
+    def open_runner(self, address, job):
+        return LocalRunner(job, Ramp(int(address.removeprefix("toy://")), job.spec))
+
+    def open_sink(self, address, spec, append):
+        return Printer(address.removeprefix("toy://"))
+
+
+if __name__ == "__main__":
+    TRANSPORTS["toy://"] = ToyTransport()
+    from streamer.cli.main import main  # the commands take their options from the table
+
+    main()
