@@ -137,7 +137,7 @@ def published_picture(seen: Ratings, shape: tuple[int, ...]) -> NDArray[np.uint8
     job = CompleteJob(image_settings(CompleteSettings()))
     for decoded in read_image(BytesIO(png.getvalue()), "holes.png"):
         job.process(decoded.events)
-    return job.image(DEFAULT_KEY)
+    return job.drawing(DEFAULT_KEY)()
 
 
 def picture(name: str, target: float | None) -> Figure:

@@ -9,7 +9,7 @@ array is extension type 1: the MessagePack array `[dtype, shape, bytes]`.
 import struct
 import zlib
 from collections.abc import Container, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -20,6 +20,10 @@ FORMAT_VERSION = 2
 _MAGIC = b"LRSN"
 _HEADER = struct.Struct("<4sHI")
 _ARRAY = 1
+
+Stored = dict[str, Any]
+"""State by its stored names."""
+Struct = TypeVar("Struct", bound=msgspec.Struct)
 
 
 class SnapshotError(ValueError):
@@ -35,16 +39,8 @@ def pack(kind: str, fields: Mapping[str, Any], version: int = 1) -> bytes:
     return _HEADER.pack(_MAGIC, version, zlib.crc32(body)) + body
 
 
-def unpack(kind: str, snapshot: bytes) -> dict[str, Any]:
+def unpack(kind: str, snapshot: bytes) -> Stored:
     """Return the fields of a snapshot of `kind`. Its arrays are fresh and writable."""
-    found, fields = unpack_any(snapshot)
-    if found != kind:
-        raise SnapshotError(f"the snapshot holds a {found}, not a {kind}")
-    return fields
-
-
-def unpack_any(snapshot: bytes) -> tuple[str, dict[str, Any]]:
-    """Return the kind and the fields of a snapshot."""
     if len(snapshot) < _HEADER.size or not snapshot.startswith(_MAGIC):
         raise SnapshotError("the data is not a lowrank snapshot")
     _, version, checksum = _HEADER.unpack_from(snapshot)
@@ -57,10 +53,35 @@ def unpack_any(snapshot: bytes) -> tuple[str, dict[str, Any]]:
     if zlib.crc32(body) != checksum:
         raise SnapshotError("the snapshot is damaged: its checksum does not match")
     try:
-        kind, fields = msgspec.msgpack.decode(body, ext_hook=_decode_array)
+        found, fields = msgspec.msgpack.decode(body, ext_hook=_decode_array)
     except (ValueError, TypeError) as error:
         raise SnapshotError(f"the snapshot is damaged: {error}") from error
-    return kind, fields
+    if found != kind:
+        raise SnapshotError(f"the snapshot holds a {found}, not a {kind}")
+    return cast(Stored, fields)
+
+
+def unpack_as(shape: type[Struct], kind: str, snapshot: bytes) -> Struct:
+    return convert(unpack(kind, snapshot), shape)
+
+
+def convert(fields: Stored, shape: type[Struct]) -> Struct:
+    """Return saved fields as a struct. Those that were not saved take their defaults."""
+    refuse_unknown(fields, shape.__struct_fields__)
+    try:
+        return msgspec.convert(fields, shape)
+    except msgspec.ValidationError as error:
+        raise SnapshotError(f"the snapshot is damaged: {error}") from error
+
+
+def load(views: Stored, saved: Stored) -> None:
+    """Copy saved fields into arrays of the same names. The others keep their defaults."""
+    refuse_unknown(saved, views)
+    for name, value in saved.items():
+        if isinstance(value, dict):
+            load(views[name], value)
+        else:
+            views[name][:] = value
 
 
 def refuse_unknown(saved: Iterable[str], known: Container[str]) -> None:

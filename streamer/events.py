@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.epochs import LARGEST_NUMBER, units_per_second
+from streamer.time_units import LARGEST_NUMBER, units_per_second
 
 DEFAULT_KEY = "default"
 """The key of a sample, or the model of an entry, that names none."""

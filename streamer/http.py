@@ -9,11 +9,7 @@ from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
 from urllib.request import Request, urlopen
 
-from streamer.errors import UserError
-
-
-class Unreachable(Exception):
-    """No whole answer came; the message says why."""
+from streamer.errors import Unavailable, UserError, as_user_error
 
 
 class HttpClient:
@@ -41,15 +37,13 @@ class HttpClient:
                 is_zipped = may_zip and response.headers.get("Content-Encoding") == "gzip"
                 return response.status, gzip.decompress(body) if is_zipped else body
         except (OSError, EOFError, zlib.error, HTTPException) as error:
-            raise Unreachable(getattr(error, "reason", error)) from error
+            raise Unavailable(getattr(error, "reason", error)) from error
 
 
 def read_token(path: Path) -> str:
     """Return the token in a file. No message repeats it."""
-    try:
+    with as_user_error(f"cannot read the token in {path}"):
         token = path.read_text("ascii", "replace").strip()
-    except OSError as error:
-        raise UserError(f"cannot read the token in {path}: {error.strerror}") from error
     if not token:
         raise UserError(f"{path} is empty; write the token in it")
     return checked_token(token, str(path))

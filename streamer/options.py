@@ -6,35 +6,48 @@ for a flag that may repeat. Modules of settings import neither NumPy nor a kerne
 `lowrank --help` stays quick.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import field
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from streamer.errors import UserError, as_user_error
 
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     help: str
-    minimum: float | None
-    maximum: float | None
-    choices: Sequence[str]
-    job: str | None
+    minimum: float | None = None
+    maximum: float | None = None
+    choices: Sequence[str] = ()
+    only: str = ""
+    """The commands that offer it, with spaces between them; all if there are none."""
 
 
-def option(
-    default: Value,
-    help: str,
-    *,
-    minimum: float | None = None,
-    maximum: float | None = None,
-    choices: Sequence[str] = (),
-    job: str | None = None,
-) -> Value:
-    """Return a dataclass field that users can set; `job` offers it to that command alone."""
-    return field(default=default, metadata={"option": Option(help, minimum, maximum, choices, job)})
+def option(default: Value, help: str, **limits: Any) -> Value:
+    """Return a dataclass field that users can set. `limits` are the other fields of `Option`."""
+    return field(default=default, metadata={"option": Option(help, **limits)})
 
 
 def flag(name: str) -> str:
     """Return the command-line spelling of a field's name."""
     return "--" + name.replace("_", "-")
+
+
+def read_text(path: Path) -> str:
+    """Return a file of settings."""
+    with as_user_error(f"cannot read {path}"), suppress(UnicodeDecodeError):
+        return path.read_text(encoding="utf-8-sig")
+    raise UserError(f"{path} is not UTF-8 text; save it as UTF-8")
+
+
+@contextmanager
+def naming_the_flag() -> Iterator[None]:
+    """Report a model's `ValueError`, which begins with the name of a setting, under its flag."""
+    try:
+        yield
+    except ValueError as error:
+        name, _, complaint = str(error).partition(" ")
+        raise UserError(f"{flag(name)} {complaint}") from error

@@ -1,10 +1,11 @@
 """The records that jobs publish. NaN is written as null, and a field at its default is left out."""
 
+import cmath
 from collections.abc import Sequence
 
 import msgspec
 
-from streamer.events import DEFAULT_KEY, Stamp
+from streamer.events import DEFAULT_KEY, Op, Stamp
 
 
 class Complex(msgspec.Struct, gc=False):
@@ -15,15 +16,24 @@ class Complex(msgspec.Struct, gc=False):
 Number = float | Complex | None
 
 
+def number(value: complex) -> Number:
+    """Return a value as results carry it."""
+    if not cmath.isfinite(value):
+        return None
+    return Complex(value.real, value.imag) if isinstance(value, complex) else float(value)
+
+
 class Timed:
-    """Carries the reading of a record's `time` beside its fields, so that it is never encoded."""
+    """Carries a result's times as seconds since 1970, beside its fields so that none is encoded."""
 
-    __slots__ = ("seconds",)
+    __slots__ = ("seconds", "seconds_ahead")
     seconds: float
-    """Since 1970, as the decoder read the time or the job reckoned it; NaN if there is none."""
+    """The decoder's reading of `time`; NaN if there is none."""
+    seconds_ahead: list[float]
+    """Those of the `forecast`, if there is one."""
 
 
-class Forecast(msgspec.Struct, Timed, gc=False):
+class Forecast(msgspec.Struct, gc=False):
     time: Stamp
     value: Number
     lower: Number
@@ -68,6 +78,11 @@ class EntryResult(msgspec.Struct, gc=False, omit_defaults=True):
     def message_key(self) -> str:
         row = self.row or ""
         return row if self.model == DEFAULT_KEY else f"{self.model}/{row}"
+
+
+def removal_result(model: str, row: str, col: str, op: Op) -> EntryResult:
+    pair = None if op is Op.DELETE_COL else row, None if op is Op.DELETE_ROW else col
+    return EntryResult(model, *pair, None, None, None, op=op.name.lower())
 
 
 Results = Sequence[SampleResult] | Sequence[EntryResult]

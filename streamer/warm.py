@@ -43,7 +43,7 @@ def _ask(job: object, is_picture: bool) -> None:
         job.recommend(DEFAULT_KEY, "1", 2, ["1", "2"])
         job.similar(DEFAULT_KEY, "1", 2)
         if is_picture:
-            job.image(DEFAULT_KEY)
+            job.drawing(DEFAULT_KEY)()
 
 
 def _runs() -> Iterator[tuple[str, str, list[str], dict[str, Any]]]:

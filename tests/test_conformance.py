@@ -10,14 +10,15 @@ import numpy as np
 import pytest
 
 from solvers import MatrixCompleter, SeriesDenoiser
+from solvers.methods import SLIDING_METHODS
+from solvers.online.matrix.config import METHODS
 from streamer.events import Message
 from streamer.formats.decoder import MessageDecoder
 from streamer.formats.settings import FormatSettings
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.job import CompleteJob
-from streamer.jobs.complete.settings import STREAM_METHODS, CompleteSettings
+from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.methods import SLIDING_METHODS
 
 COUNT = 600
 
@@ -92,7 +93,7 @@ JOBS = {
         )
         for method in SLIDING_METHODS
     },
-    **{method: (CompleteSettings(method=method), untidy_entries()) for method in STREAM_METHODS},
+    **{method: (CompleteSettings(method=method), untidy_entries()) for method in METHODS},
     "criteria": (CompleteSettings(top=3, half_life=100), untidy_entries(3)),
     "clicks": (CompleteSettings(top=3), untidy_entries(0)),
     "spectral": (CompleteSettings(spectral_start=80), untidy_entries(4)),

@@ -8,11 +8,11 @@ from scipy.signal import lfilter
 
 from benchmarks.report import Figure
 from benchmarks.signals import NOISE, Array, columns, denoising_set, rmse, three_sinusoids
+from solvers.methods import HANKEL_METHODS, SLIDING_METHODS
 from solvers.online.windowed.channels import WindowedRpca
 from solvers.online.windowed.hankel import WindowedHankel
 from streamer.jobs.batch.fitting import fit_hankel, fit_robust
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.methods import HANKEL_METHODS, SLIDING_METHODS
 
 Flags = NDArray[np.bool_]
 

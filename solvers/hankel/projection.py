@@ -1,5 +1,6 @@
 """The step that all the solvers share: truncate the SVD, then average the anti-diagonals."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -160,11 +161,8 @@ def _orthonormal_rows(rows: Array) -> Array:
     gram = rows @ rows.conj().mT
     lengths = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1).real)[..., None, :]
     if lengths.min() > 1e-100:
-        try:
+        with suppress(np.linalg.LinAlgError):
             inverse = np.linalg.inv(np.linalg.cholesky(gram / (lengths * lengths.mT)))
-        except np.linalg.LinAlgError:
-            pass
-        else:
             if np.abs(inverse).max() < 30:
                 return np.asarray((inverse / lengths) @ rows)
     return np.asarray(np.linalg.qr(rows.mT).Q.mT)

@@ -48,3 +48,13 @@ def orthonormal_rows(candidates: Pairs, count: int) -> Matrix:
             if (found := found + 2) == len(basis):
                 break
     return from_pairs(basis[::2])
+
+
+def span(rows: Pairs) -> Matrix:
+    """Orthonormalise `rows`, however nearly they depend on each other."""
+    _, _, directions = np.linalg.svd(complex_form(from_pairs(rows)), full_matrices=False)
+    return orthonormal_rows(directions, len(rows))
+
+
+def unit_rows(rows: Pairs) -> Pairs:
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300))

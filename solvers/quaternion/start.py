@@ -8,16 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from solvers.quaternion.algebra import (
-    Matrix,
-    Pairs,
-    as_pairs,
-    complex_form,
-    from_pairs,
-    matmul,
-    star,
-)
-from solvers.quaternion.decomposition import orthonormal_rows, svd
+from solvers.quaternion.algebra import Matrix, as_pairs, complex_form, from_pairs, matmul, star
+from solvers.quaternion.decomposition import orthonormal_rows, span, svd, unit_rows
 
 _SPARE = 8  # vectors beyond the rank, which make subspace iteration converge sooner
 _ITERATIONS = 12  # a start need not be exact, as gradient steps follow
@@ -72,23 +64,13 @@ def _leading_rows(sample: csr_array, rank: int, shift: float | None) -> Matrix:
         raise ValueError(f"rank must be 1 to {min(sample.shape) // 2} for this shape, not {rank}")
     count = min(rank + _SPARE, min(sample.shape) // 2)
     draws = np.random.default_rng(0).standard_normal((count, 2 * sample.shape[1]))
-    basis, adjoint = _span(draws.view(np.complex128)), sample.conj().T
+    basis, adjoint = span(draws.view(np.complex128)), sample.conj().T
     for _ in range(_ITERATIONS):
         rows = as_pairs(basis)
         if shift is None:
-            rows = _unit_rows(rows @ adjoint) @ sample
+            rows = unit_rows(rows @ adjoint) @ sample
         else:
             for _ in range(2):
-                rows = _unit_rows(rows @ sample + shift * rows)
-        basis = _span(rows)
+                rows = unit_rows(rows @ sample + shift * rows)
+        basis = span(rows)
     return basis
-
-
-def _span(rows: Pairs) -> Matrix:
-    """Orthonormalise `rows`, however nearly they depend on each other."""
-    _, _, directions = np.linalg.svd(complex_form(from_pairs(rows)), full_matrices=False)
-    return orthonormal_rows(directions, len(rows))
-
-
-def _unit_rows(rows: Pairs) -> Pairs:
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300))

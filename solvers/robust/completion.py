@@ -94,12 +94,10 @@ def _iterates(entries: Observed, rank: int, penalty: float) -> Iterator[tuple[Fa
         ahead = current.plus(before, 1 + push, -push)
         gap = entries.sparse(entries.values - fitted - push * (fitted - fitted_before))
         left = np.linalg.qr(ahead.times(basis) + gap @ basis / (1 + penalty)).Q
-        right = ahead.transposed().times(left) + gap.T @ left / (1 + penalty)
+        right = Factors(ahead.right, ahead.left).times(left) + gap.T @ left / (1 + penalty)
         basis, values, rotation = np.linalg.svd(right, full_matrices=False)
-        before, current = (
-            current,
-            Factors(left @ rotation[:rank].T * values[:rank], basis[:, :rank]),
-        )
+        before = current
+        current = Factors(left @ rotation[:rank].T * values[:rank], basis[:, :rank])
         fitted_before, fitted = fitted, current.at(entries.rows, entries.cols)
         last_misfit, misfit = misfit, float(np.linalg.norm(entries.values - fitted))
         if misfit > last_misfit:

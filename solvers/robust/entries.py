@@ -29,9 +29,6 @@ class Factors(NamedTuple):
     def times(self, vectors: Matrix) -> Matrix:
         return self.left @ (self.right.T @ vectors)
 
-    def transposed(self) -> "Factors":
-        return Factors(self.right, self.left)
-
     def plus(self, other: "Factors", weight: float, other_weight: float) -> "Factors":
         left = np.hstack([weight * self.left, other_weight * other.left])
         return Factors(left, np.hstack([self.right, other.right]))

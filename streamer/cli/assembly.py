@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamer.cli.values import build
 from streamer.formats.settings import FormatSettings
@@ -12,17 +12,13 @@ from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.settings import CompleteSettings, image_settings
 from streamer.jobs.kinds import JOB_KINDS
 from streamer.monitor import Metrics, Monitor
+from streamer.transports.base import JobContext, Runner
 from streamer.transports.local.runner import LocalRunner
-from streamer.transports.local.transport import is_image
-from streamer.transports.runner import JobContext, Runner
 from streamer.transports.schemes import transport_for, transport_sections
-from streamer.transports.spec import JobSpec, RunSettings
+from streamer.transports.spec import JobSpec, RunSettings, is_image
 
-
-class AssembledJob(NamedTuple):
-    runner: Runner
-    final_writes: list[Callable[[], None]]
-    """What to write once the job has ended."""
+Writes = list[Callable[[], None]]
+"""What to write once a job has ended."""
 
 
 def build_spec(kind: str, input: str | None, given: Mapping[str, Any]) -> JobSpec:
@@ -31,14 +27,14 @@ def build_spec(kind: str, input: str | None, given: Mapping[str, Any]) -> JobSpe
     if isinstance(model, CompleteSettings) and (is_image(input) or is_image(run.output)):
         model = image_settings(model)
     formats = build(FormatSettings, given, kind)
-    sections: list[object] = [build(s, given, kind) for s in transport_sections("job").values()]
+    sections: list[object] = [build(s, given, kind) for s in transport_sections().values()]
     return JobSpec(input, Recipe(model), run, formats, sections)
 
 
-def assemble(spec: JobSpec, metrics: Metrics, resources: ExitStack) -> AssembledJob:
+def assemble(spec: JobSpec, metrics: Metrics, resources: ExitStack) -> tuple[Runner, Writes]:
     """Open what the job needs; `resources` closes it."""
     monitor, output = Monitor(spec.name, metrics), spec.run.output
-    final_writes: list[Callable[[], None]] = []
+    final_writes: Writes = []
     # Pictures are imported where they are used, so that other runs start quickly.
     if spec.run.plot:
         from streamer.formats.output.plot import Plot
@@ -46,14 +42,14 @@ def assemble(spec: JobSpec, metrics: Metrics, resources: ExitStack) -> Assembled
         plot = Plot()
         monitor.observers.append(plot.add)
         final_writes.append(partial(plot.save, spec.run.plot))
-    open_sink = partial(transport_for(output, "output").open_sink, output, spec)
+    open_sink = partial(transport_for(output, "output", spec.settings).open_sink, spec)
     job = JobContext(spec, monitor, resources, open_sink)
     if spec.input is None:
         runner: Runner = LocalRunner(job, None)
     else:
-        runner = transport_for(spec.input, "input").open_runner(spec.input, job)
+        runner = transport_for(spec.input, "input", spec.settings).open_runner(job)
     if is_image(output):
         from streamer.cli.pictures import save_picture
 
         final_writes.append(partial(save_picture, runner, Path(output)))
-    return AssembledJob(runner, final_writes)
+    return runner, final_writes

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamer.errors import UserError
-from streamer.transports.schemes import schemes_for, transport_for
+from streamer.transports.schemes import SCHEMES, scheme_of, transport_for
 from streamer.transports.spec import JobSpec
-from streamer.transports.transport import Role
 from streamer.web.settings import WebSettings
 
 
@@ -16,7 +15,8 @@ def check_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
     for spec in specs:
         _check_options(spec, web)
         _check_address(spec, spec.run.output, "output")
-        _check_address(spec, spec.input or "", "input")
+        _check_address(spec, spec.input or "-", "input")
+        spec.recipe.new_job()  # refuses what the model cannot take
     written = Counter(path.resolve() for spec in specs for path in _written(spec))
     for spec in specs:
         if spec.input and Path(spec.input).resolve() in written and Path(spec.input).is_file():
@@ -31,17 +31,18 @@ def check_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
             raise UserError(f"two jobs are called {name!r}; give each its own `name`")
 
 
-def _check_address(spec: JobSpec, address: str, role: Role) -> None:
-    if "://" in address and not address.startswith(schemes_for(role)):
+def _check_address(spec: JobSpec, address: str, role: str) -> None:
+    prefixes = tuple(scheme.prefix for scheme in SCHEMES if role in scheme.roles)
+    if "://" in address and not address.startswith(prefixes):
         raise UserError(
             f"{address.partition('://')[0]}:// is not supported there; "
-            f"give a path, -, or an address that begins with {' or '.join(schemes_for(role))}"
+            f"give a path, -, or an address that begins with {' or '.join(prefixes)}"
         )
-    transport_for(address, role).check(spec, role)
+    transport_for(address, role, spec.settings).check(spec, role)
 
 
 def _check_options(spec: JobSpec, web: WebSettings) -> None:
-    is_distributed = transport_for(spec.input, "input").is_distributed
+    is_distributed = scheme_of(spec.input, "input").is_distributed
     if not is_distributed and "://" in (spec.run.rejected or ""):
         raise UserError("--rejected must be a file unless the input is Kafka")
     for path in _written(spec):
@@ -59,6 +60,6 @@ def _check_options(spec: JobSpec, web: WebSettings) -> None:
 
 def _written(spec: JobSpec) -> list[Path]:
     run = spec.run
-    rejected = None if transport_for(spec.input, "input").is_distributed else run.rejected
+    rejected = None if scheme_of(spec.input, "input").is_distributed else run.rejected
     places = (run.output, rejected, run.state, run.plot)
     return [Path(place) for place in places if place and place != "-" and "://" not in str(place)]

@@ -11,18 +11,14 @@ from streamer.cli.settings import PROCESS_SECTIONS, job_sections
 from streamer.cli.values import settings_of
 from streamer.errors import UserError, as_user_error
 from streamer.jobs.kinds import JOB_KINDS
+from streamer.options import read_text
 from streamer.transports.spec import JobSpec
 
 
 def read_config(path: Path) -> tuple[list[JobSpec], dict[str, Any]]:
     """Return the jobs, and the settings that the file gives for the whole process."""
-    try:
-        with as_user_error(f"cannot read {path}"):
-            document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except UnicodeDecodeError as error:
-        raise UserError(f"{path} is not UTF-8, as TOML must be; save it as UTF-8") from error
-    except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path} is not valid TOML: {error}") from error
+    with as_user_error(f"{path} is not valid TOML", tomllib.TOMLDecodeError):
+        document = tomllib.loads(read_text(path))
 
     process_keys = _keys(PROCESS_SECTIONS.values())
     job_keys = {kind: _keys(job_sections(kind).values(), kind) for kind in JOB_KINDS}

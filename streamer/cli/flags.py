@@ -17,7 +17,7 @@ _METAVARS = {int: "N", float: "X", Path: "PATH"}
 
 
 def with_flags(
-    sections: Mapping[str, type], job: str | None = None
+    sections: Mapping[str, type], name: str | None = None
 ) -> Callable[[Command], Command]:
     """Pass the flags to the command's `**given`, as None where the user gave none."""
 
@@ -27,7 +27,7 @@ def with_flags(
         flags = [
             _parameter(setting, heading)
             for heading, section in sections.items()
-            for setting in settings_of(section, job)
+            for setting in settings_of(section, name)
         ]
         command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in [*own, *flags]}

@@ -7,10 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from streamer.cli.demo.settings import DemoSettings
 from streamer.cli.flags import with_flags
 from streamer.cli.logs import configure_logs
-from streamer.cli.settings import PROCESS_SECTIONS, LogSettings, job_sections
+from streamer.cli.settings import PROCESS_SECTIONS, DemoSettings, LogSettings, job_sections
 from streamer.cli.state import state_app
 from streamer.cli.values import build
 from streamer.errors import UserError
@@ -89,8 +88,9 @@ def run(
     **given: Any,
 ) -> None:
     """Several jobs in one process."""
+    from streamer.cli.checks import check_jobs
     from streamer.cli.config import read_config
-    from streamer.cli.service import check_only, run_jobs
+    from streamer.cli.service import run_jobs
 
     configure_logs(build(LogSettings, given))
     specs, shared = read_config(file)
@@ -98,7 +98,7 @@ def run(
     configure_logs(build(LogSettings, shared))
     web = build(WebSettings, shared)
     if check:
-        check_only(specs, web)
+        check_jobs(specs, web)
         log.info("%s is valid; its jobs are %s", file, ", ".join(spec.name for spec in specs))
     else:
         run_jobs(specs, web)

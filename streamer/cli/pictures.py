@@ -7,7 +7,7 @@ from streamer.errors import UserError, as_user_error
 from streamer.formats.images import encode_png
 from streamer.jobs.complete.job import CompleteJob
 from streamer.quoting import printable
-from streamer.transports.runner import Runner
+from streamer.transports.base import Runner
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ def save_picture(runner: Runner, path: Path) -> None:
         names = ", ".join(printable(name) for _, name in found[:5]) or "none"
         raise UserError(f"{path} takes the picture of one model, and the job holds: {names}")
     ((completer, name),) = found
-    pixels = completer.image(name)
+    pixels = completer.drawing(name)()
     with as_user_error(f"cannot write to {path}"):
         path.write_bytes(encode_png(pixels))
     log.info("wrote %s, %d by %d pixels", path, pixels.shape[1], pixels.shape[0])

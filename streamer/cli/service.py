@@ -13,7 +13,7 @@ from streamer.cli.assembly import assemble
 from streamer.cli.checks import check_jobs
 from streamer.cli.summary import advice, summary
 from streamer.monitor import Metrics
-from streamer.transports.runner import Runner
+from streamer.transports.base import Runner
 from streamer.transports.spec import JobSpec
 from streamer.web.settings import WebSettings
 
@@ -26,7 +26,7 @@ def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
     metrics = Metrics()
     with ExitStack() as resources:
         jobs = [assemble(spec, metrics, resources) for spec in specs]
-        runners = [job.runner for job in jobs]
+        runners = [runner for runner, _ in jobs]
         if web.listen:
             from streamer.web.server import serve
 
@@ -42,23 +42,16 @@ def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
         shows_results = sys.stdout.isatty() and any(spec.run.output == "-" for spec in specs)
         with _progress_bars([] if shows_results else runners) as redraw:
             run_together(runners, redraw)
-        for job in jobs:
-            for line in summary(job.runner, time.monotonic() - start):
+        for runner, final_writes in jobs:
+            for line in summary(runner, time.monotonic() - start):
                 log.info("%s", line)
-            for line in advice(job.runner.monitor):
+            for line in advice(runner.monitor):
                 log.warning("%s", line)
-            for write in job.final_writes:
+            for write in final_writes:
                 write()
     for runner in runners:
         if runner.source:
             runner.source.check_outcome(runner.monitor)
-
-
-def check_only(specs: Sequence[JobSpec], web: WebSettings) -> None:
-    """Refuse what `run_jobs` would, as far as that needs no connection and writes nothing."""
-    check_jobs(specs, web)
-    for spec in specs:
-        spec.recipe.new_job()
 
 
 def run_together(runners: Sequence[Runner], tick: Callable[[], None] = lambda: None) -> None:

@@ -13,7 +13,7 @@ from streamer.cli.values import build
 from streamer.transports.schemes import transport_for, transport_sections
 
 if TYPE_CHECKING:
-    from streamer.state.export import Export
+    from streamer.transports.base import Transport
 
 log = logging.getLogger(__name__)
 
@@ -26,25 +26,25 @@ SourceArgument = Annotated[
 
 
 @state_app.command()
-@with_flags(transport_sections("export"))
+@with_flags(transport_sections(), "export")
 def inspect(source: SourceArgument, **given: Any) -> None:
     """Check saved models, and describe them as JSON."""
-    print(json.dumps(_load(source, given).describe(), indent=2))
+    print(json.dumps(_place(source, given).load_models().describe(), indent=2))
 
 
 @state_app.command()
-@with_flags(transport_sections("export"))
+@with_flags(transport_sections(), "export")
 def export(
     source: SourceArgument, file: Annotated[Path, typer.Argument(metavar="FILE")], **given: Any
 ) -> None:
     """Write saved models to one file."""
-    saved = _load(source, given)
+    saved = _place(source, given).load_models()
     saved.save(file)
     log.info("exported the models of %d keys to %s", len(saved.models), file)
 
 
 @state_app.command(name="import")
-@with_flags(transport_sections("import"))
+@with_flags(transport_sections(), "import")
 def import_(
     source: Annotated[
         str, typer.Argument(metavar="SOURCE", help="An exported file or a state folder.")
@@ -53,10 +53,10 @@ def import_(
     **given: Any,
 ) -> None:
     """Add saved models to a folder or a stopped group, replacing those of the same name."""
-    saved = _load(source, given)
-    transport_for(target, "models").store_models(target, partial(build, given=given), saved)
+    saved = _place(source, given).load_models()
+    _place(target, given).store_models(saved)
     log.info("imported the models of %d keys", len(saved.models))
 
 
-def _load(source: str, given: dict[str, Any]) -> "Export":
-    return transport_for(source, "models").load_models(source, partial(build, given=given))
+def _place(address: str, given: dict[str, Any]) -> "Transport":
+    return transport_for(address, "models", partial(build, given=given, command="import"))

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from streamer.monitor import Monitor
-from streamer.transports.runner import Runner
+from streamer.transports.base import Runner
 
 
 def summary(runner: Runner, seconds: float) -> list[str]:

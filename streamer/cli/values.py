@@ -24,19 +24,21 @@ class Setting(NamedTuple):
     option: Option
 
 
-def settings_of(section: type, job: str | None = None) -> Iterator[Setting]:
-    """Yield the fields of a settings dataclass that users of the command `job` can set."""
+def settings_of(section: type, command: str | None = None) -> Iterator[Setting]:
+    """Yield the fields of a settings dataclass that users of `command` can set."""
     for field in dataclasses.fields(section):
         option = field.metadata.get("option")
-        if option and option.job in (None, job):
+        if option and (not option.only or command in option.only.split()):
             plain: Any = next(iter(get_args(field.type)), field.type)
             yield Setting(field.name, plain, get_origin(field.type) is tuple, field.default, option)
 
 
-def build(section: type[Settings], given: Mapping[str, Any], job: str | None = None) -> Settings:
+def build(
+    section: type[Settings], given: Mapping[str, Any], command: str | None = None
+) -> Settings:
     """Take each setting from `given`, else from the environment, else its default."""
     values = {}
-    for setting in settings_of(section, job):
+    for setting in settings_of(section, command):
         variable = f"LOWRANK_{setting.name.upper()}"
         if given.get(setting.name) is not None:
             value, source = given[setting.name], flag(setting.name)

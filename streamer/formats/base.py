@@ -8,12 +8,12 @@ from streamer.events import Events, Reason
 from streamer.formats.fields.cells import CellParser
 from streamer.formats.fields.columns import Columns, Row
 from streamer.formats.limits import BadRecord
-from streamer.formats.output.encoders import Encoder
 from streamer.formats.settings import FormatSettings
 from streamer.formats.text.charsets import decode_message
 from streamer.formats.text.files import InputFile
 from streamer.formats.text.json import parse_json
 from streamer.formats.text.lines import is_comment
+from streamer.results import Results
 
 
 class RowParser(Protocol):
@@ -103,5 +103,14 @@ class Format:
         """Return what parses the records of a registry's schema; `fetch` gets one it refers to."""
         raise NotImplementedError
 
-    def encoder(self) -> Encoder:
+    def header(self) -> bytes:
+        """Return what stands at the top of a file of results."""
+        return b""
+
+    def lines(self, results: Results) -> bytes:
+        """Return the results for a file, each with its line end. No state may be kept."""
+        return b"".join(message + b"\n" for message in self.messages(results))
+
+    def messages(self, results: Results) -> list[bytes]:
+        """Return one message for each result."""
         raise NotImplementedError

@@ -1,7 +1,10 @@
 """The table of formats. A format is imported on first use, so that `lowrank --help` stays quick."""
 
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+if TYPE_CHECKING:
+    from streamer.formats.base import Format
 
 
 class Listing(NamedTuple):
@@ -19,8 +22,8 @@ class Listing(NamedTuple):
     schema_type: str | None = None
     """Its name in the Schema Registry, if its records need a schema from there."""
 
-    def load(self, kind: type, settings: object) -> Any:
-        return resolve_name(self.implementation)(kind, settings)
+    def load(self, kind: type, settings: object) -> "Format":
+        return cast("Format", resolve_name(self.implementation)(kind, settings))
 
 
 FORMATS = [

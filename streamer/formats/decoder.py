@@ -14,7 +14,6 @@ from typing import Any, Generic
 import numpy as np
 
 from streamer.events import Batch, Decoded, Message, Reason, Samples
-from streamer.formats.base import Format
 from streamer.formats.catalog import FOR_MESSAGES, FORMATS, listing_named
 from streamer.formats.fields.cells import CellParser, read_id
 from streamer.formats.fields.columns import Row
@@ -22,12 +21,10 @@ from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.limits import MAX_ID_LENGTH, MAX_RECORD_BYTES, BadRecord
 from streamer.formats.messages.envelopes import connect_payload
 from streamer.formats.messages.records import RecordParser
-from streamer.formats.messages.schema_registry import RegistryUnavailable, SchemaRegistry
+from streamer.formats.messages.schema_registry import SchemaRegistry
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.formats.text.charsets import is_undecoded
 from streamer.formats.text.json import parse_json
-
-__all__ = ["MessageDecoder", "RegistryUnavailable"]
 
 _FRAME = 5
 """A Schema Registry's serializers begin with a zero byte and four bytes of schema id."""
@@ -40,7 +37,7 @@ class MessageDecoder(Generic[Batch]):
         listing = listing_named(settings.input_format or FOR_MESSAGES)
         if listing.magic:  # a format of whole files does not apply to the records that are posted
             listing = listing_named(FOR_MESSAGES)
-        self._format: Format = listing.load(kind, settings)
+        self._format = listing.load(kind, settings)
         self._records = RecordParser(self._format, settings)
         self._parser = CellParser(settings, self._format.cells_are_text)
         self._registry = None
@@ -52,7 +49,7 @@ class MessageDecoder(Generic[Batch]):
         self._key_text = lru_cache(_REMEMBERED_KEYS)(self._read_key)
 
     def decode(self, messages: Sequence[Message]) -> Decoded[Batch]:
-        """Return the events and the rejections. Only `RegistryUnavailable` is ever raised."""
+        """Return the events and the rejections. Only a registry can raise `Unavailable`."""
         if messages and (events := self._bulk(messages)) is not None:
             return Decoded(events)
         builder = BatchBuilder(self._kind, self._parser, self._kafka_time)

@@ -12,9 +12,9 @@ from contextlib import suppress
 from dataclasses import replace
 from io import BufferedIOBase
 from math import inf
-from typing import Any, Generic
+from typing import Generic
 
-from streamer.errors import UserError
+from streamer.errors import UserError, as_user_error
 from streamer.events import Batch, Decoded, Events, Samples
 from streamer.formats.base import Format, RecordStream, RowParser
 from streamer.formats.catalog import FOR_FILES, FORMATS, REFUSED_MAGIC, listing_named
@@ -48,7 +48,7 @@ class Reader(Generic[Batch]):
         self._parser = CellParser(settings, cells_are_text=False, learns=True)
 
     def __iter__(self) -> Iterator[Decoded[Batch]]:
-        try:
+        with as_user_error(f"cannot read {self._name}", Unreadable):
             file = InputFile(self._stream, self._settings, self._warn)
             with file.resources:
                 self._format = _format_of(file, self._kind, self._settings)
@@ -57,8 +57,6 @@ class Reader(Generic[Batch]):
                     return
                 self._description = [*records.description, *file.notes]
                 yield from self._batches(records, self._prepare(records))
-        except Unreadable as error:
-            raise UserError(f"cannot read {self._name}: {error}") from error
 
     def place(self, origin: int) -> str:
         return f"{self._format.unit} {origin}"
@@ -151,7 +149,7 @@ def _rows(records: RecordStream, rows: RowParser, end: float = inf) -> Iterator[
                     return
 
 
-def _format_of(file: InputFile, kind: type[Events], settings: FormatSettings) -> Any:
+def _format_of(file: InputFile, kind: type[Events], settings: FormatSettings) -> Format:
     """Find the format by the option, the magic bytes or the first lines, which this reads."""
     given = listing_named(settings.input_format) if settings.input_format else None
     if given and given.magic:
@@ -165,7 +163,7 @@ def _format_of(file: InputFile, kind: type[Events], settings: FormatSettings) ->
     texts = [f.load(kind, settings) for f in FORMATS if not (given or f.magic or f.schema_type)]
     fallback = (given or listing_named(FOR_FILES)).load(kind, settings)
 
-    def by_content(head: list[str]) -> Any:
+    def by_content(head: list[str]) -> Format:
         lines = [line for line in head if line.strip() and not is_comment(line)]
         return next((format for format in texts if lines and format.recognises(lines)), fallback)
 

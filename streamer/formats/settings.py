@@ -18,21 +18,21 @@ class FormatSettings:
     """A column is given by its name, by its number from 1, or by a dotted path into JSON."""
 
     key_column: tuple[str, ...] = option(
-        (), "Column that names the series; repeat it to join several, or say none.", job="denoise"
+        (), "Column that names the series; repeat it to join several, or say none.", only="denoise"
     )
     time_column: str | None = option(
         None,
         f"Column of times: a name, a number from 1, a JSON path, {KAFKA_TIME} or none.",
-        job="denoise",
+        only="denoise",
     )
     value_column: tuple[str, ...] = option(
         (), "Column of values: a name, a number from 1 or a JSON path. Repeat it for several."
     )
-    weight_column: str | None = option(None, "Column of weights, or none.", job="denoise")
-    row_column: str | None = option(None, "Column of row ids, such as users.", job="complete")
-    col_column: str | None = option(None, "Column of column ids, such as items.", job="complete")
+    weight_column: str | None = option(None, "Column of weights, or none.", only="denoise")
+    row_column: str | None = option(None, "Column of row ids, such as users.", only="complete")
+    col_column: str | None = option(None, "Column of column ids, such as items.", only="complete")
     model_column: str | None = option(
-        None, "Column that names an independent matrix, or none.", job="complete"
+        None, "Column that names an independent matrix, or none.", only="complete"
     )
     input_format: str | None = option(
         None,

@@ -42,12 +42,9 @@ class Recipe:
         """Return a job that holds `snapshots`, which were kept in `place`."""
         job = self.new_job()
         for key, snapshot in snapshots:
-            try:
+            failure = f"cannot open '{printable(key)}' in {place}, which is left as it is"
+            with as_user_error(failure, (SnapshotError, UserError)):
                 job.restore(key, snapshot)
-            except (SnapshotError, UserError) as error:
-                raise UserError(
-                    f"cannot open '{printable(key)}' in {place}, which is left as it is: {error}"
-                ) from error
         return job
 
     def describe(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from solvers.online.windowed.batch import SlidingHankel, SlidingRpca
+from solvers.online.windowed.batch import sliding_hankel, sliding_rpca
 from streamer.errors import UserError
 from streamer.jobs.denoise.job import DenoiseJob
 from streamer.jobs.denoise.settings import DenoiseSettings
@@ -10,33 +10,26 @@ from streamer.jobs.denoise.settings import DenoiseSettings
 _HANKEL_WINDOW, _RPCA_WINDOW = 512, 256
 
 
-class HankelJob(DenoiseJob):
-    def __init__(self, settings: DenoiseSettings) -> None:
-        rank, delay = settings.rank or 1, settings.delay
-        window = settings.window or max(
-            _HANKEL_WINDOW, 2 * (settings.lag or 0), 8 * rank, delay + 1
-        )
-        lag = settings.lag or min(max(window // 4, 2 * rank), (window + 1) // 2)
-        if lag >= window or delay >= window:
-            name = "--lag" if lag >= window else "--delay"
-            raise UserError(f"{name} must be less than the window of {window}")
-        if rank > (most := min(lag - 1, window - lag + 1, window // 2)):
-            raise UserError(
-                f"--rank must be at most {most} for a window of {window} and lag of {lag}"
-            )
-        if settings.joint:
-            raise UserError(f"--joint does not work on a stream with --method {settings.method}")
-        method = SlidingHankel(
-            settings.method, window, lag, settings.rank, delay, settings.half_life
-        )
-        super().__init__(settings, method)
+def hankel_job(settings: DenoiseSettings) -> DenoiseJob:
+    rank, delay = settings.rank or 1, settings.delay
+    window = settings.window or max(_HANKEL_WINDOW, 2 * (settings.lag or 0), 8 * rank, delay + 1)
+    lag = settings.lag or min(max(window // 4, 2 * rank), (window + 1) // 2)
+    if lag >= window or delay >= window:
+        name = "--lag" if lag >= window else "--delay"
+        raise UserError(f"{name} must be less than the window of {window}")
+    if rank > (most := min(lag - 1, window - lag + 1, window // 2)):
+        raise UserError(f"--rank must be at most {most} for a window of {window} and lag of {lag}")
+    if settings.joint:
+        raise UserError(f"--joint does not work on a stream with --method {settings.method}")
+    method = sliding_hankel(settings.method, window, lag, settings.rank, delay, settings.half_life)
+    return DenoiseJob(settings, method)
 
 
 class RpcaJob(DenoiseJob):
     """Keeps one model for the channels of each record."""
 
     def __init__(self, settings: DenoiseSettings) -> None:
-        method = SlidingRpca(settings.window or _RPCA_WINDOW, settings.rank)
+        method = sliding_rpca(settings.window or _RPCA_WINDOW, settings.rank)
         super().__init__(replace(settings, joint=True), method)
 
     def summary(self) -> list[str]:

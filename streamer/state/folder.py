@@ -3,10 +3,10 @@
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 
@@ -49,7 +49,7 @@ class InputPosition(msgspec.Struct, frozen=True):
     """Whether the models have since learnt a longer version of the file."""
 
 
-class StateFolder:
+class StateFolder(AbstractContextManager["StateFolder"]):
     """The models of one job. One process may write to it, and any number may read meanwhile."""
 
     def __init__(self, path: Path, *, write: bool) -> None:
@@ -88,9 +88,6 @@ class StateFolder:
         if is_new:
             self._db.executescript(_SCHEMA)
 
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, *_: object) -> None:
         self.close()
 
@@ -114,7 +111,7 @@ class StateFolder:
     def input_positions(self) -> dict[str, InputPosition]:
         with self._explained("read"):
             return {
-                name: msgspec.convert(snapshot.unpack("progress", body), InputPosition)
+                name: snapshot.unpack_as(InputPosition, "progress", body)
                 for name, body in self._db.execute("SELECT input, body FROM progress")
             }
 

@@ -1,11 +1,9 @@
 """Batches of events as bytes, for the journal of a state folder and for the internal topic."""
 
-import dataclasses
 from typing import Any
 
 from solvers import snapshot
 from streamer.events import Batch, Events
-from streamer.quoting import listed
 
 
 def pack_events(events: Events, **extra: object) -> bytes:
@@ -16,11 +14,7 @@ def unpack_events(kind: type[Batch], packed: bytes) -> tuple[Batch, dict[str, An
     """Return the events and the extra fields. Raises `SnapshotError`."""
     fields = snapshot.unpack(_kind(kind), packed)
     columns = fields.pop("columns")
-    if unknown := columns.keys() - {column.name for column in dataclasses.fields(kind)}:
-        raise snapshot.SnapshotError(
-            f"a later release wrote this {_kind(kind)}, with {listed(sorted(unknown))}; "
-            "upgrade to that release"
-        )
+    snapshot.refuse_unknown(columns, kind.__dataclass_fields__)
     return kind(**columns), fields
 
 

@@ -1,10 +1,11 @@
-"""Decides when the next snapshot and commit are due, and how many records to take at once."""
+"""Timers: when a snapshot or a commit is due, how much to take at once, and what has stalled."""
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 
+STALL_SECONDS = 10
 _WORK_PER_SNAPSHOT = 10
 _BATCH_SECONDS = 0.05
 _BACKLOG_INTERVALS = 3
@@ -64,3 +65,24 @@ class CommitPacer:
 
     def committing(self) -> None:
         self._next, self._work_since = time.monotonic() + self._interval, math.inf
+
+
+class StallDetector:
+    """Finds a client that makes no progress and reports no error, though the cluster is up."""
+
+    def __init__(self, cluster_answers: Callable[[], bool]) -> None:
+        self._cluster_answers = cluster_answers
+        self._waits: dict[Hashable, tuple[object, float]] = {}
+
+    def is_stuck(self, subject: Hashable, place: object = None) -> bool:
+        """Note that `subject` waits at `place`; return whether it has done so for too long."""
+        now, wait = time.monotonic(), self._waits.get(subject)
+        if wait is None or wait[0] != place or not self._cluster_answers():
+            wait = self._waits[subject] = place, now
+        return now > wait[1] + STALL_SECONDS
+
+    def end(self, subject: Hashable) -> None:
+        self._waits.pop(subject, None)
+
+    def end_all(self) -> None:
+        self._waits.clear()

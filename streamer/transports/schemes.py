@@ -1,27 +1,48 @@
-"""The table of transports, by the scheme that their addresses begin with."""
+"""The table of transports. Each is imported on first use, so that `lowrank --help` stays quick."""
 
-from streamer.transports.kafka.transport import KafkaTransport
-from streamer.transports.local.transport import LocalTransport
-from streamer.transports.prometheus.transport import PrometheusTransport
-from streamer.transports.transport import Role, Transport
+from collections.abc import Callable, Mapping
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-TRANSPORTS: dict[str, Transport] = {
-    "": LocalTransport(),
-    "kafka://": KafkaTransport(),
-    "prometheus://": PrometheusTransport(),
-    "prometheus+https://": PrometheusTransport(),
-}
+from streamer.transports.kafka import settings as kafka
+from streamer.transports.prometheus import settings as prometheus
 
+if TYPE_CHECKING:
+    from streamer.transports.base import Transport
 
-def schemes_for(role: Role) -> tuple[str, ...]:
-    return tuple(scheme for scheme, each in TRANSPORTS.items() if scheme and role in each.roles)
+_ALL_ROLES = ("input", "output", "models")
 
 
-def transport_for(address: str | None, role: Role) -> Transport:
-    """Return the transport of an address. One with no scheme for this role is a local path."""
-    return TRANSPORTS[next(filter((address or "").startswith, schemes_for(role)), "")]
+class Scheme(NamedTuple):
+    prefix: str
+    implementation: str
+    """Its subclass of `Transport`, as module:class within this package."""
+    roles: tuple[str, ...]
+    sections: Mapping[str, type] = {}
+    """Its dataclasses of settings, by their heading in `--help`."""
+    is_distributed: bool = False
+    """Whether workers share a job on this input. `--rejected` then names no file."""
 
 
-def transport_sections(command: str) -> dict[str, type]:
-    """Return the options that all the transports add to a command."""
-    return dict(pair for each in TRANSPORTS.values() for pair in each.sections(command).items())
+SCHEMES = [
+    Scheme("kafka://", "kafka.transport:Kafka", _ALL_ROLES, kafka.SECTIONS, is_distributed=True),
+    Scheme("prometheus://", "prometheus.source:Prometheus", ("input",), prometheus.SECTIONS),
+    Scheme("prometheus+https://", "prometheus.source:Prometheus", ("input",)),
+]
+_LOCAL = Scheme("", "local.transport:Local", _ALL_ROLES)
+
+
+def scheme_of(address: str | None, role: str) -> Scheme:
+    """Return the scheme of an address. One with no scheme for this role is a local path."""
+    found = (s for s in SCHEMES if role in s.roles and (address or "").startswith(s.prefix))
+    return next(found, _LOCAL)
+
+
+def transport_for(address: str, role: str, settings: Callable[[type], Any]) -> "Transport":
+    implementation = resolve_name(f"{__package__}.{scheme_of(address, role).implementation}")
+    return cast("Transport", implementation(address, settings))
+
+
+def transport_sections() -> dict[str, type]:
+    """Return the options that all the transports add to the commands."""
+    return dict(pair for each in SCHEMES for pair in each.sections.items())

@@ -27,7 +27,7 @@ class RunSettings:
         False, "Stop once all that Kafka or Prometheus held at the start is published."
     )
     keep_serving: bool = option(False, "With --listen, go on serving after the input has ended.")
-    plot: Path | None = option(None, "Draw the results in this PNG file.", job="denoise")
+    plot: Path | None = option(None, "Draw the results in this PNG file.", only="denoise")
     name: str | None = option(
         None, "The job's name in metrics and routes; the command's if absent."
     )
@@ -50,3 +50,7 @@ class JobSpec:
     def settings(self, section: type[Section]) -> Section:
         """Return the values of one of the transports' sections."""
         return next(each for each in self.transport_settings if isinstance(each, section))
+
+
+def is_image(path: str | None) -> bool:
+    return path is not None and "://" not in path and path.lower().endswith(".png")

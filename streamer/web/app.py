@@ -6,8 +6,9 @@ from importlib.metadata import version
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 
+from streamer.errors import Unavailable
 from streamer.monitor import Metrics
-from streamer.transports.runner import Runner, Unavailable
+from streamer.transports.base import Runner
 from streamer.web.access import guard
 from streamer.web.answers import Problem, answer, described, share_schemas
 from streamer.web.directory import JobDirectory

@@ -6,9 +6,10 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import HTTPException, Query, Request
 
+from streamer.errors import Unavailable
 from streamer.quoting import listed, quoted
 from streamer.results import Results
-from streamer.transports.runner import OwnedElsewhere, Runner, Unavailable
+from streamer.transports.base import OwnedElsewhere, Runner
 
 Found = TypeVar("Found")
 Observer = TypeVar("Observer", bound=Callable[[Results], None])
@@ -94,11 +95,8 @@ class JobDirectory:
         """Return the series or matrices that this process holds."""
         names: list[str] = []
         for locked in runner.locked_jobs():
-            try:
-                with self._queues[runner.monitor.name], locked as job:
-                    names += _queryable(job).names()
-            except (OwnedElsewhere, Unavailable):
-                continue  # The task has left since it was listed.
+            with self._queues[runner.monitor.name], locked as job:
+                names += _queryable(job).names()
         return names
 
 

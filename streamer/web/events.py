@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from streamer.events import Message, Reason
 from streamer.formats.limits import MAX_RECORD_BYTES
-from streamer.transports.runner import PostsNotAccepted, Runner
+from streamer.transports.base import PostsNotAccepted, Runner
 from streamer.web.answers import Problem, answer, described
 from streamer.web.directory import JobDirectory, JobName
 

@@ -13,7 +13,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from streamer.results import Complex, Results, SampleResult
-from streamer.transports.runner import LiveSeries, Runner
+from streamer.transports.base import LiveSeries, Runner
 from streamer.web.probes import EXPOSITION
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 
 from streamer.monitor import Metrics
-from streamer.transports.runner import Runner
+from streamer.transports.base import Runner
 
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -18,7 +18,7 @@ def probe_routes(runners: Sequence[Runner], metrics: Metrics) -> APIRouter:
     # These are coroutines so that they never queue for a thread behind slow queries.
     routes = APIRouter(tags=["operations"], default_response_class=PlainTextResponse)
     for runner in runners:
-        _report_readiness(runner, metrics)
+        metrics.ready.labels(runner.monitor.name).set_function(lambda r=runner: not r.unready())
 
     @routes.get("/metrics")
     async def scrape() -> Response:
@@ -39,7 +39,3 @@ def probe_routes(runners: Sequence[Runner], metrics: Metrics) -> APIRouter:
         return PlainTextResponse("".join(reasons) or "ok\n", 503 if reasons else 200)
 
     return routes
-
-
-def _report_readiness(runner: Runner, metrics: Metrics) -> None:
-    metrics.ready.labels(runner.monitor.name).set_function(lambda: runner.unready() is None)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import uvicorn
 
 from streamer.monitor import Metrics
-from streamer.transports.runner import Runner
+from streamer.transports.base import Runner
 from streamer.web.access import required_token
 from streamer.web.address import bind, parse_address
 from streamer.web.app import make_app

@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 from fastapi import APIRouter, Query, Response
 
-from streamer.transports.runner import Runner
+from streamer.transports.base import Runner
 from streamer.web.answers import answer, described
 from streamer.web.directory import MAX_LIST, JobDirectory, JobName
 

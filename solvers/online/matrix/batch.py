@@ -21,15 +21,10 @@ from solvers.online.matrix.store import axis, memory
 from solvers.online.matrix.store.axis import KEY, Axis, Slots
 from solvers.online.matrix.store.ids import Id, Ids, Keys, join_texts, keys_of, split_texts, text_of
 from solvers.online.matrix.store.index import ABSENT
-from solvers.online.matrix.store.saving import Stored
-from solvers.snapshot import SnapshotError, refuse_unknown
+from solvers.snapshot import SnapshotError, Stored, refuse_unknown
 
 Values = NDArray[np.float64]
 Ranking = list[tuple[str, float]]
-
-
-class CapError(ValueError):
-    """A saved model has held more ids than its new settings allow."""
 
 
 class MatrixModel:
@@ -169,7 +164,7 @@ class MatrixModel:
         config, saved = amend(config) if amend else config, fields["state"]
         for side, cap in (("rows", config.max_rows), ("cols", config.max_cols)):
             if saved[side] and (held := len(saved[side]["keys"])) > cap:
-                raise CapError(f"has held {held:,} {side}, so --max-{side} is too low")
+                raise SnapshotError(f"it has held {held:,} {side}, so --max-{side} is too low")
         model = cls(config, build_state(config, saved["memory"]["values"].shape[1], saved))
         texts = split_texts(fields["texts"])
         model._texts = dict(zip(model._slots_with_text(), texts, strict=False))

@@ -10,7 +10,7 @@ from solvers.jit import inlined
 from solvers.online.matrix.completion import statistics
 from solvers.online.matrix.config import Config
 from solvers.online.matrix.store import axis, memory
-from solvers.online.matrix.store.saving import Stored, load
+from solvers.snapshot import Stored, load
 
 DRAWS = 16  # entries drawn for rehearsal at a time, so that their fetches from memory overlap
 
@@ -59,16 +59,9 @@ def build_state(config: Config, parts: int, saved: Stored) -> State:
     kept = memory.build_memory(rest.pop("memory", {}), parts, config.max_entries, rows, cols)
     stats = statistics.new_statistics(width)
     load(statistics.statistics_fields(stats), rest)
-    for_kernels = KernelConfig(
-        rank=rank,
-        parts=parts,
-        rehearsal=config.rehearsal,
-        seed=config.seed,
-        decay=math.log(2) / config.half_life if config.half_life else 0.0,
-        max_entries=config.max_entries,
-        hermitian=hermitian,
-        ordered=config.ordered,
-    )
+    decay = math.log(2) / config.half_life if config.half_life else 0.0
+    seed, cap, ordered = config.seed, config.max_entries, config.ordered
+    for_kernels = KernelConfig(rank, parts, config.rehearsal, seed, decay, cap, hermitian, ordered)
     return State(for_kernels, rows, cols, kept, stats, np.zeros(DRAWS, np.int64))
 
 

@@ -51,9 +51,9 @@ class Method(Protocol):
     window: int
     takes_complex: bool
 
-    def create(self, channels: int, is_complex: bool) -> SeriesModel: ...
+    def create(self, channels: int, is_complex: bool, /) -> SeriesModel: ...
 
-    def restore(self, snapshot: bytes) -> SeriesModel: ...
+    def restore(self, snapshot: bytes, /) -> SeriesModel: ...
 
     def run(self, steps: Steps, horizon: int) -> Outputs:
         """Take the steps, and forecast `horizon` samples after each."""
@@ -63,6 +63,7 @@ class Pmap:
     """Runs `SeriesDenoiser`s. A bad setting raises a `ValueError` that starts with its name."""
 
     takes_complex = True
+    restore = staticmethod(SeriesDenoiser.restore)
 
     def __init__(self, threads: int = 1, **settings: Any) -> None:
         self._new: Callable[[], SeriesDenoiser] = partial(SeriesDenoiser, **settings)
@@ -73,9 +74,6 @@ class Pmap:
         denoiser = self._new()
         denoiser._allocate((channels,) if channels > 1 else (), is_complex)
         return denoiser
-
-    def restore(self, snapshot: bytes) -> SeriesDenoiser:
-        return SeriesDenoiser.restore(snapshot)
 
     def run(self, steps: Steps, horizon: int) -> Outputs:
         threads = self._threads if len(steps.owners) >= _LEAST_FOR_THREADS else None

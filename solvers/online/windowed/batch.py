@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,56 +17,36 @@ from solvers.robust.problem import FAULT_SCORE
 
 
 @dataclass
-class SlidingHankel:
-    """Runs a `WindowedHankel` for each channel."""
-
-    method: str
+class SlidingMethod:
     window: int
-    lag: int
-    rank: int | None
-    delay: int
-    half_life: float | None
+    create: Callable[[int, bool], Any]
+    restore: Callable[[bytes], Any]
+    take_step: Callable[[Any, int, Array, Array], ArrayLike]
     takes_complex = False
-    restore = staticmethod(WindowedHankel.restore)
-
-    def create(self, channels: int, is_complex: bool) -> WindowedHankel:
-        return WindowedHankel.new(
-            self.method, self.window, self.lag, self.rank, self.delay, self.half_life
-        )
 
     def run(self, steps: Steps, horizon: int) -> Outputs:
-        return _run(steps, horizon, _hankel_step)
+        out = np.empty((len(steps.values), COLUMNS))
+        forecasts, first = np.empty((len(out), 2, horizon)), 0
+        for owner, age in zip(steps.owners.tolist(), steps.ages.tolist(), strict=True):
+            model = steps.models[owner]
+            rows = slice(first, first := first + model.channels)
+            out[rows] = self.take_step(model, age, steps.values[rows], steps.weights[rows])
+            if horizon:
+                ahead = model.forecast(horizon)
+                forecasts[rows] = ahead.value, (ahead.upper - ahead.value) / BAND
+        return Outputs.of(out, forecasts)
 
 
-@dataclass
-class SlidingRpca:
-    """Runs a `WindowedRpca` for each set of joint channels."""
-
-    window: int
-    max_rank: int | None
-    takes_complex = False
-    restore = staticmethod(WindowedRpca.restore)
-
-    def create(self, channels: int, is_complex: bool) -> WindowedRpca:
-        return WindowedRpca.new(channels, self.window, self.max_rank)
-
-    def run(self, steps: Steps, horizon: int) -> Outputs:
-        return _run(steps, horizon, _rpca_step)
+def sliding_hankel(method: str, window: int, *settings: Any) -> SlidingMethod:
+    """Run a model for each channel, given the arguments of `WindowedHankel.new`."""
+    new = partial(WindowedHankel.new, method, window, *settings)
+    return SlidingMethod(window, lambda *_: new(), WindowedHankel.restore, _hankel_step)
 
 
-def _run(
-    steps: Steps, horizon: int, take: Callable[[Any, int, Array, Array], ArrayLike]
-) -> Outputs:
-    out = np.empty((len(steps.values), COLUMNS))
-    forecasts, first = np.empty((len(out), 2, horizon)), 0
-    for owner, age in zip(steps.owners.tolist(), steps.ages.tolist(), strict=True):
-        model = steps.models[owner]
-        rows = slice(first, first := first + model.channels)
-        out[rows] = take(model, age, steps.values[rows], steps.weights[rows])
-        if horizon:
-            ahead = model.forecast(horizon)
-            forecasts[rows] = ahead.value, (ahead.upper - ahead.value) / BAND
-    return Outputs.of(out, forecasts)
+def sliding_rpca(window: int, max_rank: int | None) -> SlidingMethod:
+    """Run a model for each set of joint channels."""
+    new = partial(WindowedRpca.new, window=window, max_rank=max_rank)
+    return SlidingMethod(window, lambda count, _: new(count), WindowedRpca.restore, _rpca_step)
 
 
 def _hankel_step(model: WindowedHankel, age: int, values: Array, weights: Array) -> ArrayLike:

@@ -34,6 +34,8 @@ class WindowedRpca(Sliding):
     array([False, False,  True, False])
     """
 
+    KIND = "windowed robust PCA"
+
     max_rank: int | None
     rank: int
     centre: Array
@@ -150,7 +152,3 @@ class WindowedRpca(Sliding):
         precision = np.linalg.inv(low_rank.T @ low_rank / count + np.diag(self.noise))
         self.precision = (precision + precision.T) / 2
         self.estimates = self.centre + self.scale * low_rank
-
-    @classmethod
-    def _kind(cls) -> str:
-        return "windowed robust PCA"

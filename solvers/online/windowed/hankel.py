@@ -35,6 +35,8 @@ class WindowedHankel(Sliding):
     True
     """
 
+    KIND = "windowed Hankel model"
+
     method: str
     lag: int
     fixed_rank: int | None
@@ -168,7 +170,13 @@ class WindowedHankel(Sliding):
             ages = np.arange(len(weights))[::-1] / self.half_life
             weights = weights * 0.5 ** np.minimum(ages, 20)
         fit = solve(
-            self.method, self.values, rank, lag, weights, tolerance=1e-3, steps=_MAX_ITERATIONS
+            self.method,
+            self.values,
+            rank,
+            lag,
+            weights,
+            tolerance=1e-3,
+            max_iterations=_MAX_ITERATIONS,
         )
         unit = unit_of(fit.series)
         self.estimates, self.rank = fit.series, fit.rank
@@ -177,7 +185,3 @@ class WindowedHankel(Sliding):
         self.noise = unit * max(math.sqrt(noise_variance(residual, observed)), 1e-12)
         if not self.scored:
             self.spread = 2 * max(self.noise, unit * float(residual[observed].std()))
-
-    @classmethod
-    def _kind(cls) -> str:
-        return "windowed Hankel model"

@@ -1,8 +1,8 @@
 """The window of samples that both models keep, and their schedule of refits."""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ _REFITS_PER_WINDOW = 8  # each is a whole batch solve, so a quarter as many as p
 class Sliding:
     """Every field is part of the snapshot. The arrays run from the oldest sample to the newest."""
 
+    KIND: ClassVar[str]
     window: int
     values: Array
     weights: Array
@@ -52,14 +53,9 @@ class Sliding:
         return Window(self.values.copy(), self.weights.copy(), self.estimates.copy())
 
     def snapshot(self) -> bytes:
-        return pack(self._kind(), {each.name: getattr(self, each.name) for each in fields(self)})
+        return pack(self.KIND, vars(self))
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
-        saved: dict[str, Any] = unpack(cls._kind(), snapshot)
-        refuse_unknown(saved, [each.name for each in fields(cls)])
+        refuse_unknown(saved := unpack(cls.KIND, snapshot), cls.__dataclass_fields__)
         return cls(**saved)
-
-    @classmethod
-    def _kind(cls) -> str:
-        raise NotImplementedError

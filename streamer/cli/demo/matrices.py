@@ -13,7 +13,7 @@ from streamer.cli.demo.stream import Record, Stream, root_mean_square
 from streamer.events import DEFAULT_KEY
 from streamer.jobs.complete.settings import CompleteSettings, image_settings
 from streamer.results import EntryResult
-from streamer.transports.runner import Runner
+from streamer.transports.base import Runner
 
 if TYPE_CHECKING:
     from streamer.jobs.complete.job import CompleteJob
@@ -37,7 +37,6 @@ def ratings() -> Stream:
     ]
     return Stream(
         name="ratings",
-        generated=True,
         about=f"{_USERS} users rate {len(films)} made-up films",
         settings=CompleteSettings(),
         records=records,
@@ -76,7 +75,7 @@ def picture() -> Stream:
         unseen[rows[: len(results)], cols[: len(results)]] = False
         nearest = distance_transform_edt(unseen, return_distances=False, return_indices=True)
         with runner.locked_job(DEFAULT_KEY) as job:
-            completed = cast("CompleteJob", job).image(DEFAULT_KEY)
+            completed = cast("CompleteJob", job).drawing(DEFAULT_KEY)()
         covered = np.s_[: completed.shape[0], : completed.shape[1]]
         ours = (completed[..., :3] - truth[covered])[unseen[covered]]
         naive = (truth[*nearest] - truth)[covered][unseen[covered]]
@@ -84,7 +83,6 @@ def picture() -> Stream:
 
     return Stream(
         name="picture",
-        generated=True,
         about=f"{_SEEN:.0%} of the pixels of a drawn landscape, in random order",
         settings=image_settings(CompleteSettings()),
         records=records,

@@ -14,16 +14,16 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from streamer.cli.assembly import assemble
-from streamer.cli.demo.feed import Feed, play
 from streamer.cli.demo.matrices import picture, ratings
-from streamer.cli.demo.settings import DemoSettings
 from streamer.cli.demo.signals import co2, sensors
-from streamer.cli.demo.stream import Stream
+from streamer.cli.demo.stream import Feed, Stream, play
 from streamer.cli.service import run_together
+from streamer.cli.settings import DemoSettings
+from streamer.errors import Unavailable
 from streamer.events import Message
 from streamer.jobs.catalog import Recipe
 from streamer.monitor import Metrics
-from streamer.transports.runner import Runner, Unavailable
+from streamer.transports.base import Runner
 from streamer.transports.spec import JobSpec, RunSettings
 from streamer.web.server import serve
 from streamer.web.settings import WebSettings
@@ -68,16 +68,11 @@ def _feeds(
         topics = DemoTopics(kafka, resources)
     feeds = []
     for stream in streams:
-        if topics:
-            runner = assemble(topics.job_for(stream), metrics, resources).runner
-            feed = Feed(stream, runner, partial(topics.send, stream))
-        else:
-            run = RunSettings(output=os.devnull, name=stream.name)
-            spec = JobSpec(None, Recipe(stream.settings), run)
-            runner = assemble(spec, metrics, resources).runner
-            feed = Feed(stream, runner, partial(_post, runner))
-        runner.monitor.observers.append(feed.results.extend)
-        feeds.append(feed)
+        local = JobSpec(None, Recipe(stream.settings), RunSettings(os.devnull, name=stream.name))
+        runner, _ = assemble(topics.job_for(stream) if topics else local, metrics, resources)
+        send = partial(topics.send, stream) if topics else partial(_post, runner)
+        feeds.append(Feed(stream, runner, send))
+        runner.monitor.observers.append(feeds[-1].results.extend)
     return feeds
 
 

@@ -72,7 +72,6 @@ def sensors() -> Stream:
 
     return Stream(
         name="sensors",
-        generated=True,
         about="three sensors with noise, spikes, dropouts and a step",
         settings=DenoiseSettings(),
         records=records,

@@ -10,12 +10,7 @@ from streamer.errors import as_user_error
 from streamer.jobs.catalog import Recipe
 from streamer.transports.kafka.client import ProducerRecords, RetriableError
 from streamer.transports.kafka.cluster import Cluster
-from streamer.transports.kafka.settings import (
-    SCHEME,
-    ConnectionSettings,
-    KafkaSettings,
-    TopicAddress,
-)
+from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings, TopicAddress
 from streamer.transports.spec import JobSpec, RunSettings
 
 log = logging.getLogger(__name__)
@@ -36,7 +31,7 @@ class DemoTopics:
         topic = self._topic(stream)
         with as_user_error(f"cannot create the topic {topic}", RetriableError):
             self._cluster.ensure_topic(topic, 1, {})
-        input = f"{SCHEME}{self._servers}/{topic}"
+        input = f"kafka://{self._servers}/{topic}"
         run = RunSettings(output=f"{input}-results", name=stream.name)
         settings = KafkaSettings(group=topic, tasks=2), self._settings
         return JobSpec(input, Recipe(stream.settings), run, transport_settings=settings)

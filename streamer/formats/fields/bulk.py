@@ -12,11 +12,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.epochs import EPOCH_UNITS, LARGEST_NUMBER
 from streamer.events import DEFAULT_KEY, MAX_PARTS, Entries, Events, Samples
 from streamer.formats.fields.cells import COMMA, CellParser, read_id
 from streamer.formats.fields.columns import Columns
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
+from streamer.time_units import EPOCH_UNITS, LARGEST_NUMBER
 
 Floats = NDArray[np.float64]
 Cells = list[Any] | str

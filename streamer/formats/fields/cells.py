@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum, auto
 
-from streamer.durations import DAY
 from streamer.events import Reason, Stamp
 from streamer.formats.fields.times import TimeForm, is_clock, is_digit_date, is_time_text, read_time
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
 from streamer.formats.settings import FormatSettings
 from streamer.formats.text.charsets import NOT_TEXT, is_undecoded
 from streamer.quoting import quoted
+from streamer.time_units import DAY
 
 POINT, COMMA = "point", "comma"
 AMBIGUOUS_MARK = (

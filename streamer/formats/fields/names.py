@@ -38,7 +38,7 @@ KEY_GROUPS = _with_ids("country region city store shop branch building room zone
 SAMPLE_VALUE = _words("value val reading metricvalue sensorvalue obsvalue wert valor valeur")
 NOT_MEASURED = _words(
     "id index idx unnamed0 no nr row rownumber seq sequence offset partition version "
-    "note notes comment comments comment comments description unit units error message"
+    "note notes comment comments description unit units error message"
 )
 
 ROW = (

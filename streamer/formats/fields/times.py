@@ -10,11 +10,10 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median_low
 
-from streamer.durations import DAY
-from streamer.epochs import LARGEST_NUMBER, SMALLEST_EPOCH, units_per_second
 from streamer.events import Reason, Stamp
 from streamer.formats.limits import BadRecord
 from streamer.quoting import quoted
+from streamer.time_units import DAY, LARGEST_NUMBER, SMALLEST_EPOCH, units_per_second
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 AMBIGUOUS_DATE = "could have the day or the month first; give --date-order day-first or month-first"

@@ -7,7 +7,6 @@ import msgspec
 
 from streamer.formats.base import RecordStream
 from streamer.formats.messages.line_protocol import JsonOrPoints
-from streamer.formats.output.encoders import Encoder
 from streamer.formats.text.files import HEAD_LINES, InputFile
 from streamer.formats.text.json import item_batches
 from streamer.results import Results
@@ -28,8 +27,11 @@ class JsonLines(JsonOrPoints):
     def has_seen_enough(self, head: list[str]) -> bool:
         return _is_closed(head[-1]) or len(head) > 1
 
-    def encoder(self) -> Encoder:
-        return _JsonEncoder()
+    def lines(self, results: Results) -> bytes:
+        return _to_json.encode_lines(results)
+
+    def messages(self, results: Results) -> list[bytes]:
+        return list(map(_to_json.encode, results))
 
 
 class Json(JsonOrPoints):
@@ -41,14 +43,6 @@ class Json(JsonOrPoints):
     def open(self, file: InputFile) -> RecordStream:
         items = partial(file.lines, split=item_batches)
         return RecordStream(items, file.is_pipe, 1 if file.is_pipe else HEAD_LINES, [self.title])
-
-
-class _JsonEncoder(Encoder):
-    def lines(self, results: Results) -> bytes:
-        return _to_json.encode_lines(results)
-
-    def messages(self, results: Results) -> list[bytes]:
-        return list(map(_to_json.encode, results))
 
 
 def _is_document(lines: list[str]) -> bool:

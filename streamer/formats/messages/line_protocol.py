@@ -8,13 +8,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict
 
-from streamer.errors import UserError
 from streamer.events import Reason, Stamp
 from streamer.formats.base import Format
 from streamer.formats.fields.cells import possible_numbers
-from streamer.formats.fields.times import TimeForm, form_of, read_time
 from streamer.formats.limits import BadRecord
-from streamer.formats.output.encoders import Encoder
 from streamer.formats.text.charsets import NOT_TEXT, is_undecoded
 from streamer.formats.text.json import parse_json
 from streamer.quoting import printable, quoted
@@ -54,8 +51,8 @@ class LineProtocol(JsonOrPoints):
     def recognises(self, lines: list[str]) -> bool:
         return 2 * sum(bool(_POINT.fullmatch(line.strip())) for line in lines) >= len(lines)
 
-    def encoder(self) -> Encoder:
-        return _PointEncoder(self.settings.date_order)
+    def messages(self, results: Results) -> list[bytes]:
+        return [_line(result).encode() for result in results]
 
 
 def read_point(line: str) -> dict[str, Any]:
@@ -103,38 +100,27 @@ def _field(text: str) -> object:
     raise BadRecord(Reason.BAD_VALUE, f"the field value {quoted(text)} is not a number")
 
 
-class _PointEncoder(Encoder):
+def _line(result: msgspec.Struct) -> str:
     """Ids are tags and the rest are fields. The protocol has no null, so those are left out."""
+    fields, time = asdict(result), ""
+    if isinstance(result, SampleResult):
+        line, tags = "lowrank_denoise", ["key"]
+        time = _nanoseconds(fields.pop("time"), result.seconds)
+        fields["filled"] = result.filled or None
+    else:
+        line, tags = "lowrank_complete", ["col", "model", "row"]
+    line += "".join(f",{tag}={_tag(text)}" for tag in tags if (text := fields.pop(tag)))
+    written = [pair for name, value in fields.items() for pair in _fields(name, value)]
+    return f"{line} {','.join(written or ['missing=true'])}{time}"
 
-    def __init__(self, date_order: str | None) -> None:
-        self._date_order = date_order
 
-    def messages(self, results: Results) -> list[bytes]:
-        return [self._line(result).encode() for result in results]
-
-    def _line(self, result: msgspec.Struct) -> str:
-        fields, time = asdict(result), ""
-        if isinstance(result, SampleResult):
-            line, tags = "lowrank_denoise", ["key"]
-            time = self._nanoseconds(fields.pop("time"))
-            fields["filled"] = result.filled or None
-        else:
-            line, tags = "lowrank_complete", ["col", "model", "row"]
-        line += "".join(f",{tag}={_tag(text)}" for tag in tags if (text := fields.pop(tag)))
-        written = [pair for name, value in fields.items() for pair in _fields(name, value)]
-        return f"{line} {','.join(written or ['missing=true'])}{time}"
-
-    def _nanoseconds(self, stamp: Stamp) -> str:
-        if stamp is None:
-            return ""
-        form = TimeForm(self._date_order) if isinstance(stamp, str) else form_of([stamp], None)
-        try:
-            seconds = read_time(stamp, form)
-        except BadRecord as error:
-            raise UserError(f"line protocol needs each time in full, but {error}") from error
-        exact = isinstance(stamp, int) and abs(stamp) > 1e7 * abs(seconds)
-        nanoseconds = int(stamp) if exact else round(seconds * 1e6) * 1000
-        return f" {nanoseconds}" if abs(nanoseconds) <= _LATEST_NANOSECOND else ""
+def _nanoseconds(stamp: Stamp, seconds: float) -> str:
+    if stamp is None or math.isnan(seconds):
+        return ""
+    # A float cannot hold every digit of a stamp that is in nanoseconds already.
+    exact = isinstance(stamp, int) and abs(seconds) > 1e7 and abs(stamp) > 1e7 * abs(seconds)
+    nanoseconds = int(stamp) if exact else round(seconds * 1e6) * 1000
+    return f" {nanoseconds}" if abs(nanoseconds) <= _LATEST_NANOSECOND else ""
 
 
 def _tag(text: str) -> str:

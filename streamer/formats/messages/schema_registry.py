@@ -8,20 +8,17 @@ from urllib.parse import quote
 
 import msgspec
 
+from streamer.errors import Unavailable
 from streamer.events import Reason
 from streamer.formats.base import Format
 from streamer.formats.limits import MAX_RECORD_BYTES, BadRecord
-from streamer.http import HttpClient, Unreachable
+from streamer.http import HttpClient
 from streamer.quoting import printable
 
 _TIMEOUT_SECONDS = 5
 _REMEMBERED_SCHEMAS = 1000
 _NOT_FOUND = (40401, 40402, 40403)
 _DEFAULT_TYPE = "AVRO"
-
-
-class RegistryUnavailable(Exception):
-    """The Schema Registry does not answer. The same messages can be decoded later."""
 
 
 class SchemaRegistry:
@@ -31,7 +28,7 @@ class SchemaRegistry:
         self._parser = lru_cache(_REMEMBERED_SCHEMAS)(self._fetch_parser)
 
     def read(self, schema_id: int, body: bytes) -> Any:
-        """Return a record as JSON would hold it, or raise `BadRecord` or `RegistryUnavailable`."""
+        """Return a record as JSON would hold it, or raise `BadRecord` or `Unavailable`."""
         parse, problem = self._parser(schema_id)
         if parse:
             with suppress(Exception):  # on bad bytes, the libraries raise errors of many types
@@ -44,7 +41,7 @@ class SchemaRegistry:
             format, schema = self._get(f"/schemas/ids/{schema_id}")
             try:
                 parse = format.parser_for(schema, self._referenced)
-            except (BadRecord, RegistryUnavailable):
+            except (BadRecord, Unavailable):
                 raise
             except Exception:
                 return None, f"the record's schema {schema_id} is not a valid {format.title} schema"
@@ -59,7 +56,7 @@ class SchemaRegistry:
     def _get(self, path: str) -> tuple[Format, dict[str, Any]]:
         try:
             status, body = self._client.get(path)
-        except Unreachable as error:
+        except Unavailable as error:
             problem = f"does not answer: {printable(str(error))}"
         else:
             problem = f"answers {status} without a schema; check its URL and login"
@@ -70,7 +67,7 @@ class SchemaRegistry:
                 # Any other 404 is a wrong URL, which must not send a whole topic to the rejects.
                 if found.get("error_code") in _NOT_FOUND:
                     raise BadRecord(Reason.MALFORMED, "is not in the registry")
-        raise RegistryUnavailable(f"the Schema Registry at {self._client.address} {problem}")
+        raise Unavailable(f"the Schema Registry at {self._client.address} {problem}")
 
     def _format(self, schema_type: str) -> Format:
         if schema_type == "JSON":

@@ -10,19 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.epochs import SMALLEST_EPOCH
-from streamer.errors import UserError
+from streamer.errors import UserError, as_user_error
 from streamer.events import Stamp
-from streamer.formats.fields.times import (
-    MONTH_FIRST,
-    form_of,
-    is_time_text,
-    possible_orders,
-    read_time,
-)
-from streamer.formats.limits import BadRecord
+from streamer.formats.fields.times import NUMBER
 from streamer.quoting import printable
-from streamer.results import Complex, Forecast, Number, Results, SampleResult
+from streamer.results import Complex, Number, Results, SampleResult
+from streamer.time_units import SMALLEST_EPOCH
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,10 +32,11 @@ _BLUE, _GREY, _RED, _ORANGE = "#1f5fa8", "#777777", "#d62728", "#e8820c"
 
 @dataclass
 class _Series:
-    stamps: deque[Stamp] = field(default_factory=lambda: deque(maxlen=MOST_POINTS))
     rows: deque[tuple[Number, ...]] = field(default_factory=lambda: deque(maxlen=MOST_POINTS))
-    forecast: list[Forecast] = field(default_factory=list)
+    """The seconds, value, estimate, lower, upper and outlier of each result."""
+    forecast: list[tuple[Number, ...]] = field(default_factory=list)
     count: int = 0
+    is_dated: bool = False
 
 
 class Plot:
@@ -62,20 +56,21 @@ class Plot:
                     self._left_out = True
                     continue
                 series = self._series[result.key] = _Series()
-            series.stamps.append(result.time)
+            band = result.lower, result.upper
             series.rows.append(
-                (result.value, result.estimate, result.lower, result.upper, result.outlier)
+                (result.seconds, result.value, result.estimate, *band, result.outlier)
             )
-            series.forecast = result.forecast or series.forecast
+            if result.forecast:
+                ahead = zip(result.seconds_ahead, result.forecast, strict=True)
+                series.forecast = [(time, p.value, p.lower, p.upper) for time, p in ahead]
+            series.is_dated = series.is_dated or _is_date(result.time, result.seconds)
             series.count += 1
 
     def save(self, path: Path) -> None:
         """Write a PNG, or an SVG or PDF where the name ends so."""
         kind = path.suffix[1:].lower()
-        try:
+        with as_user_error(f"cannot write the plot to {path}"):
             self.figure().savefig(path, format=kind if kind in ("svg", "pdf") else "png", dpi=110)
-        except OSError as error:
-            raise UserError(f"cannot write the plot to {path}: {error.strerror}") from error
 
     def figure(self) -> "Figure":
         from matplotlib.figure import Figure
@@ -104,7 +99,7 @@ class Plot:
 
 def _title(key: str, series: _Series) -> str:
     title = printable(key)[:90]
-    if any(isinstance(row[1], Complex) for row in series.rows):
+    if any(isinstance(row[2], Complex) for row in series.rows):
         title += ", real part"
     if series.count > len(series.rows):
         title += f", the last {len(series.rows):,} of {series.count:,} results"
@@ -114,35 +109,24 @@ def _title(key: str, series: _Series) -> str:
 def _tables(series: _Series) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
     """Return the columns of the results, in order of time, and of the forecast. Time is first."""
     count = len(series.rows)
-    times = _times([*series.stamps, *(point.time for point in series.forecast)], count)
-    if times is None:
-        times = series.count - count + np.arange(count + len(series.forecast))
+    past = np.array([list(map(_real, row)) for row in series.rows])
+    future = np.reshape([list(map(_real, point)) for point in series.forecast], (-1, 4))
+    times = np.concatenate([past[:, 0], future[:, 0]])
+    if np.isnan(times).any() or not np.ptp(times[:count]):
+        times = series.count - count + np.arange(len(times))
+    elif series.is_dated or np.median(times) >= SMALLEST_EPOCH:
+        times = (times.clip(-6e10, 2.5e11) * 1e6).astype("datetime64[us]")  # the years 68 to 9892
     order = np.argsort(times[:count], kind="stable")
     # One stray stamp would squeeze all the other points into a corner.
     early, late = times[order[[count // 20, -1 - count // 20]]]
     reach = 20 * (late - early)
     order = order[(early - reach <= times[order]) & (times[order] <= late + reach)]
-    past = np.array([list(map(_real, row)) for row in series.rows])
-    future = np.array([list(map(_real, (p.value, p.lower, p.upper))) for p in series.forecast])
-    return [times[order], *past[order].T], [times[count:], *future.T]
+    return [times[order], *past[order, 1:].T], [times[count:], *future[:, 1:].T]
 
 
-def _times(stamps: list[Stamp], count: int) -> NDArray[Any] | None:
-    """Return the stamps as dates or as numbers; None if the first `count` do not tell the time."""
-    texts = [stamp for stamp in stamps if isinstance(stamp, str)]
-    orders = (possible_orders(text) for text in texts if not text[:4].isdigit())
-    form = form_of(stamps[:100], next((each[0] for each in orders if len(each) == 1), MONTH_FIRST))
-    try:
-        seconds = np.array([read_time(stamp, form) for stamp in stamps])
-    except BadRecord:
-        return None
-    if not np.ptp(seconds[:count]):
-        return None
-    are_dates = form.digits_are_dates or (texts and is_time_text(texts[0]))
-    if not are_dates and np.median(seconds) < SMALLEST_EPOCH:
-        return seconds
-    drawable = np.clip(seconds, -6e10, 2.5e11)  # the years 68 to 9892
-    return np.asarray(drawable * 1e6).astype("datetime64[us]")
+def _is_date(stamp: Stamp, seconds: float) -> bool:
+    """Tell a date from a plain count of seconds, whose stamp spells its reading."""
+    return not (NUMBER.fullmatch(str(stamp)) and math.isclose(float(str(stamp)), seconds))
 
 
 def _real(number: Number) -> float:

@@ -1,63 +1,62 @@
 """Writes a time in the form of a neighbouring stamp, for filled points and forecasts."""
 
+import math
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from streamer.durations import DAY
-from streamer.epochs import SMALLEST_EPOCH, units_per_second
 from streamer.events import Stamp
 from streamer.formats.fields import times
+from streamer.time_units import DAY, EPOCH, SMALLEST_EPOCH, units_per_second
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
-
-def stamp_like(example: Stamp, seconds: float) -> Stamp:
+def stamp_like(example: Stamp, seconds: float) -> tuple[Stamp, float]:
     """Write a time in the unit, zone and layout of `example`, a stamp of a time near it.
 
-    The time is rounded to the example's resolution if that is a month or a quarter. Where the
-    example is too coarse for the time, or does not show whether its day or its month comes
-    first, the result is in ISO 8601.
+    Also return the seconds that the new stamp stands for, since it is rounded: to a month or a
+    quarter, if the example is one. Where the example is too coarse for the time, or does not show
+    whether its day or its month comes first, the stamp is in ISO 8601.
 
     >>> stamp_like("1973-01", 97_300_000.0), stamp_like(1766275200000, 1766275201.5)
-    ('1973-02', 1766275201500)
-    >>> stamp_like("31/01/2024 23:00", 1706745600.0), stamp_like(19580329, -370569600.0)
+    (('1973-02', 97372800.0), (1766275201500, 1766275201.5))
+    >>> stamp_like("31/01/2024 23:00", 1706745600.0)[0], stamp_like(19580329, -370569600.0)[0]
     ('01/02/2024 00:00', 19580405)
     """
-    if example is None:
-        return None
-    try:
-        if not isinstance(example, str):
+    with suppress(ValueError, OverflowError):  # no time, or one beyond the year 9999
+        if isinstance(example, int | float) and math.isfinite(seconds):
             return _number_like(example, seconds)
-        if times.NUMBER.fullmatch(example) and not times.is_digit_date(example):
-            return str(_number_like(int(example) if example.isdigit() else float(example), seconds))
-        return _text_like(example.strip(), seconds)
-    except (ValueError, OverflowError):
-        return None  # Beyond the year 9999.
+        if isinstance(example, str) and math.isfinite(seconds):
+            if not times.NUMBER.fullmatch(example) or times.is_digit_date(example):
+                return _text_like(example.strip(), seconds)
+            stamp, seconds = _number_like((int if example.isdigit() else float)(example), seconds)
+            return str(stamp), seconds
+    return None, math.nan
 
 
-def _number_like(example: float, seconds: float) -> Stamp:
+def _number_like(example: float, seconds: float) -> tuple[Stamp, float]:
     if times.is_digit_date(example, months=True):
         as_date = times.read_time(str(example), times.TimeForm(digits_are_dates=True))
         if abs(as_date - seconds) < abs(example / units_per_second(example) - seconds):
-            text = _text_like(str(example), seconds)
-            return int(text) if text.isdigit() else text
+            text, seconds = _text_like(str(example), seconds)
+            return int(text) if text.isdigit() else text, seconds
     days = round(seconds / DAY + times.SERIAL_OF_EPOCH, 10)
     if 0 < example < 1e5 and abs(days - example) * DAY < abs(seconds - example):
-        return int(days) if isinstance(example, int) and days.is_integer() else days
+        return int(days) if isinstance(example, int) and days.is_integer() else days, seconds
     per_second = 1.0
     if abs(example) >= SMALLEST_EPOCH:
         per_second = min((1.0, 1e3, 1e6, 1e9), key=lambda unit: abs(example / unit - seconds))
     if per_second == 1e9 and isinstance(example, int):
-        return round(seconds * 1e6) * 1000  # A float holds no finer a time.
+        return round(seconds * 1e6) * 1000, seconds  # A float holds no finer a time.
     number = float(f"{seconds * per_second:.16g}" if abs(example) > 1e6 else f"{seconds:.12g}")
-    whole = per_second > 1 or abs(number - round(number)) < 1e-6
-    return round(number) if isinstance(example, int) and whole else number
+    if isinstance(example, int) and (per_second > 1 or abs(number - round(number)) < 1e-6):
+        number = round(number)
+    return number, number / per_second
 
 
-def _text_like(example: str, seconds: float) -> str:
+def _text_like(example: str, seconds: float) -> tuple[str, float]:
     match = times.match_stamp(example)
     parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
     digits = min(len(parts.get("fraction", "")), 6)
-    moment = _EPOCH + timedelta(seconds=round(seconds, max(digits, 3)))
+    moment = EPOCH + timedelta(seconds=round(seconds, max(digits, 3)))
     moment = moment.astimezone(times.zone_of(parts.get("zone")))
     if "year" in parts and not parts.keys() & {"day", "first", "week"}:
         moment = _nearest_start(moment, 3 if "quarter" in parts else 1)
@@ -70,11 +69,13 @@ def _text_like(example: str, seconds: float) -> str:
     )
     if match is None or too_coarse or len(orders) > 1:
         naive = moment if "zone" in parts else moment.replace(tzinfo=None)
-        return naive.isoformat() if too_coarse or "hour" in parts else naive.date().isoformat()
+        written = naive if too_coarse or "hour" in parts else naive.date()
+        return written.isoformat(), moment.timestamp()
     text = example
     for name, new in reversed(_rewritten(parts, moment, orders == (times.DAY_FIRST,)).items()):
         text = text[: match.start(name)] + new + text[match.end(name) :]
-    return text
+    cut_off = timedelta(microseconds=moment.microsecond % 10 ** (6 - digits))
+    return text, (moment - cut_off).timestamp()
 
 
 def _nearest_start(moment: datetime, months: int) -> datetime:

@@ -10,7 +10,6 @@ from msgspec.structs import astuple
 from streamer.events import Samples
 from streamer.formats.base import Format, RecordStream
 from streamer.formats.limits import Unreadable
-from streamer.formats.output.encoders import Encoder
 from streamer.formats.tables.dialect import find_dialect
 from streamer.formats.tables.rows import TableParser
 from streamer.formats.tables.separators import SEMICOLONS, join_quoted_lines, separator_named
@@ -37,8 +36,16 @@ class Csv(Format):
         """Return the cells of a row in a message, which has no header."""
         return separator_named(self.settings.separator or ",").split_loosely(line) if line else None
 
-    def encoder(self) -> Encoder:
-        return _CsvEncoder(SampleResult if self.kind is Samples else EntryResult)
+    def header(self) -> bytes:
+        """Every field has a column, whether or not a run uses it, so that later runs can append."""
+        result = SampleResult if self.kind is Samples else EntryResult
+        return ",".join(result.__struct_fields__).encode() + b"\n"
+
+    def lines(self, results: Results) -> bytes:
+        return _plain_lines(results) or super().lines(results)
+
+    def messages(self, results: Results) -> list[bytes]:
+        return [",".join(map(_cell, astuple(result))).encode() for result in results]
 
     def _open_lines(
         self, read: Callable[[bool], Iterator[LineBatch]], head: list[str], is_pipe: bool
@@ -75,34 +82,19 @@ def _from_line(batches: Iterator[LineBatch], first: int) -> Iterator[LineBatch]:
             yield LineBatch.of(first, batch.lines()[first - batch.first :])
 
 
-class _CsvEncoder(Encoder):
-    """Every field has a column, whether or not a run uses it, so that later runs can append."""
-
-    def __init__(self, result: type[msgspec.Struct]) -> None:
-        self._columns = result.__struct_fields__
-
-    def header(self, results: Results) -> bytes:
-        return ",".join(self._columns).encode() + b"\n"
-
-    def lines(self, results: Results) -> bytes:
-        return self._plain_lines(results) or super().lines(results)
-
-    def messages(self, results: Results) -> list[bytes]:
-        return [",".join(map(_cell, astuple(result))).encode() for result in results]
-
-    def _plain_lines(self, results: Results) -> bytes | None:
-        """Make CSV from JSON arrays, which is quick, unless some cell needs care."""
-        arrays, count = _to_json.encode_lines(map(astuple, results)), len(results)
-        if any(mark in arrays for mark in (b"\\", b"{", b";", b"=", b"@")):
-            return None
-        # A minus sign is common and a blank may be, so those two are looked for after a quote.
-        if any(mark[1:] in arrays and mark in arrays for mark in (b'"-', b'"+', b'" ')):
-            return None
-        bare = arrays.translate(None, b"[]")
-        commas = count * (len(self._columns) - 1)
-        if len(arrays) - len(bare) != 2 * count or bare.count(b",") != commas:
-            return None
-        return bare.replace(b",null", b",").translate(None, b'"')
+def _plain_lines(results: Results) -> bytes | None:
+    """Make CSV from JSON arrays, which is quick, unless some cell needs care."""
+    arrays, count = _to_json.encode_lines(map(astuple, results)), len(results)
+    if any(mark in arrays for mark in (b"\\", b"{", b";", b"=", b"@")):
+        return None
+    # A minus sign is common and a blank may be, so those two are looked for after a quote.
+    if any(mark[1:] in arrays and mark in arrays for mark in (b'"-', b'"+', b'" ')):
+        return None
+    bare = arrays.translate(None, b"[]")
+    commas = count and count * (len(results[0].__struct_fields__) - 1)
+    if len(arrays) - len(bare) != 2 * count or bare.count(b",") != commas:
+        return None
+    return bare.replace(b",null", b",").translate(None, b'"')
 
 
 def _cell(value: object) -> str:

@@ -20,7 +20,7 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "koi8_r", "gb18030", "big5", "cp932
 _ENOUGH_TO_GUESS = 200
 _COHERENT = 0.5
 
-_KEEP = "lowrank-keep"
+_KEEP, _ESCAPE = "lowrank-keep", "surrogateescape"
 _UNDECODED = re.compile("[\ud800-\udfff]+")
 # Bytes of cp1252: an accented letter in a Latin word, two small ones in it, or a common sign.
 _LETTER = "[\udcc0-\udcff\udc8a\udc8c\udc8e\udc9a\udc9c\udc9e]"
@@ -84,7 +84,7 @@ def recode_cp1252(line: str) -> str:
     >>> recode_cp1252(b"Z\xfcrich, 5 \xb0C".decode(errors="surrogateescape"))
     'Zürich, 5 °C'
     """
-    read = _WESTERN.sub(lambda run: _original(run[0]).decode("cp1252"), line)
+    read = _WESTERN.sub(lambda run: run[0].encode(errors=_ESCAPE).decode("cp1252"), line)
     return line if is_undecoded(read) else read
 
 
@@ -96,9 +96,5 @@ def guess_code_page(lines: Iterable[str]) -> str | None:
         return None
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
-    best = from_bytes(_original(" ".join(words)), cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(" ".join(words).encode(errors=_ESCAPE), cp_isolation=_CODE_PAGES).best()
     return best.encoding if best and best.coherence >= _COHERENT else None
-
-
-def _original(text: str) -> bytes:
-    return text.encode(errors="surrogateescape")

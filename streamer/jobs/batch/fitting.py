@@ -9,8 +9,8 @@ from solvers.hankel import Fit
 from solvers.hankel.catalog import solve
 from solvers.hankel.order import noise_variance
 from solvers.hankel.trajectory import Array, Trajectory
+from solvers.robust.catalog import split
 from solvers.robust.scaling import standardise
-from streamer.jobs.batch import robust
 from streamer.jobs.denoise.settings import DenoiseSettings
 
 _SHORTEST_WINDOW = 64
@@ -69,11 +69,10 @@ def fit_hankel(values: Array, weights: Array, settings: DenoiseSettings) -> Fitt
 def fit_robust(values: Array, settings: DenoiseSettings) -> Fitted:
     """Split the matrix of times by channels or, for one channel, its trajectory matrix."""
     standard, centre, scale = standardise(values.T)
-    solver = robust.SOLVERS[settings.method]
     if len(values) > 1:
         if settings.lag:
             raise ValueError("--lag is for a key with one channel; leave it out")
-        parts = solver(standard, settings.rank)
+        parts = split(settings.method, standard, settings.rank)
         clean = parts.low_rank
     else:
         length = len(standard)
@@ -81,7 +80,7 @@ def fit_robust(values: Array, settings: DenoiseSettings) -> Fitted:
         if lag >= length:
             raise ValueError(f"--lag must be less than its {length} samples")
         trajectory = Trajectory((length,), (lag,))
-        parts = solver(trajectory.matrix(standard[:, 0]).T, settings.rank)
+        parts = split(settings.method, trajectory.matrix(standard[:, 0]).T, settings.rank)
         samples = trajectory.matrix(np.arange(length)).T
         clean = (np.bincount(samples.ravel(), parts.low_rank.ravel()) / trajectory.counts)[:, None]
     details = f"{len(values)} channels" if len(values) > 1 else f"lag {lag}"
@@ -90,11 +89,13 @@ def fit_robust(values: Array, settings: DenoiseSettings) -> Fitted:
 
 def _solve(settings: DenoiseSettings, values: Array, weights: Array, is_whole: bool) -> Fit:
     # Overlapping windows differ by more than a tight tolerance would gain.
-    tolerance = None if is_whole else 1e-4
+    stopping = {} if is_whole else {"tolerance": 1e-4}
     if len(values) == 1:
-        return solve(settings.method, values[0], settings.rank, settings.lag, weights[0], tolerance)
+        return solve(
+            settings.method, values[0], settings.rank, settings.lag, weights[0], **stopping
+        )
     lag = 1, settings.lag or (values.shape[1] + 1) // 2
-    return solve(settings.method, values, settings.rank, lag, weights, tolerance)
+    return solve(settings.method, values, settings.rank, lag, weights, **stopping)
 
 
 def _longest_window(values: Array, weights: Array) -> int:

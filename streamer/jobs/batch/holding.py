@@ -1,16 +1,19 @@
 """What the two batch jobs share: they hold their events, and fit when the input ends."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 from streamer.errors import UserError
-from streamer.events import Batch
+from streamer.events import Batch, Reason
 from streamer.jobs.job import Outcome
 from streamer.quoting import listed, quoted
 
 _DESCRIBED = 8
+
+Refused = tuple[Any, Reason, str]
+"""A mask of the events that the method cannot fit, and why."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,22 @@ class Report:
 class HoldingJob(Generic[Batch]):
     """A `Job` that publishes in `finish`. It keeps no model, so it has nothing to save."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_models: int, when_full: str) -> None:
+        self._most_models, self._when_full = most_models, when_full
+        self._models: set[Hashable] = set()
         self._held: list[Batch] = []
         self._reports: list[Report] = []
 
     def process(self, events: Batch) -> Outcome:
-        outcome = Outcome()
-        kept = self._admit(events, outcome)
+        outcome, kept, (refused, reason, detail) = Outcome(), [], self._refused(events)
+        for at, model in enumerate(self._models_of(events)):
+            if refused[at]:
+                outcome.rejections.append(events.reject(at, reason, detail))
+            elif model not in self._models and len(self._models) >= self._most_models:
+                outcome.rejections.append(events.reject(at, Reason.OVER_CAPACITY, self._when_full))
+            else:
+                self._models.add(model)
+                kept.append(at)
         if kept:
             self._held.append(events if len(kept) == len(events) else events.take(kept))
         return outcome
@@ -59,7 +71,7 @@ class HoldingJob(Generic[Batch]):
         raise UserError("--batch keeps no state and cannot go on from any")
 
     def model_count(self) -> int:
-        return len(self._reports)
+        return len(self._models)
 
     def summary(self) -> list[str]:
         lines = [str(report) for report in self._reports[:_DESCRIBED]]
@@ -72,8 +84,10 @@ class HoldingJob(Generic[Batch]):
             )
         return lines
 
-    def _admit(self, events: Batch, outcome: Outcome) -> list[int]:
-        """Return the positions of the events to hold, and reject the others in `outcome`."""
+    def _models_of(self, events: Batch) -> Iterable[Hashable]:
+        raise NotImplementedError
+
+    def _refused(self, events: Batch) -> Refused:
         raise NotImplementedError
 
     def _fit(self, events: Batch, outcome: Outcome) -> list[Report]:

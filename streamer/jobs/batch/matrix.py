@@ -1,21 +1,22 @@
 """The job behind `lowrank complete --batch`."""
 
 from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.robust import Completion, complete
+from solvers.robust.catalog import split
 from solvers.robust.entries import Positions
 from solvers.robust.shrinkage import Matrix
 from streamer.errors import UserError
 from streamer.events import Entries, Op, Reason
-from streamer.jobs.batch import robust
-from streamer.jobs.batch.holding import HoldingJob, Report
+from streamer.jobs.batch.holding import HoldingJob, Refused, Report
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.job import Outcome
 from streamer.quoting import quoted
-from streamer.results import EntryResult, Parts, Ranked
+from streamer.results import EntryResult, Parts, Ranked, removal_result
 
 _MOST_CELLS = 25_000_000
 _LEAST_SHARE = 0.1
@@ -37,25 +38,15 @@ class BatchMatrixJob(HoldingJob[Entries]):
     """Fits each part of the values by itself. An entry with a null value asks for an estimate."""
 
     def __init__(self, settings: CompleteSettings, method: str) -> None:
-        super().__init__()
-        self._settings = settings
-        self._method = method
-        self._models: set[str] = set()
+        super().__init__(settings.max_models, "no room for a new model; raise --max-models")
+        self._settings, self._method = settings, method
 
-    def _admit(self, events: Entries, outcome: Outcome) -> list[int]:
-        kept = []
-        clicks = ((events.parts == 0) & (events.ops == Op.LEARN.value)).tolist()
-        for position, model in enumerate(events.keys):
-            if clicks[position]:
-                refusal = Reason.MISSING_FIELD, "--batch needs a value; learn clicks without it"
-            elif model not in self._models and len(self._models) >= self._settings.max_models:
-                refusal = Reason.OVER_CAPACITY, "no room for a new model; raise --max-models"
-            else:
-                self._models.add(model)
-                kept.append(position)
-                continue
-            outcome.rejections.append(events.reject(position, *refusal))
-        return kept
+    def _models_of(self, events: Entries) -> Iterable[Hashable]:
+        return events.keys
+
+    def _refused(self, events: Entries) -> Refused:
+        clicks = (events.parts == 0) & (events.ops == Op.LEARN.value)
+        return clicks, Reason.MISSING_FIELD, "--batch needs a value; learn clicks without it"
 
     def _fit(self, events: Entries, outcome: Outcome) -> list[Report]:
         groups = defaultdict(list)
@@ -95,7 +86,7 @@ class BatchMatrixJob(HoldingJob[Entries]):
             )
         dense = np.full(shape, np.nan)
         dense[table.rows, table.cols] = values
-        parts = robust.SOLVERS[self._method](dense, self._settings.rank)
+        parts = split(self._method, dense, self._settings.rank)
         left, sizes, right = np.linalg.svd(parts.low_rank, full_matrices=False)
         kept = sizes > 1e-12 * sizes[0]
         return Completion((left * sizes)[:, kept], right[kept].T, parts.iterations, parts.converged)
@@ -151,12 +142,8 @@ def _results(entries: Entries, table: _Table, fits: list[Completion | None]) -> 
     for model, row, col, op, parts, value, estimate in zip(
         *columns, entries.values.tolist(), estimates.tolist(), strict=True
     ):
-        if op == Op.LEARN:
-            result = EntryResult(model, row, col, _parts(value[:parts]), None, _parts(estimate))
-        else:
-            row, col = None if op == Op.DELETE_COL else row, None if op == Op.DELETE_ROW else col
-            result = EntryResult(model, row, col, None, None, None, op=Op(op).name.lower())
-        results.append(result)
+        learnt = EntryResult(model, row, col, _parts(value[:parts]), None, _parts(estimate))
+        results.append(removal_result(model, row, col, Op(op)) if op else learnt)
     return results
 
 

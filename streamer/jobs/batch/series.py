@@ -1,57 +1,46 @@
 """The job behind `lowrank denoise --batch`."""
 
-import cmath
 import math
 from collections import defaultdict
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
 from solvers.hankel.trajectory import Array
+from solvers.methods import ROBUST_METHODS
 from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, resolution, standardise
-from streamer.durations import read_duration
 from streamer.errors import UserError
 from streamer.events import Reason, Samples, series_name
 from streamer.formats.output.stamps import stamp_like
 from streamer.jobs.batch.fitting import Fitted, fit_hankel, fit_robust
 from streamer.jobs.batch.frames import Frame, lay_out
-from streamer.jobs.batch.holding import HoldingJob, Report
+from streamer.jobs.batch.holding import HoldingJob, Refused, Report
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Outcome
-from streamer.jobs.methods import ROBUST_METHODS
 from streamer.quoting import quoted
-from streamer.results import Complex, Forecast, Number, SampleResult
+from streamer.results import Forecast, SampleResult, number
+from streamer.time_units import read_duration
 
 _FEWEST_SAMPLES = 4
+_NO_BAND = None, None, None  # for `predicted`, `lower` and `upper`
 
 
 class BatchSeriesJob(HoldingJob[Samples]):
     """Every estimate uses the whole series, so nothing is `predicted`."""
 
     def __init__(self, settings: DenoiseSettings) -> None:
-        super().__init__()
+        super().__init__(settings.max_series, "no room for a new series; raise --max-series")
         self._settings = settings
         self._robust = settings.method in ROBUST_METHODS
-        self._step = None if settings.step is None else read_duration("step", settings.step)
-        self._series: set[tuple[str, str]] = set()
+        self._step = read_duration("step", settings.step)
 
-    def model_count(self) -> int:
-        return len(self._series)
+    def _models_of(self, events: Samples) -> Iterable[Hashable]:
+        return zip(events.keys, events.channels, strict=True)
 
-    def _admit(self, events: Samples, outcome: Outcome) -> list[int]:
-        kept = []
-        is_complex = (~np.isnan(events.imaginary)).tolist()
-        for position, series in enumerate(zip(events.keys, events.channels, strict=True)):
-            if self._robust and is_complex[position]:
-                refusal = Reason.BAD_VALUE, "complex samples need a Hankel method, such as pmap"
-            elif series not in self._series and len(self._series) >= self._settings.max_series:
-                refusal = Reason.OVER_CAPACITY, "no room for a new series; raise --max-series"
-            else:
-                self._series.add(series)
-                kept.append(position)
-                continue
-            outcome.rejections.append(events.reject(position, *refusal))
-        return kept
+    def _refused(self, events: Samples) -> Refused:
+        unfit = ~np.isnan(events.imaginary) & self._robust
+        return unfit, Reason.BAD_VALUE, "complex samples need a Hankel method, such as pmap"
 
     def _fit(self, events: Samples, outcome: Outcome) -> list[Report]:
         together = self._robust or self._settings.joint
@@ -101,39 +90,33 @@ def _publish(
     newest: dict[int, SampleResult] = {}
     for position, (row, slot) in frame.places.items():
         for gap, time in frame.fills.get(position, ()):
-            stamp = stamp_like(events.stamps[position], time)
+            stamp, seconds = stamp_like(events.stamps[position], time)
             for name, own in zip(names, estimates, strict=True):
-                filled = SampleResult(
-                    name, stamp, None, _number(own[gap]), None, None, None, None, False
-                )
-                filled.filled, filled.seconds = True, time
+                filled = SampleResult(name, stamp, None, number(own[gap]), *_NO_BAND, None, False)
+                filled.filled, filled.seconds = True, seconds
                 by_event[position].append(filled)
         value: complex = float(events.values[position])
         if is_complex:
             value = complex(value, np.nan_to_num(events.imaginary[position]))
-        score = abs(value - estimates[row][slot]) / noise[row]
-        newest[row] = SampleResult(
-            names[row],
-            events.stamps[position],
-            _number(value),
-            _number(estimates[row][slot]),
-            predicted=None,
-            lower=None,
-            upper=None,
-            score=score if cmath.isfinite(score) else None,
-            outlier=score > FAULT_SCORE,
+        stamp, estimate = events.stamps[position], estimates[row][slot]
+        score = abs(value - estimate) / noise[row]
+        judged = score if math.isfinite(score) else None, score > FAULT_SCORE
+        result = SampleResult(
+            names[row], stamp, number(value), number(estimate), *_NO_BAND, *judged
         )
-        newest[row].seconds = float(events.seconds[position])
-        by_event[position].append(newest[row])
+        newest[row], result.seconds = result, float(events.seconds[position])
+        by_event[position].append(result)
     if fitted.forecast is not None:
         horizon = fitted.forecast.shape[1]
         times = frame.grid.times_at(range(1, horizon + 1))
         for row, result in newest.items():
-            result.forecast = []
-            for step, value in enumerate(fitted.forecast[row].tolist()):
-                stamp = stamp_like(result.time, times[step]) if times else None
-                result.forecast.append(point := Forecast(stamp, _number(value), None, None))
-                point.seconds = times[step] if times else math.nan
+            result.seconds_ahead = times or [math.nan] * horizon
+            result.forecast = [
+                Forecast(stamp_like(result.time, time)[0], number(value), None, None)
+                for time, value in zip(
+                    result.seconds_ahead, fitted.forecast[row].tolist(), strict=True
+                )
+            ]
 
 
 def _noise(frame: Frame, fitted: Fitted) -> Array:
@@ -142,9 +125,3 @@ def _noise(frame: Frame, fitted: Fitted) -> Array:
     readings = frame.values.real.T
     least = np.maximum(resolution(readings) / 2, 1e-3 * standardise(readings)[2])
     return np.asarray(np.maximum(residual, least))
-
-
-def _number(value: complex) -> Number:
-    if not cmath.isfinite(value):
-        return None
-    return Complex(value.real, value.imag) if isinstance(value, complex) else value

@@ -9,15 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.batch import CapError, MatrixModel
+from solvers.online.matrix.batch import MatrixModel
 from solvers.snapshot import pack, refuse_unknown, unpack
-from streamer.errors import UserError
 from streamer.events import Entries, Op, Rejection
 from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
-from streamer.jobs.complete.configuration import new_config, resumed_config
-from streamer.jobs.complete.matrix import HeldMatrix, ModelOutcome, as_lists
-from streamer.jobs.complete.picture import drawing
-from streamer.jobs.complete.settings import MAX_PIXELS, CompleteSettings
+from streamer.jobs.complete.matrix import Applied, HeldMatrix, as_lists
+from streamer.jobs.complete.settings import MAX_PIXELS, CompleteSettings, new_config, resumed_config
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.results import Ranked
 
@@ -46,15 +43,13 @@ class CompleteJob:
         for name, positions in self._groups(events.keys):
             whole = len(positions) == len(events)
             entries = events if whole else events.take(positions)
-            applied = self._apply(name, entries, self._clock + positions[-1] + 1, outcome)
+            made, refused = self._apply(name, entries, self._clock + positions[-1] + 1, outcome)
             if whole:
-                results = applied.results
+                results = made
             else:
-                for position, result in zip(positions, applied.results, strict=True):
+                for position, result in zip(positions, made, strict=True):
                     results[position] = result
-            rejections |= {positions[at]: refused for at, refused in applied.rejections.items()}
-            outcome.squared_error += applied.squared_error
-            outcome.scored += applied.scored
+            rejections |= {positions[at]: rejection for at, rejection in refused.items()}
         self._clock += len(events)
         self._changed.add(TASK_STATE)
         outcome.results = [r for r in results if r is not None] if rejections else results
@@ -76,10 +71,7 @@ class CompleteJob:
             return
         fields = unpack(_MODEL_KIND, snapshot)
         last_used, (height, width) = fields.pop("last_used", 0), fields.pop("shape", (0, 0))
-        try:
-            model = MatrixModel.from_fields(fields, partial(resumed_config, self._settings, key))
-        except CapError as error:
-            raise UserError(f"model {key!r} {error}") from error
+        model = MatrixModel.from_fields(fields, partial(resumed_config, self._settings, key))
         self._matrices[key] = HeldMatrix(model, last_used, (height, width))
         self._clock = max(self._clock, last_used)
         self._changed.discard(key)
@@ -115,13 +107,9 @@ class CompleteJob:
         ranking = held.similar(col, n) if known else held.recommend(None, n)
         return SimilarColumns(model, col, list(starmap(Ranked, ranking)), not known)
 
-    def image(self, model: str) -> NDArray[np.uint8]:
-        """Return the completed picture of an ordered model, as (height, width, parts)."""
-        return self.drawing(model)()
-
     def drawing(self, model: str, max_pixels: int = MAX_PIXELS) -> Callable[[], NDArray[np.uint8]]:
-        """Return the slow part of `image`, which may run while the model learns on."""
-        return drawing(model, self._matrices[model], max_pixels)
+        """Return the work of drawing an ordered model, which may run while it learns on."""
+        return self._matrices[model].drawing(model, max_pixels)
 
     def _model(self, name: str) -> MatrixModel:
         return self._matrices[name].model
@@ -139,14 +127,14 @@ class CompleteJob:
         # Which model is evicted depends on the order between models, so that order must be kept.
         return [(name, list(run)) for name, run in groupby(range(len(names)), names.__getitem__)]
 
-    def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> ModelOutcome:
+    def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> Applied:
         matrix = self._matrices.get(name) or HeldMatrix(MatrixModel(self._config))
         evictions = matrix.model.evictions.copy()
-        applied = matrix.apply(entries, self._settings.top)
+        applied = matrix.apply(entries, self._settings.top, outcome)
         if matrix.model.evictions != evictions:
             outcome.incidents += matrix.model.evictions - evictions
         if name not in self._matrices:
-            if not (np.delete(entries.ops, list(applied.rejections)) == Op.LEARN.value).any():
+            if not (np.delete(entries.ops, list(applied[1])) == Op.LEARN.value).any():
                 return applied
             while len(self._matrices) >= self._settings.max_models:
                 _, idlest = min((other.last_used, key) for key, other in self._matrices.items())

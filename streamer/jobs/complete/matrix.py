@@ -1,7 +1,7 @@
-"""Applies the entries of one model to it, and makes their results."""
+"""One model as the job holds it: its entries become results, and an ordered one a picture."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise, repeat, starmap
 from typing import Any
 
@@ -10,22 +10,17 @@ from numpy.typing import NDArray
 
 from solvers.online.matrix.batch import MatrixModel, Values, grid_extent
 from solvers.online.matrix.config import MAX_MAGNITUDE
+from streamer.errors import UserError
 from streamer.events import MAX_PARTS, Entries, Op, Reason, Rejection
-from streamer.results import EntryResult, Ranked
+from streamer.jobs.job import Outcome
+from streamer.results import EntryResult, Ranked, removal_result
 
+_WHITE = 255
 # The action for an entry. From 0 to MAX_PARTS, it is to learn a value of that many parts.
 _PREDICT, _RETRACT, _DELETE_ROW, _DELETE_COL, _HUGE, _OFF_GRID = range(MAX_PARTS + 1, MAX_PARTS + 7)
 
-
-@dataclass
-class ModelOutcome:
-    """The outcome of the entries of one model. Positions count from the first of those."""
-
-    results: list[Any] = field(default_factory=list)
-    """An `EntryResult` for each entry, or None for one that was rejected."""
-    rejections: dict[int, Rejection] = field(default_factory=dict)
-    squared_error: float = 0.0
-    scored: int = 0
+Applied = tuple[list[Any], dict[int, Rejection]]
+"""A result for each entry, or None for one that was rejected; and those rejections by position."""
 
 
 @dataclass
@@ -38,27 +33,49 @@ class HeldMatrix:
     shape: tuple[int, int] = (0, 0)
     """The height and width of an ordered model. Entries with a null value count too."""
 
-    def apply(self, entries: Entries, top: int) -> ModelOutcome:
-        actions, outcome = self._actions(entries), ModelOutcome()
+    def apply(self, entries: Entries, top: int, outcome: Outcome) -> Applied:
+        """Apply the entries in order, and add their errors to `outcome`."""
+        applied: Applied = [], {}
+        actions, (results, rejections) = self._actions(entries), applied
         # A list that is refreshed after each entry leaves nothing to do in bulk.
         cuts = range(1, len(actions)) if top else (1 + np.diff(actions).nonzero()[0]).tolist()
         for start, stop in pairwise([0, *cuts, len(actions)]):
             action = int(actions[start])
             if refusal := self._refusal(action):
-                outcome.results += repeat(None, stop - start)
-                outcome.rejections |= {
-                    at: entries.reject(at, *refusal) for at in range(start, stop)
-                }
+                results += repeat(None, stop - start)
+                rejections |= {at: entries.reject(at, *refusal) for at in range(start, stop)}
                 continue
             run = slice(start, stop)
             if action > _PREDICT:
-                outcome.results += self._remove(entries, run, Op(action - _PREDICT))
+                results += self._remove(entries, run, Op(action - _PREDICT))
             else:
-                outcome.results += self._learn(entries, run, action, outcome)
+                results += self._learn(entries, run, action, outcome)
             if top and action not in (_DELETE_ROW, _DELETE_COL):
                 ranking = self.model.recommend(entries.rows[start], top)
-                outcome.results[-1].top = list(starmap(Ranked, ranking))
-        return outcome
+                results[-1].top = list(starmap(Ranked, ranking))
+        return applied
+
+    def drawing(self, name: str, max_pixels: int) -> Callable[[], NDArray[np.uint8]]:
+        """Return the work of drawing. Values run from 0 to 255, or to 1 if none is above that."""
+        model, (height, width) = self.model, self.shape
+        if not model.config.ordered:
+            raise UserError(f"model {name!r} is not a picture: it was learnt without --ordered")
+        if not model.learnt or not model.parts:
+            raise UserError(f"model {name!r} has no pixel with a value, so nothing to draw")
+        if height * width > max_pixels:
+            raise UserError(
+                f"the picture {name!r} would be {width:,} by {height:,}, over {max_pixels:,} "
+                "pixels; set --max-rows and --max-cols to its size to reject stray pixels"
+            )
+        complete = model.prepare_grid(height, width)
+        scale = _WHITE if model.highest <= 1 else 1
+
+        def draw() -> NDArray[np.uint8]:
+            values = complete()
+            values *= scale
+            return np.rint(values.clip(0, _WHITE, out=values), out=values).astype(np.uint8)
+
+        return draw
 
     def _actions(self, entries: Entries) -> NDArray[np.uint8]:
         actions, model = entries.parts.copy(), self.model
@@ -87,9 +104,7 @@ class HeldMatrix:
             return Reason.BAD_VALUE if action else Reason.MISSING_FIELD, refusal
         return None
 
-    def _learn(
-        self, entries: Entries, run: slice, action: int, outcome: ModelOutcome
-    ) -> Iterator[Any]:
+    def _learn(self, entries: Entries, run: slice, action: int, outcome: Outcome) -> Iterator[Any]:
         rows, cols = entries.rows[run], entries.cols[run]
         given: Any = repeat(None)
         if action == _PREDICT:
@@ -120,9 +135,7 @@ class HeldMatrix:
             self.model.delete(rows=rows)
         else:
             self.model.delete(cols=cols)
-        for name, row, col in zip(entries.keys[run], rows, cols, strict=True):
-            pair = None if op is Op.DELETE_COL else row, None if op is Op.DELETE_ROW else col
-            yield EntryResult(name, *pair, None, None, None, op=op.name.lower())
+        return map(removal_result, entries.keys[run], rows, cols, repeat(op))
 
 
 def as_lists(values: Values) -> list[Any]:

@@ -1,16 +1,17 @@
-"""What users can set for `lowrank complete`."""
+"""What users can set for `lowrank complete`, and the config of a model that follows from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
-from solvers.online.matrix.config import DEFAULTS, LIMITS, METHODS
-from streamer.jobs.methods import MATRIX_METHODS
-from streamer.options import option
+from solvers.methods import MATRIX_METHODS
+from solvers.online.matrix.config import DEFAULTS, LIMITS, METHODS, Config
+from streamer.errors import UserError
+from streamer.options import flag, naming_the_flag, option
 
-STREAM_METHODS = METHODS
-MAX_TOP = 1000
 # A photograph is dense, detailed and nearly free of noise, so it repays more rank and rehearsal.
 PICTURE_RANK, PICTURE_REHEARSAL = 64, 60
 MAX_PIXELS = 100_000_000
+_FIXED_BY_LEARNING = ("rank", "method", "ordered")
 
 
 def _limited(name: str, help: str, pictures: int | None = None) -> int | None:
@@ -26,7 +27,7 @@ class CompleteSettings:
 
     rank: int | None = _limited("rank", "Quaternion factors per row and column ({}).", PICTURE_RANK)
     top: int = option(
-        0, "Add the row's refreshed top N columns to each result.", minimum=0, maximum=MAX_TOP
+        0, "Add the row's refreshed top N columns to each result.", minimum=0, maximum=1000
     )
     rehearsal: int | None = _limited(
         "rehearsal", "Remembered entries to learn again after each new one ({}).", PICTURE_REHEARSAL
@@ -40,8 +41,8 @@ class CompleteSettings:
     method: str | None = option(
         None,
         f"The solver ({DEFAULTS.method}; pmap with --batch). "
-        f"Only {', '.join(STREAM_METHODS)} take a stream.",
-        choices=(*STREAM_METHODS, *MATRIX_METHODS),
+        f"Only {', '.join(METHODS)} take a stream.",
+        choices=(*METHODS, *MATRIX_METHODS),
     )
     batch: bool = option(False, "Treat a whole file at once instead of as a stream.")
     spectral_start: int | None = option(
@@ -69,3 +70,32 @@ def image_settings(settings: CompleteSettings) -> CompleteSettings:
         rehearsal=PICTURE_REHEARSAL if settings.rehearsal is None else settings.rehearsal,
         max_entries=settings.max_entries or MAX_PIXELS,
     )
+
+
+def new_config(settings: CompleteSettings) -> Config:
+    if settings.method and settings.method not in METHODS:
+        raise UserError(
+            f"--method {settings.method} cannot learn from a stream; add --batch, "
+            f"or choose one of {', '.join(METHODS)}"
+        )
+    with naming_the_flag():
+        return replace(DEFAULTS, **_chosen(settings))
+
+
+def resumed_config(settings: CompleteSettings, model: str, saved: Config) -> Config:
+    """Return a saved model's settings with the user's changes, or refuse one that cannot be."""
+    chosen = _chosen(settings)
+    for name in _FIXED_BY_LEARNING:
+        if chosen.get(name, was := getattr(saved, name)) != was:
+            how = f"with {flag(name)} {was}" if was else f"without {flag(name)}"
+            raise UserError(
+                f"model {model!r} was learnt {how}, which cannot change; "
+                f"leave out {flag(name)}, or start with fresh state"
+            )
+    return replace(saved, **chosen)
+
+
+def _chosen(settings: CompleteSettings) -> dict[str, Any]:
+    unset = CompleteSettings()
+    given = {field.name: getattr(settings, field.name) for field in fields(Config)}
+    return {name: value for name, value in given.items() if value != getattr(unset, name)}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from solvers.online.series.batch import SeriesModel
-from streamer.results import Complex, Number, SampleResult
+from streamer.results import Number, SampleResult, number
 
 _WAITING_PER_SLOT = 16
 """Bounds the results held back where a sender's clock has stopped."""
@@ -59,10 +59,3 @@ class Backlog:
                 if self.slots - slot <= len(estimates):
                     result.estimate = number(estimates[slot - self.slots, channel].item())
                 yield result
-
-
-def number(value: complex) -> Number:
-    """Return a value as results carry it."""
-    if value != value:
-        return None
-    return Complex(value.real, value.imag) if isinstance(value, complex) else float(value)

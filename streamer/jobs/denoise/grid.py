@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from streamer.durations import MONTH, months_between, months_later
 from streamer.events import Samples
+from streamer.time_units import MONTH, months_between, months_later
 
 _INTERVALS = 15
 """How many recent intervals the step is inferred from."""

@@ -5,23 +5,25 @@ samples -> `scheduler` -> `schedule` -> the models -> `publishing` -> `delay` ->
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+
+from msgspec.structs import asdict
 
 from solvers.online.series.batch import Method, Pmap
-from streamer.durations import read_duration
-from streamer.errors import UserError
+from solvers.snapshot import pack, unpack_as
 from streamer.events import Samples, possible_keys
 from streamer.jobs.denoise import saving
-from streamer.jobs.denoise.keys import KeyTable
+from streamer.jobs.denoise.keys import Clock, KeyTable
 from streamer.jobs.denoise.publishing import results_of
 from streamer.jobs.denoise.scheduler import Scheduler
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
 from streamer.jobs.denoise.view import SeriesView, describe, view_of
 from streamer.jobs.job import TASK_STATE, Outcome
-from streamer.options import flag
+from streamer.options import naming_the_flag
 from streamer.results import SampleResult
+from streamer.time_units import read_duration
 
+_CLOCK = "denoise clock"
 _SERIES_IN_SUMMARY = 8
 _MODEL_SETTINGS = ("window", "lag", "rank", "delay", "half_life")
 
@@ -31,18 +33,12 @@ class DenoiseJob:
 
     def __init__(self, settings: DenoiseSettings, method: Method | None = None) -> None:
         given = {name: getattr(settings, name) for name in _MODEL_SETTINGS}
-        try:
+        with naming_the_flag():
             self._method = method or Pmap(settings.threads, **given)
-        except ValueError as error:
-            name, _, rest = str(error).partition(" ")
-            raise UserError(f"{flag(name)} {rest}") from error
         self._settings = settings
-        self._step = None if settings.step is None else read_duration("step", settings.step)
-        self._expire = None if settings.expire is None else read_duration("expire", settings.expire)
-        self._saved_settings: dict[str, Any] = {"method": settings.method, **given}
-        self._saved_settings.update(
-            window=self._method.window, joint=settings.joint, step=self._step
-        )
+        step, _ = read_duration("step", settings.step), read_duration("expire", settings.expire)
+        fixed = {"window": self._method.window, "joint": settings.joint, "step": step}
+        self._saved_settings = {"method": settings.method, **given, **fixed}
         self._table = KeyTable()
         self._clock_changed = False
 
@@ -53,7 +49,7 @@ class DenoiseJob:
         self._clock_changed = True
         results: list[SampleResult] = []
         outcome, settings, method = Outcome(results), self._settings, self._method
-        scheduler = Scheduler(events, self._table, method, settings, self._step, self._expire)
+        scheduler = Scheduler(events, self._table, method, settings)
         for schedule in scheduler.run():
             for track in schedule.expired:
                 results += track.backlog.release_all(track.model)
@@ -82,7 +78,7 @@ class DenoiseJob:
         table.put_in_order()
         if self._clock_changed or (table.clock.ticks and not changed_only):
             self._clock_changed = False
-            yield TASK_STATE, saving.save_clock(table.clock)
+            yield TASK_STATE, pack(_CLOCK, asdict(table.clock))
         for name in list(table.changed if changed_only else table.keys):
             table.changed.pop(name, None)
             if (key := table.keys.get(name)) is None:
@@ -94,7 +90,7 @@ class DenoiseJob:
 
     def restore(self, key: str, snapshot: bytes) -> None:
         if key == TASK_STATE:
-            self._table.clock = saving.load_clock(snapshot)
+            self._table.clock = unpack_as(Clock, _CLOCK, snapshot)
         else:
             loaded = saving.load_key(key, snapshot, self._saved_settings, self._method)
             self._table.adopt(key, loaded)

@@ -69,9 +69,7 @@ def _result_for_each_row(schedule: Schedule, outputs: Outputs) -> list[SampleRes
         for row, (stamps_ahead, seconds_ahead) in schedule.forecasts.items():
             span = slice(row * len(stamps_ahead), (row + 1) * len(stamps_ahead))
             points = list(map(Forecast, stamps_ahead, values[span], lows[span], highs[span]))
-            for point, time in zip(points, seconds_ahead, strict=True):
-                point.seconds = time
-            rows[row].forecast = points
+            rows[row].forecast, rows[row].seconds_ahead = points, seconds_ahead
     return rows
 
 

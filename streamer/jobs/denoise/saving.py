@@ -1,21 +1,21 @@
-"""The snapshots of the denoising job: one for each key, and one for its clock."""
+"""The snapshot of one key of the denoising job."""
 
 from typing import Any
 
 import msgspec
 
 from solvers.online.series.batch import Method
-from solvers.snapshot import SnapshotError, pack, refuse_unknown, unpack
+from solvers.snapshot import convert, pack, refuse_unknown, unpack
 from streamer.errors import UserError
 from streamer.events import Stamp, series_name
 from streamer.jobs.denoise.delay import Backlog, Waiting
 from streamer.jobs.denoise.grid import Grid
-from streamer.jobs.denoise.keys import Clock, Key
+from streamer.jobs.denoise.keys import Key
 from streamer.jobs.denoise.migration import waiting_seconds
 from streamer.jobs.denoise.track import Track
 from streamer.options import flag
 
-_KEY, _CLOCK = "denoise key", "denoise clock"
+_KEY = "denoise key"
 
 
 class _SavedTrack(msgspec.Struct):
@@ -58,12 +58,12 @@ def load_key(name: str, snapshot: bytes, settings: dict[str, Any], method: Metho
                 "restore that setting, or start from an empty state"
             )
     key = Key(seen=fields["seen"], tick=fields["tick"], saved=True)
-    for each in fields["tracks"]:
-        refuse_unknown(each, _SavedTrack.__struct_fields__)
-    for saved in _converted(fields["tracks"], list[_SavedTrack]):
+    for saved in (convert(each, _SavedTrack) for each in fields["tracks"]):
         seconds = saved.waiting_seconds or waiting_seconds(saved.waiting, saved.slots, saved.grid)
         for each, time in zip(saved.waiting, seconds, strict=True):
+            steps = range(1, len(each.result.forecast or ()) + 1)
             each.result.seconds = time
+            each.result.seconds_ahead = [time + step * saved.grid.step for step in steps]
         track = Track(
             method.restore(saved.model),
             [series_name(name, channel) for channel in saved.channels],
@@ -75,22 +75,6 @@ def load_key(name: str, snapshot: bytes, settings: dict[str, Any], method: Metho
         )
         key.tracks.update(dict.fromkeys(saved.channels, track))
     return key
-
-
-def save_clock(clock: Clock) -> bytes:
-    return pack(_CLOCK, msgspec.structs.asdict(clock))
-
-
-def load_clock(snapshot: bytes) -> Clock:
-    clock: Clock = _converted(unpack(_CLOCK, snapshot), Clock)
-    return clock
-
-
-def _converted(fields: object, shape: Any) -> Any:
-    try:
-        return msgspec.convert(fields, shape)
-    except msgspec.ValidationError as error:
-        raise SnapshotError(f"the snapshot is damaged: {error}") from error
 
 
 def _with(setting: str, value: object) -> str:

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.online.series.batch import NEW, Method
-from streamer.durations import DAY
 from streamer.events import Reason, Rejection, Samples, series_name
 from streamer.formats.output.stamps import stamp_like
 from streamer.jobs.denoise.grid import Grid, by_record
@@ -16,32 +15,22 @@ from streamer.jobs.denoise.keys import Key, KeyTable
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
+from streamer.time_units import DAY, read_duration
 
 MOST_JOINT_CHANNELS = 64
 
 
 class Scheduler:
-    """Schedules one batch. It moves the keys and grids on and makes new models, but runs none.
+    """Schedules one batch. It moves the keys and grids on and makes new models, but runs none."""
 
-    `step` and `expire` are those settings in seconds.
-    """
-
-    def __init__(
-        self,
-        events: Samples,
-        table: KeyTable,
-        method: Method,
-        settings: DenoiseSettings,
-        step: float | None,
-        expire: float | None,
-    ) -> None:
-        self._events, self._table, self._method = events, table, method
-        self._settings, self._step, self._expire = settings, step, expire
+    def __init__(self, events: Samples, table: KeyTable, method: Method, settings: DenoiseSettings):
+        self._events, self._table, self._method, self._settings = events, table, method, settings
+        self._expire = read_duration("expire", settings.expire)
         self._times: list[float] = events.times.tolist()
         self._clock = table.clock.follow(events.seconds)
         self._complex: set[int] = set(np.flatnonzero(~np.isnan(events.imaginary)).tolist())
         self._schedules = [Schedule(events)]
-        self._next_expiry = math.inf if expire is None else -math.inf
+        self._next_expiry = math.inf if self._expire is None else -math.inf
         self.rejections: list[Rejection] = []
         self.incidents: Counter[str] = Counter()
 
@@ -116,7 +105,7 @@ class Scheduler:
             self.incidents["filled"] += (ahead - 1) * len(track.names)
             for time in track.grid.times_between(before, ahead - 1):
                 rows = schedule.add(track, [ABSENT] * len(track.channels))
-                schedule.fills.update(dict.fromkeys(rows, (stamp_like(stamp, time), time)))
+                schedule.fills.update(dict.fromkeys(rows, stamp_like(stamp, time)))
         timed = not math.isnan(self._times[group[0]])
         if len(track.channels) > 1:
             sent = {events.channels[position]: position for position in group}
@@ -144,13 +133,13 @@ class Scheduler:
                 return None
             self._retire(idle)
         channels = [self._events.channels[position] for position in group]
-        is_complex, step = not self._complex.isdisjoint(group), self._step
+        is_complex, step = not self._complex.isdisjoint(group), self._settings.step
         track = Track(
             self._method.create(len(channels), is_complex),
             [series_name(name, channel) for channel in channels],
             channels,
             is_complex,
-            Grid(step, given=True) if step else Grid(),
+            Grid(read_duration("step", step) or 0.0, given=step is not None),
         )
         if (key := table.keys.get(name)) is None:
             # Whether an earlier key of this name was saved decides if a drop must be published.
@@ -162,7 +151,7 @@ class Scheduler:
 
     def _make_complex(self, key: Key, real: Track) -> Track:
         """Replace a real track with a complex one that will have learnt the same window."""
-        model = self._method.create(len(real.channels), is_complex=True)
+        model = self._method.create(len(real.channels), True)
         self._schedules.append(Schedule(self._events, turned_complex=[(real.model, model)]))
         track = replace(real, model=model, is_complex=True)
         key.tracks.update(dict.fromkeys(track.channels, track))

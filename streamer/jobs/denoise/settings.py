@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from streamer.jobs.methods import SERIES_METHODS
+from solvers.methods import SERIES_METHODS
 from streamer.options import option
 
 

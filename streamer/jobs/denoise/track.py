@@ -30,5 +30,5 @@ class Track:
         if times is None:
             return [None] * horizon, [math.nan] * horizon
         known = self.stamps_ahead
-        self.stamps_ahead = {time: known.get(time) or stamp_like(example, time) for time in times}
+        self.stamps_ahead = {at: known.get(at) or stamp_like(example, at)[0] for at in times}
         return [self.stamps_ahead[time] for time in times], times

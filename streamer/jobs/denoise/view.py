@@ -7,11 +7,10 @@ from typing import Any
 import msgspec
 from numpy.typing import NDArray
 
-from streamer.durations import DAY
-from streamer.jobs.denoise.delay import number
 from streamer.jobs.denoise.track import Track
 from streamer.quoting import quoted
-from streamer.results import Forecast, Number
+from streamer.results import Forecast, Number, number
+from streamer.time_units import DAY
 
 
 class ComponentView(msgspec.Struct):

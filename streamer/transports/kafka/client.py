@@ -1,6 +1,7 @@
 """What a worker needs from a Kafka client. kafka-python and confluent-kafka each provide it."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple, Protocol
@@ -49,30 +50,13 @@ class CommittedOffset(NamedTuple):
     """The offset's metadata. It tells whether a commit whose response was lost succeeded."""
 
 
-class TxnOffsets(NamedTuple):
-    """A consumer's offsets, to be committed in the producer's transaction."""
-
-    offsets: Mapping[Partition, CommittedOffset]
-    group_metadata: object
-
-
+Offsets = Mapping[Partition, CommittedOffset]
 FINISHED = " finished"
 """Ends the commit id of a task that has released the results which it held back."""
 
 
-class AssignmentChange(NamedTuple):
-    """A partition was assigned or revoked. An assigned one is paused until the first seek."""
-
-    partition: Partition
-    assigned: bool
-
-
 class RetriableError(Exception):
     """A call failed, but may succeed later or with a new client."""
-
-
-class LoginRefused(Exception):
-    """The broker did not accept the SASL credentials."""
 
 
 def within(seconds: float, call: Callable[[], object]) -> None:
@@ -98,17 +82,25 @@ class Consumer(Protocol):
     Calls raise `RetriableError`, or `UserError` where a retry cannot help.
     """
 
+    _changes: deque[tuple[Partition, bool]]
+    """Filled by the library's callbacks, perhaps on its own thread."""
+
     def subscribe(self, topic: str) -> None:
         """Join the group."""
 
-    def changes(self) -> list[AssignmentChange]:
-        """Return what happened to the assignment since the last call, in order."""
+    def changes(self) -> list[tuple[Partition, bool]]:
+        """Return the partitions assigned (True) or revoked since the last call, in order.
+
+        An assigned one is paused until the first seek.
+        """
+        return [self._changes.popleft() for _ in range(len(self._changes))]
 
     def group_metadata(self) -> object | None:
         """Return the generation that fences a commit; None during a rebalance."""
 
     def is_rebalancing(self) -> bool:
         """Return whether a rebalance keeps it from reading the partitions that it still has."""
+        return False
 
     def assign(self, partition: Partition, offset: int) -> None:
         """Read this partition alone, outside the group."""
@@ -127,7 +119,7 @@ class Consumer(Protocol):
     def committed(self, partitions: Sequence[Partition]) -> dict[Partition, CommittedOffset]:
         """Return the group's offsets, once no transaction is pending on them."""
 
-    def commit(self, offsets: Mapping[Partition, CommittedOffset]) -> None: ...
+    def commit(self, offsets: Offsets) -> None: ...
 
     def close(self) -> None: ...
 
@@ -135,7 +127,12 @@ class Consumer(Protocol):
 class Producer(Protocol):
     """After `RetriableError`, a producer can only be closed."""
 
-    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
-        """Return once the records are stored: in one transaction, if this producer has an id."""
+    def send(
+        self,
+        records: Sequence[ProducerRecords],
+        offsets: Offsets | None = None,
+        group_metadata: object = None,
+    ) -> None:
+        """Return once the records are stored: with an id, in one transaction with the offsets."""
 
     def close(self) -> None: ...

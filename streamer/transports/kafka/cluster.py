@@ -1,11 +1,12 @@
 """A connected cluster, which says what to do when it cannot be reached or refuses a topic."""
 
+import re
 import time
 from collections.abc import Mapping
 from contextlib import closing
 
 from streamer.errors import UserError
-from streamer.transports.kafka.client import RECORD_BYTES, LoginRefused, RetriableError, TopicInfo
+from streamer.transports.kafka.client import RECORD_BYTES, RetriableError, TopicInfo
 from streamer.transports.kafka.connection import Connection
 from streamer.transports.kafka.kafka_python_client import KafkaPythonAdmin
 from streamer.transports.kafka.settings import ConnectionSettings
@@ -18,14 +19,15 @@ class Cluster(KafkaPythonAdmin):
         self.servers = servers
         self.connection = Connection(servers, settings)
         try:
-            super().__init__(self.connection.config, logs_in=bool(settings.sasl_username))
-        except LoginRefused as error:
-            raise UserError(
-                f"Kafka at {servers} refused the login of {settings.sasl_username!r} by "
-                f"{settings.sasl_mechanism}; check the user name and the password, then "
-                "--sasl-mechanism and --tls"
-            ) from error
+            super().__init__(self.connection.config)
         except RetriableError as cause:
+            # A broker hangs up as it refuses a login, and over TLS the library may see only that.
+            if settings.sasl_username and re.search("SaslAuth|socket disconnected", str(cause)):
+                raise UserError(
+                    f"Kafka at {servers} refused the login of {settings.sasl_username!r} by "
+                    f"{settings.sasl_mechanism}; check the user name and the password, then "
+                    "--sasl-mechanism and --tls"
+                ) from cause
             if "CERTIFICATE_VERIFY_FAILED" in str(cause):
                 raise UserError(
                     f"cannot trust Kafka at {servers} ({cause}); name its authority with --tls-ca"

@@ -2,27 +2,21 @@
 
 import uuid
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from streamer.transports.kafka.client import (
     FINISHED,
     CommittedOffset,
     Consumer,
+    Offsets,
     Producer,
     ProducerRecords,
     RetriableError,
-    TxnOffsets,
 )
-from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.snapshots import PIECE_BYTES
 from streamer.transports.kafka.tasks import Task
+from streamer.transports.kafka.topics import WorkerContext
 
 PIECES_PER_TRANSACTION = (8 << 20) // PIECE_BYTES
-
-
-class _Attempt(NamedTuple):
-    id: str
-    tasks: Sequence[Task]
 
 
 class Committer:
@@ -37,7 +31,7 @@ class Committer:
         )
         self._producer: Producer | None = None
         self._attempts = 0
-        self._in_doubt: _Attempt | None = None
+        self._in_doubt: tuple[str, Sequence[Task]] | None = None
 
     def connect(self) -> Producer:
         """Return the producer. A new one fences the last, and so ends its open transaction."""
@@ -55,9 +49,9 @@ class Committer:
 
     def commit(self, tasks: Sequence[Task], consumer: Consumer, group_metadata: object) -> None:
         self._attempts += 1
-        attempt = _Attempt(f"{self._worker_id}:{self._attempts}", tasks)
+        commit_id = f"{self._worker_id}:{self._attempts}"
         offsets = {
-            task.partition: CommittedOffset(task.offset, attempt.id + FINISHED * task.is_finished)
+            task.partition: CommittedOffset(task.offset, commit_id + FINISHED * task.is_finished)
             for task in tasks
         }
         snapshots = [task.outbox.snapshot for task in tasks if task.outbox.snapshot]
@@ -66,8 +60,8 @@ class Committer:
         manifests = [written.manifest for written in snapshots]
         tombstones = [record for written in snapshots for record in written.tombstones]
         if self._transactional_id:
-            self._in_doubt = attempt
-            self._send(records + manifests + tombstones, TxnOffsets(offsets, group_metadata))
+            self._in_doubt = commit_id, tasks
+            self._send(records + manifests + tombstones, offsets, group_metadata)
             self._in_doubt = None
             return
         # Each step is safe only once those before it are stored. The offsets precede the
@@ -82,16 +76,21 @@ class Committer:
         self.connect()
         if self._in_doubt is None:
             return []
-        attempt = self._in_doubt
-        found = consumer.committed([task.partition for task in attempt.tasks])
+        commit_id, tasks = self._in_doubt
+        found = consumer.committed([task.partition for task in tasks])
         self._in_doubt = None
         ids = {each.commit_id.removesuffix(FINISHED) for each in found.values()}
-        return list(attempt.tasks) if attempt.id in ids else []
+        return list(tasks) if commit_id in ids else []
 
-    def _send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
+    def _send(
+        self,
+        records: Sequence[ProducerRecords],
+        offsets: Offsets | None = None,
+        group_metadata: object = None,
+    ) -> None:
         try:
-            if records or txn:
-                self.connect().send(records, txn)
+            if records or offsets:
+                self.connect().send(records, offsets, group_metadata)
         except RetriableError:
             self.close()
             raise

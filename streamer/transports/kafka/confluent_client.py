@@ -19,12 +19,12 @@ from streamer.events import Message
 from streamer.transports.kafka.client import (
     RECORD_BYTES,
     TRANSACTION_SECONDS,
-    AssignmentChange,
     CommittedOffset,
+    Consumer,
+    Offsets,
     Partition,
     ProducerRecords,
     RetriableError,
-    TxnOffsets,
     within,
 )
 
@@ -68,9 +68,9 @@ def _translated() -> Iterator[None]:
         raise RetriableError(error.str()) from exception
 
 
-class ConfluentConsumer:
+class ConfluentConsumer(Consumer):
     def __init__(self, config: Mapping[str, str], fetch_wait_ms: int) -> None:
-        self._changes: list[AssignmentChange] = []
+        self._changes = deque()
         self._topic = ""
         defaults = {
             "enable.auto.commit": False,
@@ -95,14 +95,10 @@ class ConfluentConsumer:
         self._consumer.incremental_assign(
             [TopicPartition(p.topic, p.partition, 0) for p in partitions]
         )
-        self._changes += [AssignmentChange(_partition(each), True) for each in partitions]
+        self._changes += [(_partition(each), True) for each in partitions]
 
     def _revoked(self, _consumer: object, partitions: list[Any]) -> None:
-        self._changes += [AssignmentChange(_partition(each), False) for each in partitions]
-
-    def changes(self) -> list[AssignmentChange]:
-        changes, self._changes = self._changes, []
-        return changes
+        self._changes += [(_partition(each), False) for each in partitions]
 
     def group_metadata(self) -> object | None:
         with _translated():
@@ -111,13 +107,11 @@ class ConfluentConsumer:
         known = metadata.startswith(b"CGMDv2:")
         return None if known and struct.unpack_from("=i", metadata, 7)[0] < 0 else metadata
 
-    def is_rebalancing(self) -> bool:
-        return False
-
     def assign(self, partition: Partition, offset: int) -> None:
         self._topic = partition.topic
         with _translated():
             self._consumer.incremental_unassign(self._consumer.assignment())
+            self._consumer.resume([TopicPartition(*partition)])  # a pause outlasts its assignment
             self._consumer.incremental_assign([TopicPartition(*partition, offset)])
 
     def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
@@ -170,7 +164,7 @@ class ConfluentConsumer:
         stored = [each for each in found if each.offset >= 0]
         return {_partition(p): CommittedOffset(p.offset, p.metadata or "") for p in stored}
 
-    def commit(self, offsets: Mapping[Partition, CommittedOffset]) -> None:
+    def commit(self, offsets: Offsets) -> None:
         with _translated():
             self._consumer.commit(offsets=_native(offsets), asynchronous=False)
 
@@ -206,7 +200,12 @@ class ConfluentProducer:
             if self._transactional:
                 self._producer.init_transactions(_CALL_SECONDS)
 
-    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
+    def send(
+        self,
+        records: Sequence[ProducerRecords],
+        offsets: Offsets | None = None,
+        group_metadata: object = None,
+    ) -> None:
         producer, deadline = self._producer, time.monotonic() + self._timeout
         with _translated():
             if self._transactional:
@@ -223,9 +222,9 @@ class ConfluentProducer:
             if unsent:
                 raise RetriableError(f"Kafka did not answer within {self._timeout} s")
             if self._transactional:
-                if txn:
+                if offsets:
                     # librdkafka 2.16 ignores this timeout once the coordinator has died.
-                    arguments = _native(txn.offsets), txn.group_metadata, _CALL_SECONDS
+                    arguments = _native(offsets), group_metadata, _CALL_SECONDS
                     within(_CALL_SECONDS, partial(producer.send_offsets_to_transaction, *arguments))
                 producer.commit_transaction(_CALL_SECONDS)
 
@@ -239,5 +238,5 @@ def _partition(native: Any) -> Partition:
     return Partition(native.topic, native.partition)
 
 
-def _native(offsets: Mapping[Partition, CommittedOffset]) -> list[Any]:
+def _native(offsets: Offsets) -> list[Any]:
     return [TopicPartition(*partition, *committed) for partition, committed in offsets.items()]

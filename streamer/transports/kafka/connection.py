@@ -8,7 +8,8 @@ import ssl
 from collections.abc import Iterator
 from pathlib import Path
 
-from streamer.errors import UserError, as_user_error
+from streamer.errors import UserError
+from streamer.options import read_text
 from streamer.transports.kafka import kafka_python_client
 from streamer.transports.kafka.client import Consumer, Producer
 from streamer.transports.kafka.settings import PASSWORD_VARIABLE, ConnectionSettings
@@ -90,7 +91,7 @@ def _security(settings: ConnectionSettings) -> dict[str, str]:
     }
     config = {name: str(path) for name, path in files.items() if path}
     for path in config.values():
-        _read(Path(path))
+        read_text(Path(path))
     if settings.tls_ca:
         try:
             ssl.create_default_context(cafile=settings.tls_ca)
@@ -102,7 +103,7 @@ def _security(settings: ConnectionSettings) -> dict[str, str]:
             raise UserError("SASL needs --sasl-username")
         return config | {"security.protocol": transport}
     file = settings.sasl_password_file
-    password = _read(file).rstrip("\r\n") if file else os.environ.get(PASSWORD_VARIABLE)
+    password = read_text(file).rstrip("\r\n") if file else os.environ.get(PASSWORD_VARIABLE)
     if not password:
         raise UserError(f"SASL needs a password, in {PASSWORD_VARIABLE} or --sasl-password-file")
     return config | {
@@ -115,7 +116,7 @@ def _security(settings: ConnectionSettings) -> dict[str, str]:
 
 def _passed_through(settings: ConnectionSettings) -> Iterator[tuple[str, str]]:
     file = settings.kafka_config
-    lines = enumerate(_read(file).splitlines() if file else (), 1)
+    lines = enumerate(read_text(file).splitlines() if file else (), 1)
     pairs = [(f"line {number} of {file}", line.strip()) for number, line in lines]
     for place, pair in [*pairs, *(("--kafka-option", pair) for pair in settings.kafka_option)]:
         if pair and not pair.startswith(("#", "!")):
@@ -123,11 +124,3 @@ def _passed_through(settings: ConnectionSettings) -> Iterator[tuple[str, str]]:
             if not equals or not re.fullmatch(r"[\w.]+", name.strip()):
                 raise UserError(f"{place} is not like name=value")
             yield name.strip().replace("_", "."), value.strip()
-
-
-def _read(path: Path) -> str:
-    try:
-        with as_user_error(f"cannot read {path}"):
-            return path.read_text(encoding="utf-8-sig")
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text; save it as UTF-8") from None

@@ -1,4 +1,7 @@
-"""The client interface and the admin client on kafka-python. No other module imports it."""
+"""The client interface and the admin client on kafka-python. No other module imports it.
+
+It uses private attributes, so the version is pinned, and its test lists each of them.
+"""
 
 import logging
 from collections import deque
@@ -19,33 +22,17 @@ from streamer.events import Message
 from streamer.transports.kafka.client import (
     RECORD_BYTES,
     TRANSACTION_SECONDS,
-    AssignmentChange,
     CommittedOffset,
-    LoginRefused,
+    Consumer,
+    Offsets,
     Partition,
     ProducerRecords,
     RetriableError,
     TopicInfo,
-    TxnOffsets,
     within,
 )
 
 log = logging.getLogger(__name__)
-
-PRIVATE_ATTRIBUTES = (
-    "KafkaConsumer._coordinator._do_join_and_sync_async",
-    "KafkaConsumer._coordinator._generation.generation_id",
-    "KafkaConsumer._coordinator.rejoining",
-    "KafkaConsumer._fetcher._completed_fetches",
-    "KafkaConsumer._fetcher._fetchable_partitions",
-    "KafkaConsumer._fetcher._next_partition_records",
-    "KafkaProducer._sender.force_close",
-    "KafkaProducer._sender.wakeup",
-    "KafkaProducer._transaction_manager.begin_commit",
-    "KafkaProducer._transaction_manager.send_offsets_to_transaction",
-    "CooperativeStickyAssignor.member_assignment",
-)
-"""What is used here beyond the library's public interface, and so why its version is pinned."""
 
 _CLIENTS = (kafka.KafkaConsumer, kafka.KafkaProducer, kafka.KafkaAdminClient)
 _SPELLINGS = {
@@ -93,7 +80,9 @@ class _LibraryLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         log.debug("kafka-python: %s", record.getMessage())
         if str(record.msg).startswith("Bootstrap connection") and isinstance(record.args, tuple):
-            self.cause = next((arg for arg in record.args if isinstance(arg, Exception)), None)
+            cause = next((arg for arg in record.args if isinstance(arg, Exception)), None)
+            if not (self.cause and isinstance(cause, errors.KafkaTimeoutError)):
+                self.cause = cause
 
 
 _library_log = _LibraryLog(logging.WARNING)
@@ -146,17 +135,12 @@ def _typed(name: str, text: str, default: object) -> object:
 class KafkaPythonAdmin:
     """Connects at once. Its methods raise `RetriableError`, and may be called from any thread."""
 
-    def __init__(self, config: Mapping[str, str], logs_in: bool) -> None:
+    def __init__(self, config: Mapping[str, str]) -> None:
         _library_log.cause = None
         try:
             self._admin = _connect(kafka.KafkaAdminClient, config, request_timeout_ms=_CALL_MS)
         except RetriableError as error:
-            cause: object = _library_log.cause
-            # A broker hangs up as it refuses a login, and over TLS the library may see only that.
-            hung_up = logs_in and "socket disconnected" in str(cause)
-            if hung_up or isinstance(cause, errors.SaslAuthenticationFailedError):
-                raise LoginRefused from error
-            raise RetriableError(cause or "no answer") from error
+            raise RetriableError(_library_log.cause or "no answer") from error
 
     def close(self) -> None:
         with suppress(RetriableError), _translated():
@@ -281,10 +265,10 @@ def _keep_finished_joins(consumer: Any, assignor: _Assignor) -> None:
     coordinator._do_join_and_sync_async = join_unless_done
 
 
-class KafkaPythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
+class KafkaPythonConsumer(Consumer, kafka.ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, config: Mapping[str, str], fetch_wait_ms: int) -> None:
         self._assignor = _Assignor()
-        self._changes: deque[AssignmentChange] = deque()  # filled on the library's I/O thread
+        self._changes = deque()
         self._owned: set[Any] = set()
         self._consumer = _connect(
             kafka.KafkaConsumer,
@@ -309,20 +293,17 @@ class KafkaPythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc
         for partition in assigned:
             self._consumer.pause(partition)
             self._consumer.seek(partition, 0)  # a place holder; poll refuses to run without one
-            self._changes.append(AssignmentChange(Partition(*partition), True))
+            self._changes.append((Partition(*partition), True))
         self._owned.update(assigned)
 
     def on_partitions_revoked(self, revoked: Any) -> None:
-        self._changes.extend(AssignmentChange(Partition(*each), False) for each in revoked)
+        self._changes.extend((Partition(*each), False) for each in revoked)
         self._owned.difference_update(revoked)
 
     def on_partitions_lost(self, lost: Any) -> None:
         # Otherwise the assignor claims them on rejoining, though they have a new owner.
         self._assignor.member_assignment = None
         self.on_partitions_revoked(lost)
-
-    def changes(self) -> list[AssignmentChange]:
-        return [self._changes.popleft() for _ in range(len(self._changes))]
 
     def group_metadata(self) -> object | None:
         metadata = self._consumer.group_metadata()
@@ -337,7 +318,7 @@ class KafkaPythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc
     def assign(self, partition: Partition, offset: int) -> None:
         with _translated():
             self._consumer.assign([TopicPartition(*partition)])
-            self._consumer.seek(TopicPartition(*partition), offset)
+            self.seek(partition, offset)
 
     def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
         with _translated():
@@ -372,7 +353,7 @@ class KafkaPythonConsumer(kafka.ConsumerRebalanceListener):  # type: ignore[misc
             }
         return {p: CommittedOffset(c.offset, c.metadata or "") for p, c in found.items() if c}
 
-    def commit(self, offsets: Mapping[Partition, CommittedOffset]) -> None:
+    def commit(self, offsets: Offsets) -> None:
         with _translated():
             self._consumer.commit(_native(offsets), _CALL_MS)
 
@@ -405,11 +386,18 @@ class KafkaPythonProducer:
                 self.close()
                 raise
 
-    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
+    def send(
+        self,
+        records: Sequence[ProducerRecords],
+        offsets: Offsets | None = None,
+        group_metadata: object = None,
+    ) -> None:
         with _translated():
-            within(self._timeout, lambda: self._send(records, txn))
+            within(self._timeout, lambda: self._send(records, offsets, group_metadata))
 
-    def _send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None) -> None:
+    def _send(
+        self, records: Sequence[ProducerRecords], offsets: Offsets | None, metadata: object
+    ) -> None:
         producer = self._producer
         topics = {each.topic for each in records}
         counts = {topic: len(producer.partitions_for(topic)) for topic in topics}
@@ -427,9 +415,8 @@ class KafkaPythonProducer:
                 future.get()
         if self._transactional:
             manager = producer._transaction_manager
-            if txn:
-                offsets = _native(txn.offsets)
-                self._wait_for(manager.send_offsets_to_transaction(offsets, txn.group_metadata))
+            if offsets:
+                self._wait_for(manager.send_offsets_to_transaction(_native(offsets), metadata))
             self._wait_for(manager.begin_commit())
 
     def _wait_for(self, request: Any) -> None:
@@ -450,5 +437,5 @@ class KafkaPythonProducer:
             self._producer._sender.force_close()
 
 
-def _native(offsets: Mapping[Partition, CommittedOffset]) -> dict[Any, Any]:
+def _native(offsets: Offsets) -> dict[Any, Any]:
     return {TopicPartition(*p): OffsetAndMetadata(*c, -1) for p, c in offsets.items()}

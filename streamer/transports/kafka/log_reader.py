@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from streamer.events import Message
 from streamer.transports.kafka.client import Consumer, Partition, RetriableError
 from streamer.transports.kafka.cluster import Cluster
-from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, manifests_among
+from streamer.transports.kafka.snapshots import SnapshotLog
 
 _STALL_SECONDS = 30
-_TAIL_OFFSETS = 32  # each may hold a snapshot piece, so few are read at a time
 
 
 class LogReader:
@@ -30,9 +29,9 @@ class LogReader:
             self._consumer.close()
         self._consumer = None
 
-    def bounds(self, partition: Partition, stable: bool = False) -> tuple[int, int]:
+    def bounds(self, partition: Partition) -> tuple[int, int]:
         start = self.cluster.start_offsets([partition])[partition]
-        return start, self.cluster.end_offsets([partition], stable=stable)[partition]
+        return start, self.cluster.end_offsets([partition], stable=False)[partition]
 
     def read(self, partition: Partition, start: int, end: int) -> Iterator[list[Message]]:
         """Yield the committed records in [start, end), of which the last may be a marker."""
@@ -56,12 +55,3 @@ class LogReader:
         stored = SnapshotLog(partition)
         stored.read(m for batch in self.read(partition, *self.bounds(partition)) for m in batch)
         return stored
-
-    def last_manifest(self, partition: Partition) -> Manifest | None:
-        """Search from the end, which spares reading the snapshot. Raises `SnapshotError`."""
-        start, end = self.bounds(partition, stable=True)
-        for stop in range(end, start, -_TAIL_OFFSETS):
-            batches = self.read(partition, max(start, stop - _TAIL_OFFSETS), stop)
-            if found := list(manifests_among((m.key, m.value) for b in batches for m in b)):
-                return found[-1]
-        return None

@@ -9,13 +9,12 @@ from queue import SimpleQueue
 from typing import NamedTuple
 
 from solvers.snapshot import SnapshotError
-from streamer.errors import UserError, as_user_error
-from streamer.formats.decoder import RegistryUnavailable
+from streamer.errors import Unavailable, UserError, as_user_error
 from streamer.transports.kafka.client import Partition, RetriableError
-from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.log_reader import LogReader
 from streamer.transports.kafka.rekeying import RekeyTask
 from streamer.transports.kafka.tasks import ModelTask, Task
+from streamer.transports.kafka.topics import WorkerContext
 
 log = logging.getLogger(__name__)
 
@@ -182,7 +181,7 @@ class Recovery:
             if not abandoned.is_set():
                 try:
                     future.set_result(recover(self._context, self._reader, partition, abandoned))
-                except (RetriableError, RegistryUnavailable) as error:
+                except (RetriableError, Unavailable) as error:
                     if not abandoned.is_set() and time.monotonic() > quiet_until:
                         quiet_until = time.monotonic() + _WARNING_SECONDS
                         log.warning("restoring %s will be tried again: %s", partition, error)

@@ -9,9 +9,8 @@ from streamer.jobs.job import Outcome
 from streamer.monitor import Monitor
 from streamer.state.packed import pack_events
 from streamer.transports.kafka.client import RECORD_BYTES, Partition, ProducerRecords
-from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.tasks import PendingOutcome, Task
-from streamer.transports.kafka.topics import task_of
+from streamer.transports.kafka.topics import WorkerContext, task_of
 
 _PACK_BYTES = 512 << 10
 

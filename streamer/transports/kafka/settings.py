@@ -8,32 +8,34 @@ from typing import Self
 from streamer.errors import UserError
 from streamer.options import option
 
-SCHEME = "kafka://"
 PASSWORD_VARIABLE = "LOWRANK_SASL_PASSWORD"
 """Holds the password itself. There is no such flag, because anyone can read a command line."""
 
-TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
+TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
+_JOBS, _AND_IMPORT = "denoise complete", "denoise complete import"
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?")
 
 
 @dataclass(frozen=True)
 class KafkaSettings:
     group: str | None = option(
-        None, "Consumer group; workers with the same name share the job. Named after the topics."
+        None, "Consumer group, whose workers share the models. A job names it after its topics."
     )
     direct: bool = option(
-        False, "Skip re-keying, because each series or matrix lies in one input partition."
+        False, "Skip re-keying, as each series or matrix lies in one partition.", only=_AND_IMPORT
     )
     at_least_once: bool = option(
-        False, "Use no transactions. A crash may then publish some results twice."
+        False, "Use no transactions. A crash may then publish some results twice.", only=_JOBS
     )
     tasks: int = option(
-        12, "Partitions of the internal topics of a new group.", minimum=1, maximum=1024
+        12, "Partitions of a new group's own topics.", minimum=1, maximum=1024, only=_AND_IMPORT
     )
-    commit_interval: float = option(0.1, "Seconds between commits.", minimum=0, maximum=60)
-    snapshot_interval: float = option(10.0, "Seconds between snapshots of a task.", minimum=0)
+    commit_interval: float = option(
+        0.1, "Seconds between commits.", minimum=0, maximum=60, only=_JOBS
+    )
+    snapshot_interval: float = option(10.0, "Seconds between snapshots.", minimum=0, only=_JOBS)
     advertise: str | None = option(
-        None, "URL at which clients reach this worker; that of --listen when absent."
+        None, "URL at which clients reach this worker; that of --listen when absent.", only=_JOBS
     )
 
 
@@ -61,21 +63,7 @@ class ConnectionSettings:
     )
 
 
-@dataclass(frozen=True)
-class _Group:
-    group: str | None = option(None, "The consumer group that has the models.")
-
-
-@dataclass(frozen=True)
-class _NewGroup(_Group):
-    direct: bool = option(False, "The group runs with --direct.")
-    tasks: int = option(KafkaSettings.tasks, "Partitions of the internal topics of a new group.")
-
-
-SECTIONS: dict[str, dict[str, type]] = {
-    command: {"Kafka": section, "Kafka connection": ConnectionSettings}
-    for command, section in {"job": KafkaSettings, "export": _Group, "import": _NewGroup}.items()
-}
+SECTIONS = {"Kafka": KafkaSettings, "Kafka connection": ConnectionSettings}
 
 
 @dataclass(frozen=True)
@@ -90,10 +78,10 @@ class TopicAddress:
             raise UserError(
                 f"a Kafka address takes no password; use --sasl-username and {PASSWORD_VARIABLE}"
             )
-        servers, _, topic = url.removeprefix(SCHEME).partition("/")
+        servers, _, topic = url.removeprefix("kafka://").partition("/")
         found = [_SERVER.fullmatch(server) for server in servers.split(",")]
         valid = [f"{m[1]}:{m[2] or 9092}" for m in found if m and int(m[2] or 0) < 65536]
-        if len(valid) < len(found) or not TOPIC_NAME.fullmatch(topic):
+        if len(valid) < len(found) or not TOPIC.fullmatch(topic):
             raise UserError(
                 f"{url!r} is not like kafka://host:9092/topic, where the topic's name has "
                 "letters, digits, '.', '_' and '-'"

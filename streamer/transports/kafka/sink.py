@@ -5,13 +5,14 @@ import time
 from contextlib import closing
 from operator import methodcaller
 
-from streamer.errors import as_user_error
-from streamer.formats.output.encoders import Encoder, encoder_for
+from streamer.errors import UserError, as_user_error
+from streamer.formats.base import Format
+from streamer.formats.output.encoders import encoder_for
 from streamer.results import Results
+from streamer.transports.base import Sink
 from streamer.transports.kafka.client import Producer, ProducerRecords, RetriableError
 from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.settings import ConnectionSettings, TopicAddress
-from streamer.transports.runner import Sink
 from streamer.transports.spec import JobSpec
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,7 @@ _RECORDS_PER_SEND = 10_000
 _RETRY_SECONDS = 120
 
 
-def result_records(topic: str, results: Results, encoder: Encoder) -> ProducerRecords:
+def result_records(topic: str, results: Results, encoder: Format) -> ProducerRecords:
     keys = list(map(str.encode, map(methodcaller("message_key"), results)))
     return ProducerRecords(topic, keys, encoder.messages(results))
 
@@ -41,8 +42,7 @@ class TopicSink(Sink):
     def write(self, results: Results) -> None:
         for start in range(0, len(results), _RECORDS_PER_SEND):
             part = results[start : start + _RECORDS_PER_SEND]
-            with as_user_error(self._failure, RetriableError):
-                self._send(result_records(self._topic, part, self._encoder))
+            self._send(result_records(self._topic, part, self._encoder))
 
     def _send(self, records: ProducerRecords) -> None:
         give_up = time.monotonic() + _RETRY_SECONDS
@@ -53,7 +53,7 @@ class TopicSink(Sink):
             except RetriableError as error:
                 self.close()
                 if time.monotonic() > give_up:
-                    raise
+                    raise UserError(f"{self._failure}: {error}") from error
                 log.warning("writing to the topic %s will be tried again: %s", self._topic, error)
                 time.sleep(1)
 

@@ -49,16 +49,6 @@ class Manifest(msgspec.Struct, frozen=True):
     generation: int = 0
     """One more than that of the manifest from which its owner started."""
 
-    def piece_keys(self) -> list[bytes]:
-        return [key for segment in self.segments for key in segment.piece_keys()]
-
-
-def manifests_among(records: Iterable[tuple[bytes | None, bytes | None]]) -> Iterator[Manifest]:
-    """Yield the manifests among these keys and values. Raises `SnapshotError`."""
-    for key, value in records:
-        if key and key.startswith(_MANIFEST) and value is not None:
-            yield msgspec.convert(snapshot.unpack("manifest", value), Manifest)
-
 
 class SnapshotRecords(NamedTuple):
     """The records of one snapshot, in the order in which they must be stored."""
@@ -90,12 +80,13 @@ class SnapshotLog:
             else:
                 self._pieces[key or b""] = value
         self._inherited = [key for key in self._pieces if key]
-        manifests = list(manifests_among(self._pieces.items()))
+        packed = [value for key, value in self._pieces.items() if key.startswith(_MANIFEST)]
+        manifests = [snapshot.unpack_as(Manifest, "manifest", each) for each in packed]
         self._generation = max((each.generation for each in manifests), default=0) + 1
         self.manifest = max(manifests, key=self._precedence, default=None)
 
     def _precedence(self, manifest: Manifest) -> tuple[bool, int, int]:
-        is_whole = all(key in self._pieces for key in manifest.piece_keys())
+        is_whole = all(key in self._pieces for s in manifest.segments for key in s.piece_keys())
         return is_whole, manifest.generation, manifest.offset
 
     def models(self) -> Iterator[tuple[str, bytes]]:

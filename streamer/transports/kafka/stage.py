@@ -7,19 +7,18 @@ import time
 from collections import Counter
 from collections.abc import Container
 
+from streamer.errors import Unavailable
 from streamer.events import Message
-from streamer.formats.decoder import RegistryUnavailable
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.monitor import Monitor
 from streamer.state.folder import StateFolder
+from streamer.transports.base import Sink
 from streamer.transports.kafka.client import Consumer, Partition, RetriableError
 from streamer.transports.kafka.committer import PIECES_PER_TRANSACTION, Committer
 from streamer.transports.kafka.recovery import Recovery
-from streamer.transports.kafka.stalls import StallDetector
 from streamer.transports.kafka.tasks import ModelTask, Outbox, Task
 from streamer.transports.kafka.watcher import ClusterWatcher
-from streamer.transports.pacing import BatchSizer, CommitPacer, SnapshotPacer
-from streamer.transports.runner import Sink
+from streamer.transports.pacing import BatchSizer, CommitPacer, SnapshotPacer, StallDetector
 
 log = logging.getLogger(__name__)
 
@@ -191,7 +190,7 @@ class Stage:
             if messages:
                 try:
                     task.process(messages, self._monitor)
-                except RegistryUnavailable as error:
+                except Unavailable as error:
                     self._note_failure(str(error))
                     self._pause(consumer, True)
 

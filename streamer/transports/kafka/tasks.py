@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.snapshot import SnapshotError
-from streamer.errors import UserError
+from streamer.errors import as_user_error
 from streamer.events import Events, Message, Rejection
 from streamer.formats.decoder import MessageDecoder
 from streamer.formats.output.encoders import encoder_for
@@ -21,9 +21,9 @@ from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor
 from streamer.state.packed import unpack_events
 from streamer.transports.kafka.client import Partition, ProducerRecords
-from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.sink import result_records
 from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, SnapshotRecords
+from streamer.transports.kafka.topics import WorkerContext
 
 _HEADER_BYTES = 1024
 
@@ -158,13 +158,9 @@ class ModelTask(Task):
         self.snapshot_due = min(self.snapshot_due, time.monotonic() + wait)
 
     def _process_pack(self, message: Message, monitor: Monitor | None) -> None:
-        try:
+        place = f"offset {message.origin} of {self.partition}"
+        with as_user_error(f"cannot read {place}, which only this job may write to", SnapshotError):
             events, extra = unpack_events(self._recipe.events, message.value or b"")
-        except SnapshotError as error:
-            raise UserError(
-                f"cannot read offset {message.origin} of {self.partition}, a topic that only this "
-                f"job may write to: {error}"
-            ) from error
         topic, number, topic_id = extra["source"]
         # Re-keying repeats itself without transactions, or if its offsets expire or are reset.
         name, count = f"{topic_id}:{number}", len(events)

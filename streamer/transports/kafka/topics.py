@@ -10,6 +10,7 @@ from streamer.transports.kafka.client import RECORD_BYTES, TopicInfo
 from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.kafka_python_client import key_hash
 from streamer.transports.kafka.settings import KafkaSettings
+from streamer.transports.spec import JobSpec
 
 _LARGE_RECORDS = {"max.message.bytes": str(RECORD_BYTES)}
 # No retention limit, so that no event expires unlearnt. Workers delete what a snapshot holds.
@@ -57,6 +58,21 @@ class TopicNames:
         assignment could give one worker all the re-keying and another all the models.
         """
         return topic if topic == self.events else self.group
+
+
+@dataclass(frozen=True)
+class WorkerContext:
+    """What all parts of a worker share, once its topics exist."""
+
+    spec: JobSpec
+    settings: KafkaSettings
+    cluster: Cluster
+    topics: TopicNames
+    input_topic: TopicInfo
+    task_topic: TopicInfo
+    """The topic whose partitions are the tasks: the events topic or, with `--direct`, the input."""
+    rejected_bytes: int
+    """The largest record that the rejected topic takes."""
 
 
 def internal_name(group: str, role: str) -> str:

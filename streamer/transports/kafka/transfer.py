@@ -2,9 +2,8 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from typing import Any
+from collections.abc import Iterator
+from contextlib import closing
 
 from solvers.snapshot import SnapshotError
 from streamer.errors import UserError, as_user_error
@@ -12,51 +11,37 @@ from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import TASK_STATE
 from streamer.state.export import Export
 from streamer.state.folder import StateFolder
-from streamer.transports.kafka.client import RetriableError, TopicInfo
 from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.committer import PIECES_PER_TRANSACTION
-from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.log_reader import LogReader
-from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings, TopicAddress
 from streamer.transports.kafka.snapshots import Manifest, SnapshotLog
-from streamer.transports.kafka.topics import TopicNames, internal_name, prepare_snapshots, task_of
+from streamer.transports.kafka.topics import (
+    TopicNames,
+    WorkerContext,
+    internal_name,
+    prepare_snapshots,
+    task_of,
+)
 
 log = logging.getLogger(__name__)
 
 
-def export_group(address: TopicAddress, settings: Callable[[type], Any]) -> Export:
+def export_group(cluster: Cluster, group: str) -> Export:
     """Return the models as of each task's last snapshot."""
-    group, recipe = settings(KafkaSettings).group, None
     models: dict[str, bytes] = {}
-    with _connected(address, settings) as cluster:
-        topic = cluster.topic(internal_name(group, "snapshots"))
-        for stored, found in _snapshots(cluster, group, topic):
-            if stored.manifest:
-                recipe = Recipe.from_description(stored.manifest.recipe, f"the group {group}")
-                models |= found
+    recipe = None
+    for stored, found in _snapshots(cluster, group):
+        if stored.manifest:
+            recipe = Recipe.from_description(stored.manifest.recipe, f"the group {group}")
+            models |= found
     if recipe is None:
         raise UserError(f"the group {group} has no saved models")
     models.pop(TASK_STATE, None)
     return Export(recipe, models)
 
 
-def import_to_group(address: TopicAddress, settings: Callable[[type], Any], export: Export) -> None:
+def import_to_group(cluster: Cluster, topics: TopicNames, tasks: int, export: Export) -> None:
     """Add the models to a stopped or new group, replacing those of the same name."""
-    topics = TopicNames.of(export.recipe.kind, address.topic, None, settings(KafkaSettings))
-    with _connected(address, settings) as cluster:
-        _add_models(cluster, topics, settings(KafkaSettings).tasks, export)
-
-
-@contextmanager
-def _connected(address: TopicAddress, settings: Callable[[type], Any]) -> Iterator[Cluster]:
-    if settings(KafkaSettings).group is None:
-        raise UserError("say which group's models you mean with --group")
-    cluster = Cluster(address.servers, settings(ConnectionSettings))
-    with closing(cluster), as_user_error(f"Kafka at {address.servers} failed", RetriableError):
-        yield cluster
-
-
-def _add_models(cluster: Cluster, topics: TopicNames, tasks: int, export: Export) -> None:
     if cluster.assignments(topics.group_of(topics.events or topics.input)):
         raise UserError(f"the group {topics.group} has running workers; stop them first")
     if topics.events is None:
@@ -68,7 +53,7 @@ def _add_models(cluster: Cluster, topics: TopicNames, tasks: int, export: Export
     by_task: dict[int, dict[str, bytes]] = defaultdict(dict)
     for key, body in export.models.items():
         by_task[task_of(key, topic.size)][key] = body
-    found = list(_snapshots(cluster, topics.group, topic))
+    found = list(_snapshots(cluster, topics.group))
     described = next((s.manifest.recipe for s, _ in found if s.manifest), export.recipe.describe())
     export.recipe.check_kind(described, f"the group {topics.group}")
     recipe, writes = Recipe.from_description(described, f"the group {topics.group}"), []
@@ -85,7 +70,7 @@ def _add_models(cluster: Cluster, topics: TopicNames, tasks: int, export: Export
         producer.send([record for written in writes for record in written.tombstones])
 
 
-def attach_folder(folder: StateFolder, context: WorkerContext, has_models: bool) -> None:
+def attach_folder(folder: StateFolder, context: WorkerContext) -> None:
     """Start a new group from `--state`, and refuse a folder that holds other models."""
     description, group = folder.description(), context.topics.group
     if description is None:
@@ -96,6 +81,7 @@ def attach_folder(folder: StateFolder, context: WorkerContext, has_models: bool)
             f"{folder.place} follows the group {description['group']}; say that with --group, or "
             f"start {group} from it with `lowrank state import` and use an empty folder"
         )
+    has_models = any(stored.manifest for stored, _ in _snapshots(context.cluster, group))
     if description["group"] and has_models:
         return
     if has_models:
@@ -110,31 +96,14 @@ def attach_folder(folder: StateFolder, context: WorkerContext, has_models: bool)
         )
     folder.require_empty_journal()
     export = Export(context.spec.recipe, Export.of_folder(folder).models)
-    _add_models(context.cluster, context.topics, context.settings.tasks, export)
+    import_to_group(context.cluster, context.topics, context.settings.tasks, export)
     folder.checkpoint(context.spec.recipe, (), group=group if export.models else None)
     log.info("the group starts from the models in %s", folder.path)
 
 
-def check_group(context: WorkerContext) -> bool:
-    """Refuse a group of another job or a newer release; return whether it has any snapshot.
-
-    Each task checks its own snapshot too, but by then the others may have committed records.
-    """
-    group, topic = context.topics.group, context.cluster.topic(context.topics.snapshots)
-    with closing(LogReader(context.cluster, group)) as reader:
-        for partition in topic.partitions if topic else ():
-            failure = f"cannot open the snapshot in {partition}, which is left as it is"
-            with as_user_error(failure, SnapshotError):
-                if manifest := reader.last_manifest(partition):
-                    context.spec.recipe.check_kind(manifest.recipe, f"the group {group}")
-                    return True
-    return False
-
-
-def _snapshots(
-    cluster: Cluster, group: str, topic: TopicInfo | None
-) -> Iterator[tuple[SnapshotLog, dict[str, bytes]]]:
+def _snapshots(cluster: Cluster, group: str) -> Iterator[tuple[SnapshotLog, dict[str, bytes]]]:
     """Yield each task's log of snapshots, and its models."""
+    topic = cluster.topic(internal_name(group, "snapshots"))
     with closing(LogReader(cluster, group)) as reader:
         for partition in topic.partitions if topic else ():
             with as_user_error(f"cannot open the snapshot in {partition}", SnapshotError):

@@ -1,50 +1,52 @@
 """`kafka://` addresses."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
-from streamer.errors import UserError
-from streamer.transports.kafka.settings import SCHEME, SECTIONS, TOPIC_NAME, TopicAddress
+from streamer.errors import UserError, as_user_error
+from streamer.state.export import Export
+from streamer.transports.base import JobContext, Runner, Sink, Transport
+from streamer.transports.kafka import settings, transfer
+from streamer.transports.kafka.client import RetriableError
+from streamer.transports.kafka.cluster import Cluster
+from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings, TopicAddress
+from streamer.transports.kafka.sink import TopicSink
+from streamer.transports.kafka.topics import TopicNames
+from streamer.transports.kafka.worker import Worker
 from streamer.transports.spec import JobSpec
-from streamer.transports.transport import Role, Sections, Transport
-
-if TYPE_CHECKING:
-    from streamer.state.export import Export
-    from streamer.transports.runner import JobContext, Runner, Sink
 
 
-class KafkaTransport(Transport):
-    roles = ("input", "output", "models")
-    is_distributed = True
-
-    def sections(self, command: str) -> Sections:
-        return SECTIONS[command]
-
-    def check(self, spec: JobSpec, role: Role) -> None:
+class Kafka(Transport):
+    def check(self, spec: JobSpec, role: str) -> None:
         places, rejected = (spec.input or "", spec.run.output), spec.run.rejected
-        addresses = [TopicAddress.parse(place) for place in places if place.startswith(SCHEME)]
+        addresses = [TopicAddress.parse(each) for each in places if each.startswith("kafka://")]
         if len(set(addresses)) < len(addresses):
             raise UserError("the job would read its own results; name another output topic")
         is_taken = any(rejected == address.topic for address in addresses)
-        if role == "input" and rejected and (is_taken or not TOPIC_NAME.fullmatch(rejected)):
+        if role == "input" and rejected and (is_taken or not settings.TOPIC.fullmatch(rejected)):
             raise UserError("with Kafka input, --rejected is the bare name of a topic of its own")
 
-    def open_runner(self, address: str, job: "JobContext") -> "Runner":
-        from streamer.transports.kafka.worker import Worker
+    def open_runner(self, job: JobContext) -> Runner:
+        return Worker(TopicAddress.parse(self.address), job)
 
-        return Worker(TopicAddress.parse(address), job)
+    def open_sink(self, spec: JobSpec, append: bool) -> Sink:
+        return TopicSink(TopicAddress.parse(self.address), spec)
 
-    def open_sink(self, address: str, spec: JobSpec, append: bool) -> "Sink":
-        from streamer.transports.kafka.sink import TopicSink
+    def load_models(self) -> Export:
+        with self._connected() as cluster:
+            return transfer.export_group(cluster, self.settings(KafkaSettings).group)
 
-        return TopicSink(TopicAddress.parse(address), spec)
+    def store_models(self, export: Export) -> None:
+        input, chosen = TopicAddress.parse(self.address).topic, self.settings(KafkaSettings)
+        with self._connected() as cluster:
+            topics = TopicNames.of(export.recipe.kind, input, None, chosen)
+            transfer.import_to_group(cluster, topics, chosen.tasks, export)
 
-    def load_models(self, address: str, settings: Callable[[type], Any]) -> "Export":
-        from streamer.transports.kafka.transfer import export_group
-
-        return export_group(TopicAddress.parse(address), settings)
-
-    def store_models(self, address: str, settings: Callable[[type], Any], export: "Export") -> None:
-        from streamer.transports.kafka.transfer import import_to_group
-
-        import_to_group(TopicAddress.parse(address), settings, export)
+    @contextmanager
+    def _connected(self) -> Iterator[Cluster]:
+        servers = TopicAddress.parse(self.address).servers
+        if self.settings(KafkaSettings).group is None:
+            raise UserError("say which group's models you mean with --group")
+        cluster = Cluster(servers, self.settings(ConnectionSettings))
+        with closing(cluster), as_user_error(f"Kafka at {servers} failed", RetriableError):
+            yield cluster

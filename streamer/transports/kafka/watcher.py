@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from streamer.errors import UserError
 from streamer.transports.kafka.client import FINISHED, Partition, RetriableError
-from streamer.transports.kafka.context import WorkerContext
+from streamer.transports.kafka.topics import WorkerContext
 
 log = logging.getLogger(__name__)
 

@@ -10,23 +10,17 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from typing import Any
 
-from streamer.errors import UserError
+from streamer.errors import Unavailable, UserError
 from streamer.jobs.job import Job
+from streamer.transports.base import JobContext, OwnedElsewhere, Runner, Sink
 from streamer.transports.kafka.client import Partition, RetriableError
 from streamer.transports.kafka.cluster import Cluster
-from streamer.transports.kafka.context import WorkerContext
-from streamer.transports.kafka.settings import (
-    SCHEME,
-    ConnectionSettings,
-    KafkaSettings,
-    TopicAddress,
-)
+from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings, TopicAddress
 from streamer.transports.kafka.stage import Stage
 from streamer.transports.kafka.tasks import ModelTask
-from streamer.transports.kafka.topics import TopicNames, prepare_topics, task_of
-from streamer.transports.kafka.transfer import attach_folder, check_group
+from streamer.transports.kafka.topics import TopicNames, WorkerContext, prepare_topics, task_of
+from streamer.transports.kafka.transfer import attach_folder
 from streamer.transports.kafka.watcher import ClusterWatcher
-from streamer.transports.runner import JobContext, OwnedElsewhere, Runner, Sink, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +34,6 @@ class Worker(Runner):
     def __init__(self, input: TopicAddress, job: JobContext) -> None:
         super().__init__(job)
         self._spec = spec = job.spec
-        spec.recipe.new_job()  # refuses bad settings before any topic is made
         self._settings = spec.settings(KafkaSettings)
         self._cluster = Cluster(input.servers, spec.settings(ConnectionSettings))
         job.resources.callback(self._cluster.close)
@@ -55,7 +48,7 @@ class Worker(Runner):
 
     def _output_topic(self) -> str | None:
         """Return the output if it is a topic of the input's cluster, as a transaction needs."""
-        if not self._spec.run.output.startswith(SCHEME):
+        if not self._spec.run.output.startswith("kafka://"):
             return None
         output = TopicAddress.parse(self._spec.run.output)
         if self._cluster.is_at(output.servers):
@@ -116,9 +109,8 @@ class Worker(Runner):
         task_topic = prepare_topics(cluster, topics, input, self._settings.tasks)
         limit = cluster.record_limit(topics.rejected)
         context = WorkerContext(spec, self._settings, cluster, topics, input, task_topic, limit)
-        has_models = check_group(context)
         if self._state:
-            attach_folder(self._state, context, has_models)
+            attach_folder(self._state, context)
         log.info(
             "group %s: %s, %s; rejected records go to %s",
             topics.group,

@@ -18,7 +18,7 @@ from streamer.events import Rejection
 from streamer.formats.output.encoders import encoder_for
 from streamer.results import Results
 from streamer.state.folder import OutputPosition
-from streamer.transports.runner import Sink
+from streamer.transports.base import Sink
 from streamer.transports.spec import JobSpec
 
 log = logging.getLogger(__name__)
@@ -29,10 +29,10 @@ _TAIL_BYTES = 4096
 class OutputFile:
     """Opens at the first write, so that a run which fails to start destroys no earlier output."""
 
-    def __init__(self, path: str, *, append: bool = False) -> None:
+    def __init__(self, path: str, append: bool = False, header: bytes = b"") -> None:
         self._path = None if path == "-" else Path(path)
         self._name = "standard output" if path == "-" else path
-        self._append = append
+        self._append, self._header = append, header
         self._stream: BinaryIO | None = None
         self._explained = partial(as_user_error, f"cannot write to {self._name}")
 
@@ -55,12 +55,12 @@ class OutputFile:
                 os.truncate(self._path, saved.size)
         return cut
 
-    def write(self, data: bytes, header: Callable[[], bytes] = bytes) -> None:
+    def write_bytes(self, data: bytes) -> None:
         with self._explained():
             if self._stream is None:
                 self._stream = self._open()
                 if not (self._append and self._path and self._path.stat().st_size):
-                    data = header() + data
+                    data = self._header + data
             if data and self._name.endswith(".gz"):
                 data = gzip.compress(data, 3, mtime=0)  # a whole member, so it can be cut here
             self._stream.write(data)
@@ -83,31 +83,22 @@ class OutputFile:
         return {str(self._path.resolve()): OutputPosition(size, checksum)}
 
     def close(self) -> None:
+        self.write_bytes(b"")  # even a run without results replaces the file
         if self._stream and self._path:
             with self._explained():
                 self._stream.close()
 
 
-class FileSink(Sink):
+class FileSink(OutputFile, Sink):
     """Results in a file, in the format that its name or the settings ask for."""
 
     def __init__(self, path: str, spec: JobSpec, append: bool) -> None:
         self._encoder = encoder_for(path.removesuffix(".gz"), spec.recipe.events, spec.formats)
-        self._file = OutputFile(path, append=append)
-
-    def resume(self, positions: Mapping[str, OutputPosition], keep: bool) -> bool:
-        return self._file.resume(positions, keep)
+        super().__init__(path, append, self._encoder.header())
 
     def write(self, results: Results) -> None:
         if results:
-            self._file.write(self._encoder.lines(results), lambda: self._encoder.header(results))
-
-    def sync(self) -> dict[str, OutputPosition]:
-        return self._file.sync()
-
-    def close(self) -> None:
-        self._file.write(b"", lambda: self._encoder.header(()))
-        self._file.close()
+            self.write_bytes(self._encoder.lines(results))
 
 
 def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]) -> bytes:

@@ -16,16 +16,17 @@ from typing import Any
 
 import numpy as np
 
+from streamer.errors import Unavailable
 from streamer.events import Decoded, Message
-from streamer.formats.decoder import MessageDecoder, RegistryUnavailable
+from streamer.formats.decoder import MessageDecoder
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import count_records
 from streamer.state.fingerprints import positions_in
 from streamer.state.folder import InputPosition
 from streamer.state.packed import pack_events
+from streamer.transports.base import EventSource, JobContext, Runner
 from streamer.transports.local.outputs import OutputFile, rejection_lines
 from streamer.transports.pacing import SnapshotPacer
-from streamer.transports.runner import EventSource, JobContext, Runner, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +79,6 @@ class LocalRunner(Runner):
             self._checkpoint()
         self._sink.close()
         if self._rejected:
-            self._rejected.write(b"")
             self._rejected.close()
 
     def unready(self) -> str | None:
@@ -93,10 +93,7 @@ class LocalRunner(Runner):
         yield self.locked_job("")
 
     def submit(self, messages: Sequence[Message]) -> Outcome:
-        try:
-            decoded = self._decoder.decode(messages)
-        except RegistryUnavailable as error:
-            raise Unavailable(str(error)) from error
+        decoded = self._decoder.decode(messages)
         with self._batch_lock:
             if self._unready or self._failure:
                 raise Unavailable(f"the job is {self._unready or 'stopping'}")
@@ -201,7 +198,7 @@ class LocalRunner(Runner):
     def _publish(self, outcome: Outcome, place: Callable[[int], str]) -> None:
         self._sink.write(outcome.results)
         if self._rejected and outcome.rejections:
-            self._rejected.write(rejection_lines(outcome.rejections, place))
+            self._rejected.write_bytes(rejection_lines(outcome.rejections, place))
         self._unsaved = True
         self.monitor.models = self._job.model_count()
         self.monitor.published(outcome, place)

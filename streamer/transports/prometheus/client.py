@@ -6,8 +6,8 @@ from urllib.parse import urlencode, urlsplit
 
 import msgspec
 
-from streamer.errors import UserError
-from streamer.http import HttpClient, Unreachable, read_token
+from streamer.errors import Unavailable, UserError
+from streamer.http import HttpClient, read_token
 from streamer.quoting import printable
 
 _TIMEOUT_SECONDS = 130  # Prometheus gives a query up after two minutes, and says why
@@ -66,7 +66,7 @@ class RangeClient:
         token = read_token(self._token_file) if self._token_file else None
         try:
             status, body = self._client.get(f"/api/v1/query_range?{urlencode(fields)}", token)
-        except Unreachable as error:
+        except Unavailable as error:
             raise QueryFailed(None, f"cannot reach {self.address}: {error}") from error
         try:
             if status == 200:

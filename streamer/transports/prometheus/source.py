@@ -4,19 +4,23 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 
-from streamer.durations import read_duration
 from streamer.errors import UserError
-from streamer.events import DEFAULT_KEY, Decoded, Reason, Samples
+from streamer.events import DEFAULT_KEY, Decoded, Reason, Samples, Stamp
 from streamer.formats.limits import MAX_ID_LENGTH
 from streamer.formats.messages.envelopes import prometheus_name
 from streamer.jobs.denoise.job import DenoiseJob
+from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.quoting import printable, quoted
+from streamer.time_units import read_duration
+from streamer.transports.base import EventSource, JobContext, LiveSeries, Runner, Transport
+from streamer.transports.local.runner import LocalRunner
 from streamer.transports.prometheus.client import Answer, QueryFailed, RangeClient
-from streamer.transports.prometheus.transport import PrometheusSettings
-from streamer.transports.runner import EventSource, LiveSeries, Runner
+from streamer.transports.prometheus.settings import PrometheusSettings
+from streamer.transports.spec import JobSpec
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +32,28 @@ _MOST_STEPS = 11_000
 _FIRST_STEPS = 16
 _PAGE_SAMPLES = 50_000
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 30.0
+_TOO_LONG = f"take more than {MAX_ID_LENGTH} characters; drop some with `sum without`"
 _TRIES = 4
 """Attempts at a request before the first answer, or with `--until-end`. Otherwise no limit."""
+
+
+class Prometheus(Transport):
+    def check(self, spec: JobSpec, role: str) -> None:
+        if spec.recipe.kind != "denoise":
+            raise UserError("Prometheus holds series, so it is an input for `lowrank denoise`")
+
+    def open_runner(self, job: JobContext) -> Runner:
+        def learnt_until(series: str) -> float | None:
+            with runner.locked_job(series) as held:
+                return held.latest_time(series) if isinstance(held, DenoiseJob) else None
+
+        step = read_duration("step", cast(DenoiseSettings, job.spec.recipe.settings).step)
+        settings, until_end = self.settings(PrometheusSettings), job.spec.run.until_end
+        source = PrometheusSource(self.address, settings, step, until_end)
+        if job.spec.run.state:
+            source.learnt_until = learnt_until
+        runner = LocalRunner(job, source)
+        return runner
 
 
 class PrometheusSource(EventSource[Samples]):
@@ -47,9 +71,8 @@ class PrometheusSource(EventSource[Samples]):
         """Gives the time of a series' last learnt sample. Samples up to it are passed over."""
         self._client = RangeClient(url, settings.prometheus_token_file)
         self._query = settings.query
-        self._backfill = (
-            0.0 if settings.backfill == "0" else read_duration("backfill", settings.backfill)
-        )
+        backfill = None if settings.backfill == "0" else settings.backfill
+        self._backfill = read_duration("backfill", backfill) or 0.0
         self._step_ms = round(1000 * (step or _DEFAULT_STEP_SECONDS))
         if self._step_ms < 1:
             raise UserError("Prometheus counts in milliseconds, so --step must be 0.001 or more")
@@ -61,16 +84,6 @@ class PrometheusSource(EventSource[Samples]):
         self._learnt: dict[str, float | None] = {}
         self._warned: set[str] = set()
         self._samples = self._known = self._skipped_steps = 0
-
-    def skip_what_is_learnt(self, runner: Runner) -> None:
-        """Leave out of the backfill the samples that the runner's saved models already hold."""
-
-        def learnt_until(series: str) -> float | None:
-            with runner.locked_job(series) as job:
-                view = job.view(series, 0) if isinstance(job, DenoiseJob) else None
-            return view.times[-1] if view and view.times else None
-
-        self.learnt_until = learnt_until
 
     def __iter__(self) -> Iterator[Decoded[Samples]]:
         step = self._step_ms
@@ -176,7 +189,7 @@ class PrometheusSource(EventSource[Samples]):
         # In time order, so that the job sees the same events however the range was cut.
         points.sort(key=lambda point: point[:2])
         first, self._samples = self._samples + 1, self._samples + len(points)
-        return _checked(_samples(points, first))
+        return _decoded(points, first)
 
     def _warn(self, message: str) -> None:
         if message not in self._warned and len(self._warned) < 100:
@@ -184,33 +197,17 @@ class PrometheusSource(EventSource[Samples]):
             log.warning("%s", message)
 
 
-def _samples(points: list[tuple[float, str, float]], first_origin: int) -> Samples:
-    times = np.array([point[0] for point in points], dtype=np.float64)
-    return Samples(
-        origins=first_origin + np.arange(len(points), dtype=np.int64),
-        keys=[point[1] for point in points],
-        times=times,
-        channels=[""] * len(points),
-        stamps=[int(at) if at.is_integer() else at for at in times.tolist()],
-        values=np.array([point[2] for point in points], dtype=np.float64),
-        imaginary=np.full(len(points), np.nan),
-        weights=np.ones(len(points)),
-    )
-
-
-def _checked(samples: Samples) -> Decoded[Samples]:
-    infinite = np.isinf(samples.values)
-    long = np.array([len(key) > MAX_ID_LENGTH for key in samples.keys], dtype=bool)
+def _decoded(points: list[tuple[float, str, float]], first_origin: int) -> Decoded[Samples]:
+    count, keys = len(points), [key for _, key, _ in points]
+    times, values = np.reshape([(at, value) for at, _, value in points], (count, 2)).T.copy()
+    stamps: list[Stamp] = [int(at) if at.is_integer() else at for at in times.tolist()]
+    origins, real = first_origin + np.arange(count), np.full(count, np.nan)
+    samples = Samples(origins, keys, times, [""] * count, stamps, values, real, np.ones(count))
+    bad = np.isinf(values) | np.array([len(key) > MAX_ID_LENGTH for key in keys], bool)
     rejections = [
-        samples.reject(i, Reason.BAD_VALUE, f"{quoted(samples.keys[i])} is infinite")
-        if infinite[i]
-        else samples.reject(
-            i,
-            Reason.TOO_LARGE,
-            f"the labels of {quoted(samples.keys[i])} take more than {MAX_ID_LENGTH} characters; "
-            "drop some with `sum without`",
-        )
-        for i in np.flatnonzero(infinite | long).tolist()
+        samples.reject(at, Reason.BAD_VALUE, f"{quoted(keys[at])} is infinite")
+        if np.isinf(values[at])
+        else samples.reject(at, Reason.TOO_LARGE, f"the labels of {quoted(keys[at])} {_TOO_LONG}")
+        for at in np.flatnonzero(bad).tolist()
     ]
-    kept = samples.take(np.flatnonzero(~(infinite | long))) if rejections else samples
-    return Decoded(kept, rejections)
+    return Decoded(samples.take(np.flatnonzero(~bad)) if rejections else samples, rejections)

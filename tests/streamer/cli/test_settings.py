@@ -21,7 +21,7 @@ def test_help_loads_no_kernel(command):
     done = subprocess.run(traced, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"numba", "numpy", "solvers"}
+    assert not loaded & {"numba", "numpy"}
 
 
 def test_a_flag_beats_a_variable(lowrank, monkeypatch):

@@ -17,6 +17,8 @@ TOYS = "tests.streamer.formats.toy_formats"
 PAIRS = Listing("pairs", f"{TOYS}:Pairs", ending=".pairs")
 GROUPS = Listing("groups", f"{TOYS}:Groups", ending=".grp", magic=(b"GRP1",))
 RESULTS = [SampleResult("a", t, t / 2, 0.0, 0.0, 0.0, 0.0, 0.0, False) for t in (1, 2, 3)]
+for each in RESULTS:
+    each.seconds = each.time
 
 
 @pytest.fixture
@@ -34,7 +36,9 @@ def python(program, *arguments, **options):
 @pytest.mark.parametrize("ending", [listing.ending for listing in FORMATS if listing.ending])
 def test_what_each_format_writes_is_recognised_and_read(ending):
     encoder = encoder_for(f"out{ending}", Samples, FormatSettings())
-    result = read(encoder.header(RESULTS) + encoder.lines(RESULTS), value_column=("value",))
+    result = read(
+        encoder.header() + encoder.lines(RESULTS), key_column=("none",), value_column=("value",)
+    )
     assert [value for _, _, value in result.events] == [0.5, 1, 1.5]
 
 
@@ -55,7 +59,7 @@ def test_a_text_format_is_written_to_messages_and_read_from_them(toys):
 @pytest.mark.parametrize("pipe", [None, [3]])
 def test_a_columnar_format_is_recognised_by_its_magic_and_read_by_group(toys, pipe):
     encoder = encoder_for("out.grp", Samples, FormatSettings())
-    written = encoder.header(RESULTS) + encoder.lines(RESULTS[:2]) + encoder.lines(RESULTS[2:])
+    written = encoder.header() + encoder.lines(RESULTS[:2]) + encoder.lines(RESULTS[2:])
     result = read(written, pipe=pipe)
     assert result.events == [("default", 1, 0.5), ("default", 2, 1), ("default", 3, 1.5)]
     assert result.origins == [1, 2, 3]

@@ -12,10 +12,9 @@ from streamer.formats.fields.bulk import bulk_events
 from streamer.formats.fields.cells import Content
 from streamer.formats.fields.columns import Heading, Row, find_columns
 from streamer.formats.limits import BadRecord
-from streamer.formats.output.encoders import Encoder
 
 
-class Pairs(Format, Encoder):
+class Pairs(Format):
     """Text with a record on each line: `<key:a|value:1>`."""
 
     title = "pairs"
@@ -29,14 +28,11 @@ class Pairs(Format, Encoder):
         except ValueError:
             raise BadRecord(Reason.MALFORMED, "these are no pairs") from None
 
-    def encoder(self):
-        return self
-
     def messages(self, results):
         return [f"<key:{r.key}|time:{r.time}|value:{r.value}>".encode() for r in results]
 
 
-class Groups(Format, Encoder):
+class Groups(Format):
     """Binary and columnar: `GRP1`, then groups of a count, the times and the values."""
 
     unit = "row"
@@ -56,10 +52,7 @@ class Groups(Format, Encoder):
 
         return RecordStream(lambda last: iter(groups), False, 1, ["row groups"], table)
 
-    def encoder(self):
-        return self
-
-    def header(self, results):
+    def header(self):
         return b"GRP1"
 
     def lines(self, results):

@@ -1,5 +1,7 @@
 """Stored values as a later release might write them."""
 
+import msgspec
+
 from solvers import snapshot
 
 NEWER_VERSION = "format version 99"
@@ -12,7 +14,8 @@ def with_newer_version(packed):
 
 def changed(packed, change):
     """Return the value after `change` has edited its fields."""
-    kind, fields = snapshot.unpack_any(packed)
+    kind, _ = msgspec.msgpack.decode(packed[10:])
+    fields = snapshot.unpack(kind, packed)
     change(fields)
     return snapshot.pack(kind, fields)
 

@@ -55,16 +55,16 @@ from streamer.transports import pacing
 from streamer.transports.local import outputs, runner as local
 
 pacing._WORK_PER_SNAPSHOT = 0
-local._CHECKPOINT_SECONDS, write, room = 0, outputs.OutputFile.write, int(sys.argv.pop())
+local._CHECKPOINT_SECONDS, write, room = 0, outputs.OutputFile.write_bytes, int(sys.argv.pop())
 
-def write_or_die(file, data, *header):
+def write_or_die(file, data):
     global room
-    write(file, data[:room], *header)
+    write(file, data[:room])
     room -= len(data)
     if room < 0:
         os.kill(os.getpid(), 9)
 
-outputs.OutputFile.write = write_or_die
+outputs.OutputFile.write_bytes = write_or_die
 main()
 """
 

@@ -36,5 +36,5 @@ def test_a_batch_has_only_the_columns_that_the_first_release_opens(samples):
 
 def test_a_batch_with_an_unknown_column_asks_for_an_upgrade(samples):
     packed = snapshot.pack("batch of samples", {"columns": samples.columns() | {"events": []}})
-    with pytest.raises(snapshot.SnapshotError, match=r"a later release wrote .*'events'"):
+    with pytest.raises(snapshot.SnapshotError, match=r"'events'.* or a later one"):
         unpack_events(Samples, packed)

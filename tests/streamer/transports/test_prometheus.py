@@ -14,8 +14,8 @@ from streamer.errors import UserError
 from streamer.events import Reason, Samples
 from streamer.formats.limits import MAX_ID_LENGTH
 from streamer.transports.prometheus import source as module
+from streamer.transports.prometheus.settings import PrometheusSettings
 from streamer.transports.prometheus.source import PrometheusSource
-from streamer.transports.prometheus.transport import PrometheusSettings
 from tests.servers import prometheus
 
 

@@ -3,16 +3,16 @@
 `toy://N` as an input is a ramp of N samples. As an output, it prints each value under that name.
 """
 
+import sys
 from dataclasses import dataclass
 
 from streamer.errors import UserError
 from streamer.events import Message, Samples
 from streamer.formats.decoder import MessageDecoder
 from streamer.options import option
+from streamer.transports.base import EventSource, Sink, Transport
 from streamer.transports.local.runner import LocalRunner
-from streamer.transports.runner import EventSource, Sink
-from streamer.transports.schemes import TRANSPORTS
-from streamer.transports.transport import Transport
+from streamer.transports.schemes import SCHEMES, Scheme
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,21 @@ class Printer(Sink):
 
 
 class ToyTransport(Transport):
-    roles = ("input", "output")
-
-    def sections(self, command):
-        return {"Toy": ToySettings} if command == "job" else {}
-
     def check(self, spec, role):
         if role == "input" and not spec.input.removeprefix("toy://").isdecimal():
             raise UserError("give the toy's input as toy://COUNT")
 
-    def open_runner(self, address, job):
-        return LocalRunner(job, Ramp(int(address.removeprefix("toy://")), job.spec))
+    def open_runner(self, job):
+        return LocalRunner(job, Ramp(int(self.address.removeprefix("toy://")), job.spec))
 
-    def open_sink(self, address, spec, append):
-        return Printer(address.removeprefix("toy://"))
+    def open_sink(self, spec, append):
+        return Printer(self.address.removeprefix("toy://"))
 
 
 if __name__ == "__main__":
-    TRANSPORTS["toy://"] = ToyTransport()
+    sections = {"Toy": ToySettings}
+    sys.modules["streamer.transports.toy"] = sys.modules[__name__]  # as if this file were there
+    SCHEMES.append(Scheme("toy://", "toy:ToyTransport", ("input", "output"), sections))
     from streamer.cli.main import main  # the commands take their options from the table
 
     main()

@@ -51,7 +51,7 @@ def serving(*jobs, token_file=None, **web):
         for job in jobs:
             kind, options = (job, {}) if isinstance(job, str) else job
             spec = build_spec(kind, None, {"output": os.devnull, **options})
-            runners.append(runner := assemble(spec, metrics, resources).runner)
+            runners.append(runner := assemble(spec, metrics, resources)[0])
             resources.callback(threads.submit(runner.run).result)
             resources.callback(runner.stop)
         settings = WebSettings("127.0.0.1:0", token_file, **web)

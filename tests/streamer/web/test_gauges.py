@@ -3,7 +3,7 @@ import math
 import pytest
 
 from streamer.results import SampleResult
-from streamer.transports.runner import LiveSeries
+from streamer.transports.base import LiveSeries
 from streamer.web import gauges
 from streamer.web.gauges import SeriesCollector, SeriesGauges
 from tests.streamer.web.records import START, STEP, samples

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.store.saving import Stored
+from solvers.snapshot import Stored
 
 _OVERALL = {
     "clock": 0,  # entries learnt

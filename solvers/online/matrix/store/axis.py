@@ -10,7 +10,7 @@ from solvers.jit.intrinsics import prefetch
 from solvers.jit.simd import SINGLES, aligned_zeros
 from solvers.online.matrix.store import index
 from solvers.online.matrix.store.index import ABSENT, splitmix
-from solvers.online.matrix.store.saving import Stored, load
+from solvers.snapshot import Stored, load
 
 Slots = NDArray[np.int64]
 

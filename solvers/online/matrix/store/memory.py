@@ -13,8 +13,7 @@ from solvers.jit import inlined, kernel
 from solvers.online.matrix.store import index
 from solvers.online.matrix.store.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis, Slots
 from solvers.online.matrix.store.index import ABSENT
-from solvers.online.matrix.store.saving import Stored, load
-from solvers.snapshot import refuse_unknown
+from solvers.snapshot import Stored, load, refuse_unknown
 
 Values = NDArray[np.float64]
 """A row of parts for each entry."""

@@ -18,13 +18,7 @@ from solvers.jit import subroutine
 from solvers.jit.views import take_matrix
 from solvers.online.series import window
 from solvers.online.series.dense import add_combination, copy, dot, fill
-from solvers.online.series.pmap.trajectory import (
-    average_projection,
-    iterate_subspace,
-    lag_covariance,
-    linear_recurrence,
-    projector,
-)
+from solvers.online.series.pmap import trajectory
 from solvers.online.series.types import Array, Head, State
 
 SPARE = 2  # vectors tracked beyond a chosen rank, so that a new oscillation can be noticed
@@ -74,23 +68,23 @@ def refit(state: State, scratch: Array) -> None:
 
     _choose_penalty(state)
     _pull_towards_values(state, head.penalty, series)
-    lag_covariance(series, square)
+    trajectory.lag_covariance(series, square)
     for _ in range(2 if grown else 1):
-        iterate_subspace(square, basis, tracked, work)
+        trajectory.iterate_subspace(square, basis, tracked, work)
     if not head.fixed_rank and (grown or head.refits % _REVIEW_EVERY == 0):
         _pull_towards_values(state, 0.0, series)
-        lag_covariance(series, square)
+        trajectory.lag_covariance(series, square)
         head.rank = min(most, _count_strong(head, basis, square, tracked, work))
         _pull_towards_values(state, head.penalty, series)
     head.refits += 1
     for k in range(tracked):
         copy(state.basis[k], basis[k])
 
-    projector(basis, head.rank, square, work)
-    linear_recurrence(square, state.recurrence[: rows - 1])
+    trajectory.projector(basis, head.rank, square, work)
+    trajectory.linear_recurrence(square, state.recurrence[: rows - 1])
     for index in range(head.channels):
         fit = state.fit[index, : head.held]
-        average_projection(square, series[index], fit, work)
+        trajectory.average_projection(square, series[index], fit, work)
         centre, scale = state.channels[index].centre, _noise_scale(state, index)
         for i in range(len(fit)):
             fit[i] = centre + scale * fit[i]

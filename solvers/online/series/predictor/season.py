@@ -85,12 +85,8 @@ def period_ago(state: State, index: int, last: int) -> PeriodAgo:
     if not (channel.period and channel.unit):
         return False, 0.0, 0.0, 0.0
     at = last - channel.period
-    return (
-        True,
-        scaled(state, index, at),
-        scaled(state, index, at + 1),
-        scaled(state, index, at + 2),
-    )
+    before, then = scaled(state, index, at), scaled(state, index, at + 1)
+    return True, before, then, scaled(state, index, at + 2)
 
 
 @subroutine

@@ -1,6 +1,8 @@
 from datetime import UTC, datetime
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from streamer.formats.fields.times import TimeForm, read_time
 from streamer.formats.limits import BadRecord
@@ -58,4 +60,18 @@ def test_what_is_no_time_is_refused(stamp):
     ],
 )
 def test_a_new_time_is_written_like_its_neighbour(example, seconds, stamp):
-    assert stamp_like(example, seconds) == stamp
+    assert stamp_like(example, seconds)[0] == stamp
+
+
+@given(
+    st.sampled_from(
+        [
+            *("2024-03-05T10:20:30+02:00", "2024-03-05 10:20:30.5", "2024-03-05", "2024-03"),
+            *("2024-Q1", "5 Mar 2024 10:20", "1709634030", 1709634030, 1709634030.5, 1709634030000),
+        ]
+    ),
+    st.floats(1.70e9, 1.71e9),
+)
+def test_a_new_stamp_comes_with_the_seconds_that_a_reader_would_find(example, seconds):
+    stamp, as_written = stamp_like(example, seconds)
+    assert as_written == read_time(stamp, TimeForm())

@@ -10,8 +10,8 @@ from io import BytesIO
 import fastavro
 import pytest
 
+from streamer.errors import Unavailable
 from streamer.formats.catalog import FORMATS, Listing
-from streamer.formats.decoder import RegistryUnavailable
 from tests.streamer.formats.reading import decode
 
 PLACE = {"type": "record", "name": "Place", "fields": [{"name": "site", "type": "string"}]}
@@ -108,14 +108,14 @@ def test_a_bad_record_is_rejected(registry, message, cause):
 
 def test_trouble_with_the_registry_rejects_nothing_and_shows_no_password(registry):
     for url in (registry.url + "/wrong", registry.url.replace("u:", "other:")):
-        with pytest.raises(RegistryUnavailable, match="check its URL") as raised:
+        with pytest.raises(Unavailable, match="check its URL") as raised:
             decode(RECORD, schema_registry=url)
         assert "secret" not in str(raised.value)
 
 
 def test_a_registry_that_hangs_up_is_unavailable(registry, monkeypatch):
     monkeypatch.setattr(Pages, "do_GET", lambda self: None)
-    with pytest.raises(RegistryUnavailable, match="does not answer"):
+    with pytest.raises(Unavailable, match="does not answer"):
         decode(RECORD, schema_registry=registry.url)
 
 

@@ -7,16 +7,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.errors import UserError
 from streamer.events import Entries, Samples
 from streamer.formats.messages.line_protocol import read_point
 from streamer.formats.output.encoders import encoder_for
 from streamer.formats.settings import FormatSettings
 from streamer.results import Complex, EntryResult, Forecast, Ranked, SampleResult
+from tests.commands import saved
 
 
 def sample(key="p", time=1766275200.5, value=1.5, **more):
-    return SampleResult(key, time, value, 2.0, math.nan, None, None, 0.25, False, **more)
+    result = SampleResult(key, time, value, 2.0, math.nan, None, None, 0.25, False, **more)
+    result.seconds = time
+    return result
 
 
 def written(output, results, **options):
@@ -24,7 +26,19 @@ def written(output, results, **options):
     encoder = encoder_for(output, kind, FormatSettings(**options))
     assert encoder.lines(results) == b"".join(line + b"\n" for line in encoder.messages(results))
     assert encoder.lines([]) == b""
-    return (encoder.header(results) + encoder.lines(results)).decode()
+    return (encoder.header() + encoder.lines(results)).decode()
+
+
+@pytest.fixture
+def points(lowrank, tmp_path):
+    """Return the times that the command writes in line protocol for samples with these stamps."""
+
+    def run(stamps, *options):
+        source = saved(tmp_path / "in.jsonl", [{"time": stamp, "value": 1} for stamp in stamps])
+        ended = lowrank("denoise", source, "--output-format=line-protocol", *options)
+        return [read_point(line)["timestamp"] for line in ended.out.splitlines()]
+
+    return run
 
 
 def table(results):
@@ -89,15 +103,26 @@ def test_line_protocol_has_tags_for_ids_and_fields_for_numbers():
         (1, 10**9),
     ],
 )
-def test_line_protocol_counts_nanoseconds(stamp, nanoseconds):
-    assert read_point(written("out.lp", [sample(time=stamp)]))["timestamp"] == nanoseconds
+def test_line_protocol_counts_nanoseconds(points, stamp, nanoseconds):
+    assert points([stamp]) == [nanoseconds]
 
 
-def test_line_protocol_never_guesses_a_date():
-    with pytest.raises(UserError, match="--date-order"):
-        written("out.lp", [sample(time="02/01/1970")])
-    line = written("out.lp", [sample(time="02/01/1970")], date_order="day-first")
-    assert line.endswith(f" {86400 * 10**9}\n")
+@pytest.mark.parametrize("options", [[], ["--batch"], ["--delay=2"]])
+@pytest.mark.parametrize(
+    ("stamps", "seconds"),
+    [
+        (["11/01/1970", "12/01/1970", "13/01/1970"], [day * 86400 for day in (10, 11, 12)]),
+        (["23:00", "00:00", "01:00"], [hour * 3600 for hour in (23, 24, 25)]),
+    ],
+)
+def test_line_protocol_has_the_time_as_the_whole_file_was_read(points, stamps, seconds, options):
+    assert points(stamps, *options) == [each * 10**9 for each in seconds]
+
+
+def test_a_filled_point_has_the_time_of_its_rounded_stamp(points):
+    start = 1766275200000
+    stamps = [start + each for each in (0, 1000, 2000, 3000, 4000, 7001)]
+    assert points(stamps)[-3:] == [(start + each) * 10**6 for each in (5000, 6001, 7001)]
 
 
 @given(ids)

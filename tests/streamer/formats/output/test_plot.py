@@ -1,3 +1,5 @@
+import io
+import json
 import sys
 
 import numpy as np
@@ -5,13 +7,29 @@ import pytest
 from PIL import Image
 
 from streamer.errors import UserError
+from streamer.events import Samples
 from streamer.formats.output import plot as plotting
 from streamer.formats.output.plot import Plot
+from streamer.formats.reader import Reader
+from streamer.formats.settings import FormatSettings
+from streamer.jobs.catalog import Recipe
+from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.results import Complex, Forecast, SampleResult
 
 
 def result(time, value=1.0, key="k", outlier=False, forecast=None):
-    return SampleResult(key, time, value, value, 1.0, 0.0, 2.0, 0.1, outlier, forecast=forecast)
+    made = SampleResult(key, time, value, value, 1.0, 0.0, 2.0, 0.1, outlier, forecast=forecast)
+    made.seconds = np.nan if time is None else time
+    made.seconds_ahead = [point.time for point in forecast or ()]
+    return made
+
+
+def denoised(stamps, **settings):
+    """Return the results of samples with these stamps, read from a file."""
+    text = "".join(json.dumps({"time": stamp, "value": 1}) + "\n" for stamp in stamps)
+    (decoded,) = Reader(io.BytesIO(text.encode()), "in", Samples, FormatSettings())
+    job = Recipe(DenoiseSettings(**settings)).new_job()
+    return [*job.process(decoded.events).results, *job.finish().results]
 
 
 def drawn(results):
@@ -48,8 +66,24 @@ def test_values_outliers_band_and_the_last_forecast_are_drawn(tmp_path):
     ],
 )
 def test_dates_are_read_as_the_input_wrote_them(stamps, expected):
-    times, _ = lines(drawn(list(map(result, stamps))).axes[0])["value"]
+    times, _ = lines(drawn(denoised(stamps)).axes[0])["value"]
     np.testing.assert_array_equal(times, np.array(expected, "datetime64[D]"))
+
+
+@pytest.mark.parametrize("settings", [{}, {"batch": True}, {"delay": 2}, {"method": "ssa"}])
+def test_a_forecast_is_drawn_at_the_times_that_follow(settings):
+    stamps = [f"1960-{month:02}" for month in range(1, 12)]
+    times, _ = lines(drawn(denoised(stamps, horizon=2, **settings)).axes[0])["forecast"]
+    np.testing.assert_array_equal(times, np.array(["1960-12", "1961-01"], "datetime64[D]"))
+
+
+def test_a_result_that_waited_in_a_snapshot_is_drawn_with_its_forecast():
+    recipe = Recipe(DenoiseSettings(delay=2, horizon=1))
+    text = "time,value\n" + "".join(f"{10 * step},1\n" for step in range(5))
+    (decoded,) = Reader(io.BytesIO(text.encode()), "in", Samples, FormatSettings())
+    (job := recipe.new_job()).process(decoded.events)
+    drawing = lines(drawn(recipe.restored_job(job.snapshots(False), "").finish().results).axes[0])
+    assert (drawing["value"][0].tolist(), drawing["forecast"][0].tolist()) == ([30, 40], [50])
 
 
 def test_samples_without_times_are_numbered():

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from benchmarks.signals import rmse
+from solvers.methods import MATRIX_METHODS
 from streamer.errors import UserError
 from streamer.events import MAX_PARTS, Entries, Op, Reason
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.settings import CompleteSettings
-from streamer.jobs.methods import MATRIX_METHODS
 
 TRUTH = np.outer(np.linspace(1, 2, 40), np.linspace(1, 3, 12))
 

@@ -1,17 +1,14 @@
-from functools import partial
-
 import msgspec
 import numpy as np
 import pytest
 
 from benchmarks.papers.streams import correlated
 from benchmarks.signals import rmse
-from solvers.hankel import catalog, pmap
+from solvers.methods import HANKEL_METHODS, ROBUST_METHODS, SERIES_METHODS, SLIDING_METHODS
 from streamer.errors import UserError
 from streamer.events import Reason
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.methods import ROBUST_METHODS, SERIES_METHODS, SLIDING_METHODS
 from tests.streamer.jobs.denoise.batches import column, samples, table, wave
 
 
@@ -121,8 +118,7 @@ def test_a_series_that_cannot_be_fitted_does_not_cost_the_others():
 
 
 def test_a_fit_that_did_not_converge_is_reported(monkeypatch):
-
-    monkeypatch.setitem(catalog.SOLVERS, "pmap", partial(pmap, max_iterations=2))
+    monkeypatch.setitem(HANKEL_METHODS, "pmap", ("pmap", {"max_iterations": 2}))
     made = job(batch=True, rank=2)
     made.process(samples(wave(60)[1]))
     assert made.finish().incidents["not_converged"] == 1

@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 
 from solvers import MatrixCompleter
-from solvers.snapshot import SnapshotError, pack, unpack_any
+from solvers.snapshot import SnapshotError
 from streamer.errors import UserError
 from streamer.events import Reason
+from streamer.jobs.catalog import Recipe
+from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.job import TASK_STATE
 from tests.commands import entries
 from tests.streamer.jobs.complete.batches import entry, new_job, process, restored
+from tests.streamer.state.newer import changed as rewritten
 
 RATINGS = list(entries(600, keys=1))
 SHOP = "shop-0"
@@ -182,14 +185,14 @@ def test_a_restart_may_change_how_the_model_goes_on():
 )
 def test_a_restart_names_the_setting_that_cannot_change(changed, complaint):
     with pytest.raises(UserError, match=complaint):
-        restored(shop().snapshots(changed_only=False), **changed)
+        Recipe(CompleteSettings(**changed)).restored_job(shop().snapshots(changed_only=False), "")
 
 
 @pytest.mark.parametrize("key", [SHOP, TASK_STATE])
 def test_a_restart_refuses_what_a_later_release_wrote(key):
-    kind, fields = unpack_any(dict(shop().snapshots(changed_only=False))[key])
+    saved = dict(shop().snapshots(changed_only=False))[key]
     with pytest.raises(SnapshotError, match=r"'novelty'.*or a later one"):
-        restored([(key, pack(kind, fields | {"novelty": 1}))])
+        restored([(key, rewritten(saved, lambda fields: fields.update(novelty=1)))])
 
 
 def test_the_settings_load_without_numpy():

@@ -18,7 +18,7 @@ def completed(colours, known):
     job = CompleteJob(image_settings(CompleteSettings()))
     for decoded in read_image(BytesIO(png.getvalue()), "holes.png"):
         assert job.process(decoded.events).rejections == []
-    return job.image(DEFAULT_KEY)
+    return job.drawing(DEFAULT_KEY)()
 
 
 def psnr(picture, truth, where):
@@ -52,7 +52,7 @@ def test_the_astronaut_comes_back_from_three_pixels_in_ten(data):
 def test_pixels_from_0_to_1_are_stretched_and_a_null_sets_the_size():
     job = new_job(ordered=True)
     process(job, [entry(0, 0, 0.0), entry(1, 1, 1.0), entry(2, 3, None)])
-    picture = job.image(DEFAULT_KEY)
+    picture = job.drawing(DEFAULT_KEY)()
     assert picture.shape == (3, 4, 1)
     assert (picture[0, 0, 0], picture[1, 1, 0]) == (0, 255)
 
@@ -69,4 +69,4 @@ def test_what_is_no_picture_is_refused(ordered, record, complaint):
     job = new_job(ordered=ordered)
     process(job, [record])
     with pytest.raises(UserError, match=complaint):
-        job.image(DEFAULT_KEY)
+        job.drawing(DEFAULT_KEY)()

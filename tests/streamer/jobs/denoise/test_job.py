@@ -13,7 +13,7 @@ from streamer.errors import UserError
 from streamer.events import Reason, Samples
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import TASK_STATE
-from streamer.jobs.windowed import HankelJob
+from streamer.jobs.windowed import hankel_job
 from streamer.results import Complex
 from tests.streamer.jobs.denoise.batches import column, job, samples, table, wave
 
@@ -276,7 +276,7 @@ def test_reading_describes_a_series_and_changes_nothing():
 def test_a_windowed_method_gives_what_its_model_gives():
     noisy, model = wave(120)[1], WindowedHankel.new("ssa", 40, 10, delay=2)
     settings = DenoiseSettings(method="ssa", window=40, delay=2, horizon=2)
-    results = HankelJob(settings).process(samples(noisy)).results
+    results = hankel_job(settings).process(samples(noisy)).results
     alone = model.update(noisy[:118], np.ones(118))
     np.testing.assert_array_equal(column(results, "predicted"), alone.predicted)
     np.testing.assert_array_equal(column(results[:-2], "estimate"), alone.delayed[2:])
@@ -290,8 +290,9 @@ def test_every_result_carries_its_time_in_seconds_even_across_a_restart(settings
     for key, snapshot in first.snapshots(False):
         second.restore(key, snapshot)
     results += second.process(Samples.join(records[200:])).results + second.finish().results
-    results += [point for result in results for point in result.forecast or ()]
     np.testing.assert_allclose(column(results, "seconds"), column(results, "time"), atol=1e-3)
+    for result in filter(lambda result: result.forecast, results):
+        np.testing.assert_allclose(result.seconds_ahead, column(result.forecast, "time"), atol=1e-3)
 
 
 @pytest.mark.parametrize("part", [lambda key: key["settings"], lambda key: key["tracks"][0]])

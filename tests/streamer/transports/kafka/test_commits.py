@@ -5,8 +5,10 @@ from itertools import count
 
 import pytest
 
-from streamer.formats.decoder import MessageDecoder, RegistryUnavailable
-from streamer.transports.kafka import confluent_client, stalls
+from streamer.errors import Unavailable
+from streamer.formats.decoder import MessageDecoder
+from streamer.transports import pacing
+from streamer.transports.kafka import confluent_client
 from streamer.transports.kafka.client import RetriableError
 from streamer.transports.kafka.connection import Connection
 from streamer.transports.kafka.settings import ConnectionSettings
@@ -24,7 +26,7 @@ def test_a_consumer_that_falls_silent_is_replaced(lowrank, broker, monkeypatch):
         return consumer
 
     monkeypatch.setattr(Connection, "consumer", first_stays_paused)
-    monkeypatch.setattr(stalls, "STALL_SECONDS", 2)
+    monkeypatch.setattr(pacing, "STALL_SECONDS", 2)
     pipeline = Pipeline(broker, "complete", direct=True)
     pipeline.send(90)
     assert "records that do not arrive" in lowrank(*pipeline.command("--until-end")).err
@@ -49,20 +51,20 @@ def test_a_commit_that_librdkafka_never_ends_is_given_up(lowrank, broker, monkey
     assert len(pipeline.output.read()) == 90
 
 
-def before_sending(send, records, txn):
+def before_sending(send, records, offsets, generation):
     pass
 
 
-def refused_after_the_records(send, records, txn):
+def refused_after_the_records(send, records, offsets, generation):
     def broken():
-        yield from txn.offsets.items()
+        yield from offsets.items()
         raise RetriableError("cut off in the middle")
 
-    send(records, txn._replace(offsets=type("Offsets", (), {"items": staticmethod(broken)})()))
+    send(records, type("Offsets", (), {"items": staticmethod(broken)})(), generation)
 
 
-def answer_lost(send, records, txn):
-    send(records, txn)
+def answer_lost(send, records, offsets, generation):
+    send(records, offsets, generation)
 
 
 @pytest.mark.parametrize("fault", [before_sending, refused_after_the_records, answer_lost])
@@ -73,11 +75,11 @@ def test_each_result_is_published_once(lowrank, broker, client, from_file, monke
         producer = connect(connection, transactional_id)
         send, calls = producer.send, count()
 
-        def first_send_fails(records, txn):
+        def first_send_fails(records, offsets, generation):
             if next(calls) or transactional_id in struck:
-                return send(records, txn)
+                return send(records, offsets, generation)
             struck.append(transactional_id)
-            fault(send, records, txn)
+            fault(send, records, offsets, generation)
             raise RetriableError("no answer")
 
         producer.send = first_send_fails
@@ -99,7 +101,7 @@ def test_records_wait_out_an_absent_schema_registry(lowrank, broker, client, mon
 
     def sometimes_absent(decoder, messages):
         if next(calls) in (1, 2, 4):
-            raise RegistryUnavailable("the registry does not answer")
+            raise Unavailable("the registry does not answer")
         return decode(decoder, messages)
 
     monkeypatch.setattr(MessageDecoder, "decode", sometimes_absent)

@@ -11,7 +11,21 @@ import pytest
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 
 from streamer.transports.kafka import kafka_python_client
-from streamer.transports.kafka.kafka_python_client import PRIVATE_ATTRIBUTES
+
+PRIVATE_ATTRIBUTES = (
+    "KafkaConsumer._coordinator._do_join_and_sync_async",
+    "KafkaConsumer._coordinator._generation.generation_id",
+    "KafkaConsumer._coordinator.rejoining",
+    "KafkaConsumer._fetcher._completed_fetches",
+    "KafkaConsumer._fetcher._fetchable_partitions",
+    "KafkaConsumer._fetcher._next_partition_records",
+    "KafkaProducer._sender.force_close",
+    "KafkaProducer._sender.wakeup",
+    "KafkaProducer._transaction_manager.begin_commit",
+    "KafkaProducer._transaction_manager.send_offsets_to_transaction",
+    "CooperativeStickyAssignor.member_assignment",
+)
+"""What is used beyond the library's public interface, and so why its version is pinned."""
 
 SOURCE = inspect.getsource(kafka_python_client)
 

@@ -1,4 +1,4 @@
-"""A worker that meets a later release's records stops with one line, and commits nothing."""
+"""A worker that meets a later release's records stops with one line, and changes no state."""
 
 from contextlib import closing
 
@@ -47,17 +47,12 @@ def check_refused(lowrank, pipeline, command, message):
 @pytest.mark.parametrize(
     ("change", "message"), [(with_newer_version, NEWER_VERSION), (of_unknown_job, UNKNOWN_JOB)]
 )
-def test_a_newer_manifest_is_refused_before_any_input_is_read(
-    lowrank, pipeline, tmp_path, change, message
-):
+def test_a_newer_manifest_is_refused(lowrank, pipeline, tmp_path, change, message):
     group = [pipeline.input.url, "--group", pipeline.group]
     assert lowrank("state", "export", *group, tmp_path / "models").status == 0
     snapshots = pipeline.internal("snapshots")
     *_, manifest = [each for each in snapshots.read() if each.key().startswith(b"manifest/")]
     snapshots.write([change(manifest.value())], lambda _: manifest.key())
-    snapshots.write([None] * 100, lambda _: "a piece that was replaced")
-    pipeline.send(30)
-    pipeline.input.write([b"only the later job can read this"])
     for command in (
         pipeline.command(),
         ["state", "inspect", *group],

@@ -1,4 +1,4 @@
-"""What a transport opens: a runner for a job, a source of events, a sink for results."""
+"""What a transport provides. Each is a subclass of `Transport`, with a line in `SCHEMES`."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -11,12 +11,9 @@ from streamer.events import Batch, Decoded, Message
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor
 from streamer.results import Results
+from streamer.state.export import Export
 from streamer.state.folder import OutputPosition, StateFolder
 from streamer.transports.spec import JobSpec
-
-
-class Unavailable(Exception):
-    """A runner cannot answer a query or take a post just now; the message says why."""
 
 
 class OwnedElsewhere(Exception):
@@ -139,3 +136,30 @@ class Runner(ABC):
     @abstractmethod
     def summary(self) -> list[str]:
         """Describe the input and the models, for the closing summary."""
+
+
+class Transport:
+    """Serves one address. A subclass overrides the methods for the roles that its scheme has."""
+
+    def __init__(self, address: str, settings: Callable[[type], Any]) -> None:
+        """`settings` gives the user's values for one of the scheme's `sections`."""
+        self.address, self.settings = address, settings
+
+    def check(self, spec: JobSpec, role: str) -> None:
+        """Refuse options that do not fit it in this role. Nothing may be opened or written."""
+
+    def open_runner(self, job: JobContext) -> Runner:
+        """As "input": return what runs the job, usually a `LocalRunner` on an `EventSource`."""
+        raise NotImplementedError
+
+    def open_sink(self, spec: JobSpec, append: bool) -> Sink:
+        """As "output": return what takes the results. With `append`, earlier ones must stay."""
+        raise NotImplementedError
+
+    def load_models(self) -> Export:
+        """As a place for "models", which `lowrank state` reads and writes."""
+        raise NotImplementedError
+
+    def store_models(self, export: Export) -> None:
+        """Add the models, replacing those of the same name."""
+        raise NotImplementedError

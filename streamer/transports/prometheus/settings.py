@@ -1,0 +1,22 @@
+"""The settings of a Prometheus input."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from streamer.options import option
+
+
+@dataclass(frozen=True)
+class PrometheusSettings:
+    query: str | None = option(
+        None, "The PromQL query whose series a prometheus:// input denoises.", only="denoise"
+    )
+    backfill: str = option(
+        "1d", "How far back the query starts, such as 90m, 6h or 2w.", only="denoise"
+    )
+    prometheus_token_file: Path | None = option(
+        None, "A file with the bearer token that Prometheus asks for.", only="denoise"
+    )
+
+
+SECTIONS = {"Prometheus": PrometheusSettings}
