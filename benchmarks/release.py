@@ -5,8 +5,10 @@ gives the results; it is not timed. Start-up has a row of its own. Exits with 1 
 """
 
 import argparse
+import compileall
 import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -182,6 +184,10 @@ def main() -> None:
     options = parser.parse_args()
     jobs = {"denoise": denoising, "complete": completing}
     unequal = []
+    # Both get the same core, and bytecode on disk, as an installed release has.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    for package in ("solvers", "streamer"):
+        compileall.compile_dir(CHECKOUT.packages / package, quiet=1)
 
     def rows(folder: Path, released: Call, today: Call) -> Iterator[list[str]]:
         for job in [options.only] if options.only else jobs:

@@ -103,15 +103,13 @@ class SeriesDenoiser:
             return Denoised(none, none, none, none, none, none > 0, none)
         reals, real_weights = self._to_real(values, weights)
         out = self._take_steps(NEW, reals, real_weights)
-        estimate, predicted, spread, score, outlier, delayed = (
-            self._from_real(column.reshape(reals.shape).astype(float)) for column in out[:6]
-        )
-        score, outlier = np.abs(score), np.abs(outlier)
+        estimate, predicted, spread, score, outlier, delayed = map(self._from_real, out[:6])
+        score = np.abs(score)
         if self._complex:
             score /= math.sqrt(2)
         lower, upper = band(predicted, spread)
         delayed = delayed if self.delay else estimate
-        return Denoised(estimate, predicted, lower, upper, score, outlier > 0, delayed)
+        return Denoised(estimate, predicted, lower, upper, score, outlier != 0, delayed)
 
     def amend(self, age: int, value: ArrayLike, weight: ArrayLike = 1.0) -> Any:
         """Add a reading of the sample `age` steps before the newest; return its new estimate.
@@ -120,7 +118,7 @@ class SeriesDenoiser:
         """
         _within("age", age, 0, self._storage.held - 1 if self._storage else -1)
         reals, weights = self._to_real(np.asarray(value)[None], np.asarray(weight)[None])
-        return self._from_real(self._take_steps(age, reals, weights).estimate[None])[0]
+        return self._from_real(self._take_steps(age, reals, weights).estimate)[0]
 
     def forecast(self, horizon: int) -> Forecast:
         """Return the next `horizon` values with their 95% band."""
@@ -223,8 +221,8 @@ class SeriesDenoiser:
         return reals, np.repeat(given, 2 if self._complex else 1, axis=1)
 
     def _from_real(self, reals: Array) -> Values:
-        values = np.ascontiguousarray(reals).view(np.complex128 if self._complex else np.float64)
-        return values.reshape(len(reals), *self._shape)
+        values = np.ascontiguousarray(reals, float)
+        return (values.view(complex) if self._complex else values).reshape(-1, *self._shape)
 
 
 def _within(name: str, value: int, least: int, most: int) -> int:

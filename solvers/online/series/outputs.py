@@ -34,8 +34,9 @@ class Outputs(NamedTuple):
     @classmethod
     def of(cls, columns: Values, forecasts: Values) -> Self:
         """Name the parts of arrays of shape (values, COLUMNS) and (values, 2, horizon)."""
-        named = (*columns.T, forecasts[:, 0], forecasts[:, 1])
-        return cls._make(named)._replace(outlier=columns[:, OUTLIER] > 0)
+        named = [columns[:, column] for column in range(COLUMNS)]
+        named[OUTLIER] = named[OUTLIER] > 0
+        return cls._make([*named, forecasts[:, 0], forecasts[:, 1]])
 
 
 def band(centre: Values, spread: Values) -> tuple[Values, Values]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.fields import Fields, array
-from solvers.jit import subroutine
+from solvers.jit import inlined, subroutine
 from solvers.online.series.dense import copy
 from solvers.online.series.types import Channel, State
 
@@ -84,7 +84,7 @@ def measure(state: State, index: int) -> None:
     channel.low, channel.high = low, high
 
 
-@subroutine
+@inlined
 def limits(channel: Channel, steps: float) -> tuple[float, float]:
     """Return the bounds of a prediction `steps` ahead: the window's range, widened by its trend."""
     span = channel.high - channel.low

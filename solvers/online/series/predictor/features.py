@@ -10,7 +10,7 @@ feature is a difference, so that an offset changes nothing. The *level* is the l
 import numpy as np
 
 from solvers.fields import Fields, array
-from solvers.jit import subroutine
+from solvers.jit import inlined
 from solvers.online.series.dense import dot
 from solvers.online.series.types import Array
 
@@ -61,7 +61,7 @@ class Predictor(Fields):
     features = array(NAMES)
 
 
-@subroutine
+@inlined
 def advance(
     predictor: Predictor, value: float, estimate: float, residual: float, past: PeriodAgo
 ) -> float:
@@ -77,7 +77,7 @@ def advance(
     return predictor.continued + FIT_GAIN * miss
 
 
-@subroutine
+@inlined
 def predict(
     predictor: Predictor,
     coefficients: Array,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from solvers.fields import Fields, array
-from solvers.jit import subroutine
+from solvers.jit import inlined, subroutine
 from solvers.jit.views import take_matrix
 from solvers.online.series.dense import dot, factorise, solve
 from solvers.online.series.noise.regimes import memory
@@ -31,7 +31,7 @@ class Regressions(Fields):
     quick_lead = 0.0  # the quick one's recent log-likelihood less the slow one's
 
 
-@subroutine
+@inlined
 def mix(regressions: Regressions, out: Array) -> None:
     """Write the mean of the two sets of coefficients, weighted by how well each did lately."""
     share = 1 / (1 + math.exp(_LOG_ODDS - regressions.quick_lead))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from solvers.fields import Fields, array
-from solvers.jit import subroutine
+from solvers.jit import inlined, subroutine
 from solvers.online.series.noise.regimes import memory
 from solvers.online.series.predictor.features import RECENT_LEVEL, PeriodAgo
 from solvers.online.series.types import Channel, Head, Singles, State
@@ -78,7 +78,7 @@ def choose_period(head: Head, season: Season, autocorrelation: Singles) -> None:
         autocorrelation[i] = keep * autocorrelation[i] if abs(autocorrelation[i]) > 1e-20 else 0.0
 
 
-@subroutine
+@inlined
 def period_ago(state: State, index: int, last: int) -> PeriodAgo:
     """Recall a channel one period before the sample at position `last` of its buffers."""
     channel = state.channels[index]
@@ -89,7 +89,7 @@ def period_ago(state: State, index: int, last: int) -> PeriodAgo:
     return True, before, then, scaled(state, index, at + 2)
 
 
-@subroutine
+@inlined
 def scaled(state: State, index: int, at: int) -> float:
     """Return a past estimate in the channel's scale; 0 from before its first value."""
     estimate, unit = state.estimates[index, at], state.channels[index].unit
