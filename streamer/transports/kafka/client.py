@@ -55,6 +55,13 @@ FINISHED = " finished"
 """Ends the commit id of a task that has released the results which it held back."""
 
 
+class TxnOffsets(NamedTuple):
+    """A consumer's offsets, to be committed in the producer's transaction."""
+
+    offsets: Offsets
+    group_metadata: object
+
+
 class RetriableError(Exception):
     """A call failed, but may succeed later or with a new client."""
 
@@ -127,12 +134,7 @@ class Consumer(Protocol):
 class Producer(Protocol):
     """After `RetriableError`, a producer can only be closed."""
 
-    def send(
-        self,
-        records: Sequence[ProducerRecords],
-        offsets: Offsets | None = None,
-        group_metadata: object = None,
-    ) -> None:
+    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
         """Return once the records are stored: with an id, in one transaction with the offsets."""
 
     def close(self) -> None: ...

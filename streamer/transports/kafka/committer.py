@@ -7,10 +7,10 @@ from streamer.transports.kafka.client import (
     FINISHED,
     CommittedOffset,
     Consumer,
-    Offsets,
     Producer,
     ProducerRecords,
     RetriableError,
+    TxnOffsets,
 )
 from streamer.transports.kafka.snapshots import PIECE_BYTES
 from streamer.transports.kafka.tasks import Task
@@ -61,7 +61,7 @@ class Committer:
         tombstones = [record for written in snapshots for record in written.tombstones]
         if self._transactional_id:
             self._in_doubt = commit_id, tasks
-            self._send(records + manifests + tombstones, offsets, group_metadata)
+            self._send(records + manifests + tombstones, TxnOffsets(offsets, group_metadata))
             self._in_doubt = None
             return
         # Each step is safe only once those before it are stored. The offsets precede the
@@ -82,15 +82,10 @@ class Committer:
         ids = {each.commit_id.removesuffix(FINISHED) for each in found.values()}
         return list(tasks) if commit_id in ids else []
 
-    def _send(
-        self,
-        records: Sequence[ProducerRecords],
-        offsets: Offsets | None = None,
-        group_metadata: object = None,
-    ) -> None:
+    def _send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
         try:
-            if records or offsets:
-                self.connect().send(records, offsets, group_metadata)
+            if records or txn:
+                self.connect().send(records, txn)
         except RetriableError:
             self.close()
             raise

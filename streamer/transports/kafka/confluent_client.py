@@ -25,6 +25,7 @@ from streamer.transports.kafka.client import (
     Partition,
     ProducerRecords,
     RetriableError,
+    TxnOffsets,
     within,
 )
 
@@ -200,12 +201,7 @@ class ConfluentProducer:
             if self._transactional:
                 self._producer.init_transactions(_CALL_SECONDS)
 
-    def send(
-        self,
-        records: Sequence[ProducerRecords],
-        offsets: Offsets | None = None,
-        group_metadata: object = None,
-    ) -> None:
+    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
         producer, deadline = self._producer, time.monotonic() + self._timeout
         with _translated():
             if self._transactional:
@@ -222,9 +218,9 @@ class ConfluentProducer:
             if unsent:
                 raise RetriableError(f"Kafka did not answer within {self._timeout} s")
             if self._transactional:
-                if offsets:
+                if txn:
                     # librdkafka 2.16 ignores this timeout once the coordinator has died.
-                    arguments = _native(offsets), group_metadata, _CALL_SECONDS
+                    arguments = _native(txn.offsets), txn.group_metadata, _CALL_SECONDS
                     within(_CALL_SECONDS, partial(producer.send_offsets_to_transaction, *arguments))
                 producer.commit_transaction(_CALL_SECONDS)
 

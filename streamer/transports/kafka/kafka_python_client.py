@@ -29,6 +29,7 @@ from streamer.transports.kafka.client import (
     ProducerRecords,
     RetriableError,
     TopicInfo,
+    TxnOffsets,
     within,
 )
 
@@ -386,18 +387,11 @@ class KafkaPythonProducer:
                 self.close()
                 raise
 
-    def send(
-        self,
-        records: Sequence[ProducerRecords],
-        offsets: Offsets | None = None,
-        group_metadata: object = None,
-    ) -> None:
+    def send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None = None) -> None:
         with _translated():
-            within(self._timeout, lambda: self._send(records, offsets, group_metadata))
+            within(self._timeout, lambda: self._send(records, txn))
 
-    def _send(
-        self, records: Sequence[ProducerRecords], offsets: Offsets | None, metadata: object
-    ) -> None:
+    def _send(self, records: Sequence[ProducerRecords], txn: TxnOffsets | None) -> None:
         producer = self._producer
         topics = {each.topic for each in records}
         counts = {topic: len(producer.partitions_for(topic)) for topic in topics}
@@ -415,8 +409,9 @@ class KafkaPythonProducer:
                 future.get()
         if self._transactional:
             manager = producer._transaction_manager
-            if offsets:
-                self._wait_for(manager.send_offsets_to_transaction(_native(offsets), metadata))
+            if txn:
+                offsets = _native(txn.offsets)
+                self._wait_for(manager.send_offsets_to_transaction(offsets, txn.group_metadata))
             self._wait_for(manager.begin_commit())
 
     def _wait_for(self, request: Any) -> None:

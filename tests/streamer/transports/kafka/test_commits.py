@@ -51,20 +51,20 @@ def test_a_commit_that_librdkafka_never_ends_is_given_up(lowrank, broker, monkey
     assert len(pipeline.output.read()) == 90
 
 
-def before_sending(send, records, offsets, generation):
+def before_sending(send, records, txn):
     pass
 
 
-def refused_after_the_records(send, records, offsets, generation):
+def refused_after_the_records(send, records, txn):
     def broken():
-        yield from offsets.items()
+        yield from txn.offsets.items()
         raise RetriableError("cut off in the middle")
 
-    send(records, type("Offsets", (), {"items": staticmethod(broken)})(), generation)
+    send(records, txn._replace(offsets=type("Offsets", (), {"items": staticmethod(broken)})()))
 
 
-def answer_lost(send, records, offsets, generation):
-    send(records, offsets, generation)
+def answer_lost(send, records, txn):
+    send(records, txn)
 
 
 @pytest.mark.parametrize("fault", [before_sending, refused_after_the_records, answer_lost])
@@ -75,11 +75,11 @@ def test_each_result_is_published_once(lowrank, broker, client, from_file, monke
         producer = connect(connection, transactional_id)
         send, calls = producer.send, count()
 
-        def first_send_fails(records, offsets, generation):
+        def first_send_fails(records, txn):
             if next(calls) or transactional_id in struck:
-                return send(records, offsets, generation)
+                return send(records, txn)
             struck.append(transactional_id)
-            fault(send, records, offsets, generation)
+            fault(send, records, txn)
             raise RetriableError("no answer")
 
         producer.send = first_send_fails
