@@ -44,7 +44,10 @@ def read_duration(setting: str, text: str | None) -> float | None:
 
 
 def units_per_second(number: float) -> float:
-    return next((per_second for size, per_second in EPOCH_UNITS if abs(number) >= size), 1.0)
+    for size, per_second in EPOCH_UNITS:
+        if abs(number) >= size:
+            return per_second
+    return 1.0
 
 
 def months_later(time: float, months: int) -> float:

@@ -36,8 +36,9 @@ class DenoiseJob:
         with naming_the_flag():
             self._method = method or Pmap(settings.threads, **given)
         self._settings = settings
-        step, _ = read_duration("step", settings.step), read_duration("expire", settings.expire)
-        fixed = {"window": self._method.window, "joint": settings.joint, "step": step}
+        self._step = read_duration("step", settings.step)
+        self._expire = read_duration("expire", settings.expire)
+        fixed = {"window": self._method.window, "joint": settings.joint, "step": self._step}
         self._saved_settings = {"method": settings.method, **given, **fixed}
         self._table = KeyTable()
         self._clock_changed = False
@@ -49,7 +50,7 @@ class DenoiseJob:
         self._clock_changed = True
         results: list[SampleResult] = []
         outcome, settings, method = Outcome(results), self._settings, self._method
-        scheduler = Scheduler(events, self._table, method, settings)
+        scheduler = Scheduler(events, self._table, method, settings, self._step, self._expire)
         for schedule in scheduler.run():
             for track in schedule.expired:
                 results += track.backlog.release_all(track.model)

@@ -15,7 +15,7 @@ from streamer.jobs.denoise.keys import Key, KeyTable
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
-from streamer.time_units import DAY, read_duration
+from streamer.time_units import DAY
 
 MOST_JOINT_CHANNELS = 64
 
@@ -23,9 +23,17 @@ MOST_JOINT_CHANNELS = 64
 class Scheduler:
     """Schedules one batch. It moves the keys and grids on and makes new models, but runs none."""
 
-    def __init__(self, events: Samples, table: KeyTable, method: Method, settings: DenoiseSettings):
+    def __init__(
+        self,
+        events: Samples,
+        table: KeyTable,
+        method: Method,
+        settings: DenoiseSettings,
+        step_seconds: float | None,
+        expire_seconds: float | None,
+    ) -> None:
         self._events, self._table, self._method, self._settings = events, table, method, settings
-        self._expire = read_duration("expire", settings.expire)
+        self._step, self._expire = step_seconds, expire_seconds
         self._times: list[float] = events.times.tolist()
         self._clock = table.clock.follow(events.seconds)
         self._complex: set[int] = set(np.flatnonzero(~np.isnan(events.imaginary)).tolist())
@@ -133,13 +141,13 @@ class Scheduler:
                 return None
             self._retire(idle)
         channels = [self._events.channels[position] for position in group]
-        is_complex, step = not self._complex.isdisjoint(group), self._settings.step
+        is_complex, step = not self._complex.isdisjoint(group), self._step
         track = Track(
             self._method.create(len(channels), is_complex),
             [series_name(name, channel) for channel in channels],
             channels,
             is_complex,
-            Grid(read_duration("step", step) or 0.0, given=step is not None),
+            Grid(step, given=True) if step else Grid(),
         )
         if (key := table.keys.get(name)) is None:
             # Whether an earlier key of this name was saved decides if a drop must be published.
