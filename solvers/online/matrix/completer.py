@@ -54,8 +54,19 @@ class MatrixCompleter:
         max_cols: int = DEFAULTS.max_cols,
         max_entries: int = DEFAULTS.max_entries,
     ) -> None:
-        learning = rank, rehearsal, half_life or 0.0, ordered, method, spectral_start, seed
-        self._model = MatrixModel(Config(*learning, max_rows, max_cols, max_entries))
+        config = Config(
+            rank=rank,
+            rehearsal=rehearsal,
+            half_life=half_life or 0.0,
+            ordered=ordered,
+            method=method,
+            spectral_start=spectral_start,
+            seed=seed,
+            max_rows=max_rows,
+            max_cols=max_cols,
+            max_entries=max_entries,
+        )
+        self._model = MatrixModel(config)
         self._as_quaternions = False
 
     def update(self, rows: Ids, cols: Ids, values: ArrayLike | None = None) -> NDArray[Any]:

@@ -130,12 +130,12 @@ class CompleteJob:
     def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> Applied:
         matrix = self._matrices.get(name) or HeldMatrix(MatrixModel(self._config))
         evictions = matrix.model.evictions.copy()
-        applied = matrix.apply(entries, self._settings.top, outcome)
+        results, rejections = matrix.apply(entries, self._settings.top, outcome)
         if matrix.model.evictions != evictions:
             outcome.incidents += matrix.model.evictions - evictions
         if name not in self._matrices:
-            if not (np.delete(entries.ops, list(applied[1])) == Op.LEARN.value).any():
-                return applied
+            if not (np.delete(entries.ops, list(rejections)) == Op.LEARN.value).any():
+                return results, rejections
             while len(self._matrices) >= self._settings.max_models:
                 _, idlest = min((other.last_used, key) for key, other in self._matrices.items())
                 del self._matrices[idlest]
@@ -144,7 +144,7 @@ class CompleteJob:
             self._matrices[name] = matrix
         matrix.last_used = clock
         self._changed.add(name)
-        return applied
+        return results, rejections
 
     def _snapshot(self, name: str) -> bytes | None:
         if name == TASK_STATE:

@@ -35,8 +35,9 @@ class HeldMatrix:
 
     def apply(self, entries: Entries, top: int, outcome: Outcome) -> Applied:
         """Apply the entries in order, and add their errors to `outcome`."""
-        applied: Applied = [], {}
-        actions, (results, rejections) = self._actions(entries), applied
+        results: list[Any] = []
+        rejections: dict[int, Rejection] = {}
+        actions = self._actions(entries)
         # A list that is refreshed after each entry leaves nothing to do in bulk.
         cuts = range(1, len(actions)) if top else (1 + np.diff(actions).nonzero()[0]).tolist()
         for start, stop in pairwise([0, *cuts, len(actions)]):
@@ -53,7 +54,7 @@ class HeldMatrix:
             if top and action not in (_DELETE_ROW, _DELETE_COL):
                 ranking = self.model.recommend(entries.rows[start], top)
                 results[-1].top = list(starmap(Ranked, ranking))
-        return applied
+        return results, rejections
 
     def drawing(self, name: str, max_pixels: int) -> Callable[[], NDArray[np.uint8]]:
         """Return the work of drawing. Values run from 0 to 255, or to 1 if none is above that."""
