@@ -129,3 +129,14 @@ def saved(path, records):
 
 def read_results(path):
     return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def flags(options):
+    return [
+        f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
+        for name, value in options.items()
+    ]
+
+
+def toml_table(job, keys):
+    return f"[[{job}]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())

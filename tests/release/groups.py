@@ -5,7 +5,7 @@ from contextlib import closing
 from confluent_kafka import Consumer, TopicPartition
 
 from benchmarks.kafka.topics import Topic
-from tests.release.processes import toml_table
+from tests.commands import toml_table
 
 TASKS = 2
 _COPIED_TOPICS = {"input": "delete", "events": "delete", "snapshots": "compact"}

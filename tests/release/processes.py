@@ -1,6 +1,5 @@
 """Runs the command of a release, or of the checkout, in the background."""
 
-import json
 import subprocess
 from contextlib import contextmanager
 
@@ -30,11 +29,3 @@ def running(installation, arguments, log):
         yield process
     finally:
         process.kill()
-
-
-def toml_table(job, keys):
-    return f"[[{job}]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
-
-
-def flags(options):
-    return [f"--{name}" + ("" if value is True else f"={value}") for name, value in options.items()]

@@ -23,13 +23,13 @@ import msgspec
 
 import solvers
 from benchmarks.kafka.processes import cluster
-from tests.commands import json_lines, saved
+from tests.commands import flags, json_lines, saved
 from tests.release import interface, resuming
 from tests.release.cases import job_cases, model_cases
 from tests.release.checksums import FIXTURES, list_new_fixtures
 from tests.release.groups import Group
 from tests.release.installation import InstallError, full_hash, install
-from tests.release.processes import flags, running
+from tests.release.processes import running
 from tests.release.resuming import make_calls, read_json, results_of
 
 UNSAVED = 20

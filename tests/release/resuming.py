@@ -20,11 +20,11 @@ import msgspec
 import quaternion
 
 import solvers
-from tests.commands import Ended, saved
+from tests.commands import Ended, flags, saved
 from tests.release.checksums import FIXTURES
 from tests.release.groups import Group
 from tests.release.installation import run_command
-from tests.release.processes import flags, running
+from tests.release.processes import running
 from tests.release.results import plain
 
 RELEASES = sorted(FIXTURES.glob("release-*"))

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 from benchmarks.kafka.topics import Topic
-from tests.commands import RECORDS, model_key
+from tests.commands import RECORDS, flags, model_key, toml_table
 
 CLIENTS = ("kafka-python", "confluent-kafka")
 
@@ -36,18 +36,14 @@ class Pipeline:
         self.input.write(self.next_records(count), model_key, **config)
 
     def command(self, *more):
-        options = [
-            f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
-            for name, value in self.options.items()
-        ]
         places = [self.input.url, "-o", self.output.url, "--group", self.group]
-        return [self.kind, *places, *options, *more]
+        return [self.kind, *places, *flags(self.options), *more]
 
     def table(self):
         """Return the job as a table for `lowrank run`."""
         keys = {"input": self.input.url, "output": self.output.url, "group": self.group}
         keys |= {"name": self.name, **self.options}
-        return f"[[{self.kind}]]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in keys.items())
+        return toml_table(self.kind, keys)
 
 
 def by_key(results):
