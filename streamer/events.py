@@ -67,6 +67,9 @@ class Events:
     def columns(self) -> dict[str, Any]:
         return {column.name: getattr(self, column.name) for column in fields(self)}
 
+    def stored_columns(self) -> dict[str, Any]:
+        return self.columns()
+
     def take(self, positions: Sequence[int] | NDArray[np.intp]) -> Self:
         """Return the events at `positions`."""
         array = np.asarray(positions, dtype=np.intp)
@@ -143,6 +146,11 @@ class Op(IntEnum):
     RETRACT = 1
     DELETE_ROW = 2
     DELETE_COL = 3
+    DESCRIBE = 4
+
+
+Description = list[Any]
+"""A column's tags and whether it is hidden. Either is None if it is to stay as it is."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +162,30 @@ class Entries(Events):
     parts: NDArray[np.uint8]
     """How many numbers the value has: 0 without one (a click), 1 for a plain number or null."""
     ops: NDArray[np.uint8]
+    # Most batches have none of the rest, and may leave them out.
+    weights: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    """NaN where the record gave none."""
+    types: list[str] = field(default_factory=list)
+    """The type of event, such as "view"; empty where the record gave none."""
+    descriptions: list[Description | None] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        count = len(self.keys)
+        if not len(self.weights):
+            object.__setattr__(self, "weights", np.full(count, np.nan))
+        if not self.types:
+            object.__setattr__(self, "types", [""] * count)
+        if not self.descriptions:
+            object.__setattr__(self, "descriptions", [None] * count)
+
+    def stored_columns(self) -> dict[str, Any]:
+        """Leave out those that say nothing, so that a worker of the first release can read it."""
+        used = {
+            "weights": not np.isnan(self.weights).all(),
+            "types": any(self.types),
+            "descriptions": any(self.descriptions),
+        }
+        return {name: column for name, column in self.columns().items() if used.get(name, True)}
 
     def record(self, position: int) -> dict[str, object]:
         record: dict[str, object] = {
@@ -163,6 +195,12 @@ class Entries(Events):
         }
         if value := self.values[position, : self.parts[position]].tolist():
             record["value"] = value if len(value) > 1 else value[0]
+        if self.types[position]:
+            record["event"] = self.types[position]
+        if not np.isnan(self.weights[position]):
+            record["weight"] = float(self.weights[position])
+        if description := self.descriptions[position]:
+            record["tags"], record["hidden"] = description
         if self.ops[position] != Op.LEARN:
             record["op"] = Op(int(self.ops[position])).name.lower()
         return record

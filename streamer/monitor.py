@@ -13,7 +13,7 @@ import numpy as np
 import prometheus_client as prometheus
 
 from streamer.events import Batch, Decoded, Reason, Rejection
-from streamer.jobs.job import Outcome
+from streamer.jobs.job import Hits, Outcome
 from streamer.quoting import printable
 from streamer.results import Results
 
@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _LATENCY_BUCKETS = (1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30, 100)
 _ERROR_HALF_LIFE = 2000  # predictions
+_HIT_HALF_LIFE = 500  # samples
 _REJECTIONS_IN_FULL = 100  # after so many, the log gets one a second
 
 
@@ -39,9 +40,12 @@ class Metrics:
         self.incidents = counter("incidents", "Outliers, late samples and the like", "kind")
         self.scored = counter("predictions_scored", "Values that were predicted and then seen")
         self.squared_error = counter("prediction_squared_error", "Sum of (value - predicted)^2")
+        self.list_entries = counter("list_entries", "Liked entries that sampled lists stand for")
+        self.list_hits = counter("list_hits", "Those whose column was in a list of ten", "list")
         self.commits = counter("commits", "Kafka commits that succeeded")
         self.commit_failures = counter("commit_failures", "Kafka commits that failed")
         self.error = gauge("prediction_error", "Root mean square error of recent predictions")
+        self.hit_rate = gauge("hit_rate", "Recent list hits for each list entry", "list")
         self.models = gauge("models", "Series or matrices held")
         self.tasks = gauge("tasks", "Kafka tasks held")
         self.lag = gauge("consumer_lag", "Kafka records that wait for this worker")
@@ -69,6 +73,8 @@ class Monitor:
         self.incidents: Counter[str] = Counter()
         self.squared_error = 0.0
         self.scored = 0
+        self.hits = Hits()
+        self._recent_hits = Hits()
         self.models = 0
         self.measure_lag: Callable[[], int] = lambda: 0
         self.recent_error = math.nan
@@ -106,10 +112,27 @@ class Monitor:
                 self.metrics.incidents.labels(self.name, kind).inc(count)
             if outcome.scored and math.isfinite(outcome.squared_error):
                 self._score(outcome.squared_error, outcome.scored)
+            if outcome.hits.samples:
+                self._count_hits(outcome.hits)
             self._report(outcome.rejections, place)
             if outcome.results:
                 for observe in self.observers:
                     observe(outcome.results)
+
+    def hit_rates(self) -> tuple[float, float]:
+        """Return the recent hit rate of the lists, and that of the most popular columns."""
+        recent = self._recent_hits
+        entries = recent.entries or math.nan
+        return recent.listed / entries, recent.popular / entries
+
+    def _count_hits(self, hits: Hits) -> None:
+        self.hits.add(hits)
+        self._recent_hits.add(hits, kept=0.5 ** (hits.samples / _HIT_HALF_LIFE))
+        self.metrics.list_entries.labels(self.name).inc(hits.entries)
+        counts = hits.listed, hits.popular
+        for name, count, rate in zip(("ours", "popular"), counts, self.hit_rates(), strict=True):
+            self.metrics.list_hits.labels(self.name, name).inc(count)
+            self.metrics.hit_rate.labels(self.name, name).set(rate)
 
     def _score(self, squared_error: float, count: int) -> None:
         self.squared_error += squared_error

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import field
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from streamer.errors import UserError, as_user_error
 
@@ -26,9 +26,18 @@ class Option(NamedTuple):
     """The commands that offer it, with spaces between them; all if there are none."""
 
 
-def option(default: Value, help: str, **limits: Any) -> Value:
-    """Return a dataclass field that users can set. `limits` are the other fields of `Option`."""
-    return field(default=default, metadata={"option": Option(help, **limits)})
+def option(
+    default: Value,
+    help: str,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    choices: Sequence[str] = (),
+    only: str = "",
+) -> Value:
+    """Return a dataclass field that users can set."""
+    return field(
+        default=default, metadata={"option": Option(help, minimum, maximum, choices, only)}
+    )
 
 
 def flag(name: str) -> str:

@@ -80,8 +80,9 @@ class EntryResult(msgspec.Struct, gc=False, omit_defaults=True):
         return row if self.model == DEFAULT_KEY else f"{self.model}/{row}"
 
 
-def removal_result(model: str, row: str, col: str, op: Op) -> EntryResult:
-    pair = None if op is Op.DELETE_COL else row, None if op is Op.DELETE_ROW else col
+def op_result(model: str, row: str, col: str, op: Op) -> EntryResult:
+    """Return the result of a record that is no entry, such as a deletion."""
+    pair = row if op in (Op.RETRACT, Op.DELETE_ROW) else None, None if op is Op.DELETE_ROW else col
     return EntryResult(model, *pair, None, None, None, op=op.name.lower())
 
 

@@ -20,6 +20,7 @@ from streamer.state.folder import StateFolder
 from streamer.web.settings import WebSettings
 
 _RECORDS = 700
+_REMOVALS = (Op.RETRACT, Op.DELETE_ROW, Op.DELETE_COL)
 
 
 def main() -> None:
@@ -41,6 +42,7 @@ def _ask(job: object, is_picture: bool) -> None:
         job.predict(DEFAULT_KEY, "1", "1")
         job.recommend(DEFAULT_KEY, "1", 2)
         job.recommend(DEFAULT_KEY, "1", 2, ["1", "2"])
+        job.recommend(DEFAULT_KEY, "1", 2, by="rating")
         job.similar(DEFAULT_KEY, "1", 2)
         if is_picture:
             job.drawing(DEFAULT_KEY)()
@@ -57,9 +59,11 @@ def _runs() -> Iterator[tuple[str, str, list[str], dict[str, Any]]]:
     ratings = ["row,col,value", *(f"{n % 31},{n % 23},{a}" for n, a, _ in waves)]
     yield "complete", "ratings.csv", ratings, {"top": 2}
     yield "complete", "clicks.csv", [line.rpartition(",")[0] for line in ratings], {"top": 2}
+    removals = [json.dumps({"row": 9, "col": 9, "op": op.name.lower()}) for op in _REMOVALS]
+    clicks = [json.dumps({"row": n % 31, "col": n % 23}) for n in range(_RECORDS)]
+    yield "complete", "capped.jsonl", [*clicks, *removals], {"max_entries": 500, "max_rows": 30}
     pixels = [json.dumps({"row": n % 31, "col": n % 23, "value": [a, b, 0]}) for n, a, b in waves]
-    pixels += [json.dumps({"row": 9, "col": 9, "op": op.name.lower()}) for op in Op if op]
-    yield "complete", "pixels.jsonl", pixels, {"ordered": True}
+    yield "complete", "pixels.jsonl", [*pixels, *removals], {"ordered": True}
 
 
 if __name__ == "__main__":

@@ -91,6 +91,13 @@ class _LabelledFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
         found = super().load(key)
         return found[2] if found and found[:2] == (self._source_stamp, key) else None
 
+    def _load_index(self) -> Any:
+        """An index that an earlier release left can name types that have since moved."""
+        try:
+            return super()._load_index()
+        except (ImportError, AttributeError):
+            return {}
+
 
 @cache
 def _stamp_of(package: Path) -> bytes:

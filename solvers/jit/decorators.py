@@ -8,6 +8,7 @@ arrays, and counting them would cost more than many a call does.
 """
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,6 +24,26 @@ def kernel(function: Function) -> Function:
     compiled = _compile(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def monomorphic(function: Function) -> Function:
+    """Like `kernel`, for one whose callers always pass the same types, layouts included.
+
+    Numba works out the types at each call, which for a model's state takes twenty times as long
+    as the call itself. Here that is done once, and nothing checks the later calls.
+    """
+    compiled: Any = kernel(function)
+    entry_point = None
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entry_point(*arguments)
+
+    call.checked = compiled  # type: ignore[attr-defined]
+    return cast(Function, call)
 
 
 def subroutine(function: Function) -> Function:

@@ -54,6 +54,8 @@ def _check_options(spec: JobSpec, web: WebSettings) -> None:
         raise UserError("--keep-serving needs --listen")
     if spec.recipe.settings.batch and (spec.run.state or not spec.input or is_distributed):
         raise UserError("--batch fits one whole file or pipe; it takes neither Kafka nor --state")
+    if spec.formats.replay and (not spec.input or "://" in spec.input):
+        raise UserError("--replay reorders a whole file or pipe; a stream is learnt as it comes")
     if not re.fullmatch(r"[\w.-]{1,64}", spec.name, re.ASCII):
         raise UserError("--name takes up to 64 letters, digits, '.', '_' and '-'")
 

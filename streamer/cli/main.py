@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from streamer.cli.evaluate.commands import evaluate_app
 from streamer.cli.flags import with_flags
 from streamer.cli.logs import configure_logs
 from streamer.cli.settings import PROCESS_SECTIONS, DemoSettings, LogSettings, job_sections
@@ -25,6 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(state_app, name="state")
+app.add_typer(evaluate_app, name="evaluate")
 
 InputArgument = Annotated[
     str | None,
@@ -106,22 +108,75 @@ def run(
 
 @app.command()
 def recommend(
-    row: Annotated[str, typer.Argument(metavar="ROW", help="The row, such as a user's id.")],
     state: Annotated[
         Path, typer.Option(help="The folder of the saved model.", envvar="LOWRANK_STATE")
     ],
+    row: Annotated[
+        str | None,
+        typer.Argument(metavar="ROW", help="The row, such as a user's id.", show_default=False),
+    ] = None,
+    col: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="In place of ROW: a column that a visitor took. Repeat it, oldest first."
+        ),
+    ] = None,
+    every_row: Annotated[bool, typer.Option("--all", help="In place of ROW: every row.")] = False,
+    output: Annotated[
+        str, typer.Option("--output", "-o", help="Where lists go: a path (.csv gives CSV), or -.")
+    ] = "-",
     top: Annotated[int, typer.Option(help="How many columns.", envvar="LOWRANK_TOP", min=1)] = 10,
+    offset: Annotated[int, typer.Option(help="Pass over so many, for a later page.", min=0)] = 0,
     model: Annotated[
         str | None, typer.Option(help="The matrix, if there are several.", envvar="LOWRANK_MODEL")
     ] = None,
     candidate: Annotated[
         list[str] | None, typer.Option(help="Choose among these columns. May be repeated.")
     ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(help="Leave this column out. May be repeated.")
+    ] = None,
+    tag: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--tag", "--tags", help="Only columns with this tag. Repeat it to need several."
+        ),
+    ] = None,
+    include_seen: Annotated[
+        bool | None,
+        typer.Option(
+            "--include-seen/--unseen",
+            help="List columns that the row already has, or not. As in the job when absent.",
+            envvar="LOWRANK_INCLUDE_SEEN",
+            show_default=False,
+        ),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            help="What picks the list: relevance or rating. As in the job when absent.",
+            envvar="LOWRANK_BY",
+        ),
+    ] = None,
 ) -> None:
-    """Ask a saved model for a row's top columns."""
-    from streamer.cli.recommend import print_recommendations
+    """Ask a saved model for the top columns of a row, a visitor or every row."""
+    from streamer.cli.recommend import write_recommendations
 
-    print_recommendations(state, model, row, top, candidate)
+    write_recommendations(
+        state,
+        model,
+        row,
+        col,
+        every_row,
+        output,
+        n=top,
+        offset=offset,
+        candidates=candidate,
+        exclude=exclude,
+        tags=tag,
+        include_seen=include_seen,
+        by=by,
+    )
 
 
 @app.command()

@@ -6,6 +6,8 @@ from collections import Counter
 from streamer.monitor import Monitor
 from streamer.transports.base import Runner
 
+_FEWEST_SAMPLES = 30  # for a hit rate that is worth printing
+
 
 def summary(runner: Runner, seconds: float) -> list[str]:
     monitor = runner.monitor
@@ -13,6 +15,12 @@ def summary(runner: Runner, seconds: float) -> list[str]:
     if monitor.scored:
         error = math.sqrt(monitor.squared_error / monitor.scored)
         details.append(f"prediction error (RMSE): {error:.4g} over {monitor.scored:,} values")
+    if (hits := monitor.hits).samples >= _FEWEST_SAMPLES:
+        details.append(
+            f"next item in the top 10: {hits.listed / hits.entries:.1%}, beside "
+            f"{hits.popular / hits.entries:.1%} for the most popular, "
+            f"from {hits.samples:,.0f} samples"
+        )
     if +monitor.incidents:
         details.append(f"noted: {_listed(monitor.incidents)}")
     if monitor.rejected:

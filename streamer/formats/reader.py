@@ -38,7 +38,7 @@ class Reader(Generic[Batch]):
     def __init__(
         self, stream: BufferedIOBase, name: str, kind: type[Batch], settings: FormatSettings
     ) -> None:
-        if settings.time_column == KAFKA_TIME:
+        if kind is Samples and settings.time_column == KAFKA_TIME:
             raise UserError(f"--time-column {KAFKA_TIME} needs a Kafka topic as the input")
         self._stream, self._name = stream, printable(name)
         self._kind, self._settings = kind, settings
@@ -99,8 +99,11 @@ class Reader(Generic[Batch]):
                 rows, head = self._choose_columns(records, replace(settings, key_column=(key,)))
             elif label := checks.possible_key(columns, cells):
                 self._warn(f"if {label} tells series apart, give it as --key-column")
-        elif columns and not (columns.values or settings.value_column):
-            checks.require_plain_clicks(columns, cells)
+        elif columns and self._kind is not Samples:
+            if settings.event_column is None and (event := checks.hidden_event(columns, cells)):
+                rows, head = self._choose_columns(records, replace(settings, event_column=event))
+            elif not (columns.values or settings.value_column or columns.says_interest()):
+                checks.require_plain_clicks(columns, cells)
 
         def ahead(option: str) -> Iterator[tuple[int, Row]]:
             if records.is_pipe:

@@ -12,6 +12,8 @@ NO_COLUMN = "none"
 KAFKA_TIME = "kafka:timestamp"
 """As `time_column`: the time stamp of the Kafka record."""
 
+BY_TIME, SHUFFLED = "time", "shuffled"
+
 
 @dataclass(frozen=True)
 class FormatSettings:
@@ -23,16 +25,24 @@ class FormatSettings:
     time_column: str | None = option(
         None,
         f"Column of times: a name, a number from 1, a JSON path, {KAFKA_TIME} or none.",
-        only="denoise",
     )
     value_column: tuple[str, ...] = option(
         (), "Column of values: a name, a number from 1 or a JSON path. Repeat it for several."
     )
-    weight_column: str | None = option(None, "Column of weights, or none.", only="denoise")
+    weight_column: str | None = option(None, "Column of weights, or none.")
     row_column: str | None = option(None, "Column of row ids, such as users.", only="complete")
     col_column: str | None = option(None, "Column of column ids, such as items.", only="complete")
     model_column: str | None = option(
         None, "Column that names an independent matrix, or none.", only="complete"
+    )
+    event_column: str | None = option(
+        None, "Column of event types, such as view and purchase, or none.", only="complete"
+    )
+    replay: str | None = option(
+        None,
+        "Read the whole file first, and learn it by its times or shuffled.",
+        choices=(BY_TIME, SHUFFLED),
+        only="complete",
     )
     input_format: str | None = option(
         None,
@@ -63,7 +73,13 @@ class FormatSettings:
     def named_columns(self) -> list[str]:
         """Return every column that an option names."""
         single = self.time_column, self.weight_column, self.row_column, self.col_column
-        options = (*self.key_column, *self.value_column, *single, self.model_column)
+        options = (
+            *self.key_column,
+            *self.value_column,
+            *single,
+            self.model_column,
+            self.event_column,
+        )
         return [name for name in options if name and name not in (NO_COLUMN, KAFKA_TIME)]
 
     def __post_init__(self) -> None:

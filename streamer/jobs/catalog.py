@@ -9,6 +9,7 @@ import msgspec
 from solvers.snapshot import SnapshotError
 from streamer import events
 from streamer.errors import UserError, as_user_error
+from streamer.jobs.complete.settings import CompleteSettings, new_config
 from streamer.jobs.job import Job
 from streamer.jobs.kinds import JOB_KINDS, JobSettings
 from streamer.quoting import printable
@@ -34,6 +35,14 @@ class Recipe:
     def holds_results(self) -> bool:
         """Whether results can wait in the models for later input."""
         return getattr(self.settings, "delay", 0) > 0
+
+    @property
+    def makes_lists(self) -> bool:
+        """Whether new models have a ranker."""
+        settings = self.settings
+        if not isinstance(settings, CompleteSettings) or settings.batch:
+            return False
+        return bool(new_config(settings).lists)
 
     def new_job(self) -> Job[Any]:
         return JOB_KINDS[self.kind].new_job(self.settings)

@@ -15,12 +15,30 @@ TASK_STATE = ""
 
 
 @dataclass
+class Hits:
+    """How lists of ten fared before sampled entries. A sample counts for the entries around it."""
+
+    samples: float = 0.0
+    entries: float = 0.0
+    listed: float = 0.0
+    """The entries whose column was in the row's list."""
+    popular: float = 0.0
+    """Those whose column was among the most popular that the row could have been shown."""
+
+    def add(self, more: "Hits", kept: float = 1.0) -> None:
+        """Add to these counts, of which the share `kept` stays."""
+        for name, count in vars(more).items():
+            setattr(self, name, kept * getattr(self, name) + count)
+
+
+@dataclass
 class Outcome:
     results: Results = ()
     rejections: list[Rejection] = field(default_factory=list)
     squared_error: float = 0.0
     """The sum of (value - predicted)² over the `scored` values that had a prediction."""
     scored: int = 0
+    hits: Hits = field(default_factory=Hits)
     incidents: Counter[str] = field(default_factory=Counter)
     """Counts by a few fixed names, such as "late" or "outlier". They become metric labels."""
 

@@ -61,6 +61,7 @@ def _complete_job(settings: CompleteSettings) -> "Job[Any]":
         )
     _refuse(settings, "ordered", "rehearsal", "half_life", "spectral_start")
     _refuse(settings, "max_rows", "max_cols", "max_entries")
+    _refuse(settings, "lists", "include_seen", "by", "event_weight")
     if method.startswith("ic-"):
         _refuse(settings, "rank")
     return BatchMatrixJob(settings, method)

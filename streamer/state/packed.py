@@ -7,7 +7,7 @@ from streamer.events import Batch, Events
 
 
 def pack_events(events: Events, **extra: object) -> bytes:
-    return snapshot.pack(_kind(type(events)), {"columns": events.columns(), **extra})
+    return snapshot.pack(_kind(type(events)), {"columns": events.stored_columns(), **extra})
 
 
 def unpack_events(kind: type[Batch], packed: bytes) -> tuple[Batch, dict[str, Any]]:

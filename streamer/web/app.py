@@ -15,6 +15,7 @@ from streamer.web.directory import JobDirectory
 from streamer.web.events import event_routes
 from streamer.web.gauges import gauge_routes
 from streamer.web.pages import page_routes
+from streamer.web.parameters import ParameterCheck
 from streamer.web.probes import probe_routes
 from streamer.web.queries import matrix_routes, series_routes
 from streamer.web.settings import WebSettings
@@ -42,16 +43,18 @@ def make_app(
     app.include_router(page_routes())
 
     directory = JobDirectory(runners)
-    for routes in (
-        status_routes(directory, captions),
-        series_routes(directory),
-        matrix_routes(directory),
-        event_routes(directory),
-        gauge_routes(runners, settings.exposed_series),
+    allowed, known_parameters = Depends(guard(token, settings.anonymous)), ParameterCheck()
+    api = [allowed, Depends(known_parameters)]
+    for routes, dependencies in (
+        (status_routes(directory, captions), api),
+        (series_routes(directory), api),
+        (matrix_routes(directory), api),
+        (event_routes(directory), api),
+        (gauge_routes(runners, settings.exposed_series), [allowed]),
     ):
         app.include_router(
             routes,
-            dependencies=[Depends(guard(token, settings.anonymous))],
+            dependencies=dependencies,
             responses={
                 401: described(Problem, "The token is missing or wrong"),
                 422: described(Problem, "The request is malformed"),
@@ -59,6 +62,7 @@ def make_app(
             },
         )
     app.openapi_schema = share_schemas(app.openapi())
+    known_parameters.read(app.openapi_schema)
     return app
 
 

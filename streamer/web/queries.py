@@ -1,15 +1,20 @@
 """The routes that ask the models. Ids are query parameters, since they may hold any text."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import StringConstraints
 
 from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, possible_keys
 from streamer.formats.limits import MAX_ID_LENGTH
-from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
+from streamer.jobs.complete.answers import (
+    Prediction,
+    Recommendation,
+    SimilarColumns,
+    VisitorRecommendation,
+)
 from streamer.jobs.denoise.view import SeriesView
 from streamer.quoting import quoted
 from streamer.results import EntryResult, SampleResult
@@ -33,6 +38,38 @@ _NOT_HERE: dict[int | str, dict[str, object]] = {
     404: described(Problem, "There is no such job, series or model"),
 }
 _MAX_PIXELS = 2048 * 2048
+_MAX_ROWS = 100  # in one request, since the stream waits while their lists are made
+
+
+def _repeated(description: str) -> Any:
+    return Query(max_length=MAX_LIST, description=description)
+
+
+async def _asked(
+    n: Size = 10,
+    offset: Annotated[int, Query(ge=0, le=10 * MAX_LIST, description="Pass over so many.")] = 0,
+    candidate: Annotated[
+        list[Id] | None, _repeated("Repeat it to rank only these columns.")
+    ] = None,
+    candidates: Annotated[list[Id] | None, _repeated("Another name for `candidate`.")] = None,
+    exclude: Annotated[list[Id] | None, _repeated("Repeat it to leave these columns out.")] = None,
+    tags: Annotated[
+        list[Id] | None, _repeated("Repeat it for each tag that must be there.")
+    ] = None,
+) -> dict[str, Any]:
+    """The choices that every kind of list takes."""
+    among = [*(candidate or ()), *(candidates or ())] or None
+    return {"n": n, "offset": offset, "candidates": among, "exclude": exclude, "tags": tags}
+
+
+Asked = Annotated[dict[str, Any], Depends(_asked)]
+IncludeSeen = Annotated[
+    bool | None, Query(description="List columns that the row has. As in the job when absent.")
+]
+By = Annotated[
+    Literal["relevance", "rating"] | None,
+    Query(description="What picks the list. As in the job when absent."),
+]
 
 
 def series_routes(directory: JobDirectory) -> APIRouter:
@@ -66,12 +103,19 @@ def matrix_routes(directory: JobDirectory) -> APIRouter:
     routes = APIRouter(tags=["matrices"], responses=_NOT_HERE)
 
     def ask(
-        request: Request, job: str | None, model: str, question: Callable[["CompleteJob"], Found]
+        request: Request,
+        job: str | None,
+        model: str,
+        question: Callable[["CompleteJob"], Found],
+        refused: int = 422,
     ) -> Found:
         def look(held: "CompleteJob") -> Found | None:
             return question(held) if model in held.names() else None
 
-        found = directory.read(request, directory.runner(job, "complete"), [model], look)
+        try:
+            found = directory.read(request, directory.runner(job, "complete"), [model], look)
+        except UserError as error:
+            raise HTTPException(refused, str(error)) from error
         if found is None:
             raise HTTPException(404, f"there is no model {quoted(model)}")
         return found
@@ -87,23 +131,51 @@ def matrix_routes(directory: JobDirectory) -> APIRouter:
     def recommend(
         request: Request,
         row: Id,
-        n: Size = 10,
-        candidate: Annotated[
-            list[Id] | None,
-            Query(max_length=MAX_LIST, description="Repeat it to rank only these columns."),
-        ] = None,
+        asked: Asked,
+        include_seen: IncludeSeen = None,
+        by: By = None,
         model: Id = DEFAULT_KEY,
         job: JobName = None,
     ) -> Response:
-        """A row's best columns, without those that it has seen."""
-        return answer(ask(request, job, model, lambda j: j.recommend(model, row, n, candidate)))
+        """A row's best columns."""
+        asked |= {"include_seen": include_seen, "by": by}
+        return answer(ask(request, job, model, lambda held: held.recommend(model, row, **asked)))
+
+    @routes.get("/v1/recommend_many", responses={200: described(list[Recommendation])})
+    def recommend_many(
+        request: Request,
+        rows: Annotated[list[Id], Query(max_length=_MAX_ROWS, description="Repeat it for each.")],
+        asked: Asked,
+        include_seen: IncludeSeen = None,
+        by: By = None,
+        model: Id = DEFAULT_KEY,
+        job: JobName = None,
+    ) -> Response:
+        """The best columns of several rows, all as of one moment."""
+        asked |= {"include_seen": include_seen, "by": by}
+        return answer(ask(request, job, model, lambda j: [*j.recommend_many(model, rows, **asked)]))
+
+    @routes.get("/v1/recommend_for", responses={200: described(VisitorRecommendation)})
+    def recommend_for(
+        request: Request,
+        cols: Annotated[
+            list[Id], Query(max_length=MAX_LIST, description="Repeat it, oldest first.")
+        ],
+        asked: Asked,
+        include_seen: IncludeSeen = None,
+        model: Id = DEFAULT_KEY,
+        job: JobName = None,
+    ) -> Response:
+        """The best columns for a visitor who is known only by the columns that they took."""
+        asked |= {"include_seen": include_seen}
+        return answer(ask(request, job, model, lambda j: j.recommend_for(model, cols, **asked)))
 
     @routes.get("/v1/similar", responses={200: described(SimilarColumns)})
     def similar(
-        request: Request, col: Id, n: Size = 10, model: Id = DEFAULT_KEY, job: JobName = None
+        request: Request, col: Id, asked: Asked, model: Id = DEFAULT_KEY, job: JobName = None
     ) -> Response:
         """The columns that are most like one."""
-        return answer(ask(request, job, model, lambda held: held.similar(model, col, n)))
+        return answer(ask(request, job, model, lambda held: held.similar(model, col, **asked)))
 
     @routes.get(
         "/v1/image", response_class=Response, responses={200: {"content": {"image/png": {}}}}
@@ -112,10 +184,7 @@ def matrix_routes(directory: JobDirectory) -> APIRouter:
         """The completed picture of a model that was learnt with `--ordered`."""
         from streamer.formats.images import encode_png  # few services need Pillow loaded
 
-        try:
-            draw = ask(request, job, model, lambda held: held.drawing(model, _MAX_PIXELS))
-        except UserError as error:
-            raise HTTPException(404, str(error)) from error
+        draw = ask(request, job, model, lambda held: held.drawing(model, _MAX_PIXELS), refused=404)
         headers = {"Cache-Control": "no-store", "Cross-Origin-Resource-Policy": "same-origin"}
         return Response(encode_png(draw()), headers=headers, media_type="image/png")
 

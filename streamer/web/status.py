@@ -13,7 +13,7 @@ from streamer.web.directory import MAX_LIST, JobDirectory, JobName
 
 
 class JobStatus(msgspec.Struct):
-    """One job in this process. Counts run from its start; `error` is the recent RMSE."""
+    """One job in this process. Counts run from its start; the RMSE and hit rates are recent."""
 
     name: str
     kind: str
@@ -26,6 +26,8 @@ class JobStatus(msgspec.Struct):
     models: int
     lag: int
     error: float | None
+    hit_rate: float | None
+    popular_hit_rate: float | None
 
 
 class Names(msgspec.Struct):
@@ -60,6 +62,7 @@ def status_routes(directory: JobDirectory, captions: Mapping[str, str]) -> APIRo
 
 def _status(runner: Runner, captions: Mapping[str, str]) -> JobStatus:
     monitor = runner.monitor
+    hit_rate, popular_hit_rate = monitor.hit_rates()
     return JobStatus(
         name=monitor.name,
         kind=runner.kind,
@@ -72,4 +75,6 @@ def _status(runner: Runner, captions: Mapping[str, str]) -> JobStatus:
         models=monitor.models,
         lag=monitor.measure_lag(),
         error=monitor.recent_error,
+        hit_rate=hit_rate,
+        popular_hit_rate=popular_hit_rate,
     )

@@ -1,6 +1,7 @@
 """Converts between what callers of `MatrixCompleter` pass and what the batch interface takes."""
 
 import struct
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -50,11 +51,27 @@ def as_parts(values: NDArray[Any] | None, count: int) -> NDArray[np.float64]:
     return parts
 
 
+def as_weights(weights: ArrayLike, count: int) -> NDArray[np.float64]:
+    """Return a weight for each of `count` entries. One number stands for all."""
+    given = as_array(weights)
+    if given.dtype.kind not in "biuf":
+        raise ValueError(f"weights must be real numbers, not {given.dtype}")
+    if given.shape not in ((), (count,)):
+        raise ValueError(f"weights must have shape ({count},), not {given.shape}")
+    array = np.full(count, given, np.float64)
+    if (wrong := ~np.isfinite(array)).any():
+        at = int(wrong.argmax())
+        raise ValueError(
+            f"weight {at} is {array[at]}; give a finite number, or 1 for a usual entry"
+        )
+    return array
+
+
 def as_ids(ids: Any) -> Ids:
     """Accept any collection of ids, and one id as a collection of one."""
     if isinstance(ids, list | tuple):
         return ids
-    if isinstance(ids, str | bytes | int | float):
+    if isinstance(ids, str | bytes) or not (isinstance(ids, Iterable) or hasattr(ids, "__array__")):
         return [ids]  # type: ignore[list-item]
     if not hasattr(ids, "__array__"):
         return list(ids)

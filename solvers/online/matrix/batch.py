@@ -1,127 +1,182 @@
-"""The completer's batch interface, on which both `MatrixCompleter` and the service are built.
+"""A matrix's batch interface, on which both `MatrixCompleter` and the service are built.
 
 Ids come as sequences, and values as a matrix with a row of parts for each entry; clicks have none.
+An entry goes to two models. The completer learns its value, and the ranker that it was made.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix import learning, removal
-from solvers.online.matrix.completion import schedule
+from solvers.online.matrix.completion import learning
+from solvers.online.matrix.completion.model import CompletionModel
 from solvers.online.matrix.completion.score import predict_all
 from solvers.online.matrix.config import DEFAULTS, Config
-from solvers.online.matrix.ranking import scan
-from solvers.online.matrix.state import State, build_state, state_fields
-from solvers.online.matrix.store import axis, memory
-from solvers.online.matrix.store.axis import KEY, Axis, Slots
-from solvers.online.matrix.store.ids import Id, Ids, Keys, join_texts, keys_of, split_texts, text_of
-from solvers.online.matrix.store.index import ABSENT
+from solvers.online.matrix.listing import Choices, Lister, Ranking, own_columns
+from solvers.online.matrix.ranking.catalogue import Catalogue, CatalogueFull
+from solvers.online.matrix.ranking.model import RankingModel
+from solvers.online.matrix.store import axis
+from solvers.online.matrix.store.axis import KEY, Axis
+from solvers.online.matrix.store.ids import Id, Ids, Keys, keys_of
+from solvers.online.matrix.store.memory import NUMBER
 from solvers.snapshot import SnapshotError, Stored, refuse_unknown
 
+__all__ = [
+    "CatalogueFull",
+    "Choices",
+    "HitCounts",
+    "Lister",
+    "MatrixModel",
+    "Ranking",
+    "Values",
+    "grid_extent",
+]
+
 Values = NDArray[np.float64]
-Ranking = list[tuple[str, float]]
+
+
+class HitCounts(NamedTuple):
+    """How lists of ten fared before sampled entries. A sample counts for those it stands for."""
+
+    samples: float = 0.0
+    entries: float = 0.0
+    hits: float = 0.0
+    popular_hits: float = 0.0
+    """Those of the ten most popular columns."""
 
 
 class MatrixModel:
-    """Runs the kernels on one matrix, and between their runs makes room, which they cannot."""
-
-    def __init__(self, config: Config, state: State | None = None) -> None:
+    def __init__(self, config: Config) -> None:
         self.config = config
-        self.evictions: Counter[str] = Counter()
-        """Since it was made or restored."""
-        self._state = state or build_state(config, parts=1, saved={})
-        self._texts: dict[int, str] = {}
-        """The ids of the columns whose keys are fingerprints, by slot."""
+        self.repeats = 0
+        """Clicks on a column that their row already had, since it was made or restored."""
+        self._completer = CompletionModel(config, parts=1, saved={})
+        self._ranker = RankingModel(config, {}) if config.lists else None
+        self._catalogue = Catalogue(config.max_cols, {})
+        self._only_views = False
+        """Whether it holds clicks that all had a weight: views, perhaps, with ratings to come."""
 
     @property
     def learnt(self) -> int:
-        """How many entries it has learnt."""
-        return int(self._state.stats.overall["clock"][0])
+        """How many entries the completer has learnt."""
+        return self._completer.learnt
 
     @property
     def parts(self) -> int:
         """Numbers per value, which the first entry learnt settles; 0 for clicks."""
-        return self._state.config.parts
+        return self._completer.state.config.parts
 
     @property
     def highest(self) -> float:
         """The highest value that it has learnt, of any part."""
-        return float(self._state.stats.by_part["high"].max())
+        return float(self._completer.state.stats.by_part["high"].max())
+
+    @property
+    def evictions(self) -> Counter[str]:
+        """Since it was made or restored. An id that both models lose counts once."""
+        return self._completer.evictions | (self._ranker or self._completer).evictions
 
     def summary(self) -> str:
-        return (
-            f"{axis.held(self._state.rows):,} rows by {axis.held(self._state.cols):,} columns, "
-            f"rank {self.config.rank}, from {self.learnt:,} {_kind(self.parts)}"
-        )
+        models = self._completer.state, (self._ranker or self._completer).state
+        rows = max(axis.held(state.rows) for state in models)
+        cols = max(axis.held(state.cols) for state in models)
+        text = f"{rows:,} rows by {cols:,} columns, rank {self.config.rank}, "
+        text += f"from {self.learnt:,} {_kind(self.parts)}"
+        if self._ranker and self._ranker.learnt > self.learnt:
+            text += f" and {self._ranker.learnt - self.learnt:,} entries without a value"
+        return text + f"; {len(self._catalogue):,} columns described" * bool(self._catalogue)
 
-    def refusal(self, parts: int) -> str | None:
-        """Say why values of so many parts cannot be learnt, if they cannot."""
+    def take_hit_counts(self, include_seen: bool) -> HitCounts:
+        """Return the counts since the last call."""
+        if self._ranker is None:
+            return HitCounts()
+        counts = HitCounts(*self._ranker.tallies[int(include_seen)].tolist())
+        self._ranker.tallies[:] = 0
+        return counts
+
+    def refusal(self, parts: int, weighted: bool = False) -> str | None:
+        """Say why entries of so many parts cannot be learnt, if they cannot.
+
+        `weighted` says that each has a weight, which makes one without a value a view.
+        """
+        if parts == 0 and weighted and self._ranker and (self.learnt or self.config.hermitian):
+            return None
         if parts == 0 and self.config.hermitian:
             return "the hermitian method needs values, and cannot learn clicks"
-        if parts != self.parts and self.learnt:
+        if parts != self.parts and self.learnt and not self._only_views:
             return f"this model holds {_kind(self.parts)}, not {_kind(parts)}"
         return None
 
-    def learn(self, rows: Ids, cols: Ids, values: Values, estimate: bool) -> tuple[Values, Values]:
-        """Return the predictions before each entry and, if asked for, the estimates after it."""
-        (count, parts), config = values.shape, self.config
-        if refusal := self.refusal(parts):
+    def learn(
+        self, rows: Ids, cols: Ids, values: Values, weights: Values | None, estimate: bool
+    ) -> tuple[Values, Values]:
+        """Return the predictions before each entry and, if asked for, the estimates after it.
+
+        `weights` is finite, or NaN for an entry that has none.
+        """
+        count, parts = values.shape
+        weighted = weights is not None and not np.isnan(weights).any()
+        may_be_views = parts > 0 and (weights is not None or self._only_views)
+        are_nulls = may_be_views and bool(np.isnan(values).all())
+        if not are_nulls and (refusal := self.refusal(parts, weighted)):
             raise ValueError(refusal)
-        row_keys, col_keys = _paired_keys(rows, cols)
-        state = self._state if parts == self.parts else build_state(config, parts, saved={})
-        kept = memory.with_room(state.memory, count, config.max_entries)
-        self._state = state if kept is state.memory else state._replace(memory=kept)
+        keys = _paired_keys(rows, cols)
+        weights = np.full(count, np.nan) if weights is None else weights
+        if are_nulls or (parts == 0 and self.parts and (self.learnt or self.config.hermitian)):
+            self._learn_interest(*keys, weights, rows, cols)
+            predicted = self.predict(rows, cols)
+            return predicted, predicted
+
+        if parts != self.parts:
+            self._completer = CompletionModel(self.config, parts, saved={})
+            self._only_views = parts == 0 and self._ranker is not None
+        self._only_views &= weighted
         predicted = np.empty((count, max(parts, 1)))
         estimates = np.empty((count if estimate else 0, max(parts, 1)))
-        admitted = np.zeros(count, np.bool_)
-        batch = learning.Batch(row_keys, col_keys, values, predicted, estimates, admitted)
-        learn = learning.learn_usual if learning.is_usual(state.config) else learning.learn
-        start = 0
-        while start < count:
-            until = schedule.next_due(config, self.learnt)
-            stop, reason = learn(self._state, batch, start, count, until)
-            newcomers = start + admitted[start:stop].nonzero()[0]
-            self._keep_texts(cols, col_keys, newcomers)
-            if config.hermitian:
-                self._keep_texts(rows, row_keys, newcomers)
-            self._handle_stop(reason)
-            start = stop
+        batch = learning.Batch(
+            *keys, values, weights, predicted, estimates, np.zeros(count, np.bool_)
+        )
+        self._learn_both(batch, rows, cols)
         if parts != 1 and not self.learnt:  # nulls alone do not settle the kind of value
-            self._state = build_state(config, parts=1, saved={})
+            self._completer, self._only_views = CompletionModel(self.config, 1, saved={}), False
         return predicted, estimates
 
     def predict(self, rows: Ids, cols: Ids) -> Values:
         predicted = np.empty((len(rows), max(self.parts, 1)))
-        predict_all(self._state, *_paired_keys(rows, cols), predicted)
+        predict_all(self._completer.state, *_paired_keys(rows, cols), predicted)
         return predicted
 
-    def knows(self, row: Id | None = None, col: Id | None = None) -> bool:
-        if row is not None and not len(_known(self._state.rows, [row])):
+    def knows(self, row: Id | None = None, col: Id | None = None, rated: bool = False) -> bool:
+        """With `rated`, an id counts only if the completer holds it."""
+        models = (
+            self._completer.state,
+            (self._completer if rated else self._ranker or self._completer).state,
+        )
+        if row is not None and not any(_holds(state.rows, row) for state in models):
             return False
-        return col is None or len(_known(self._state.cols, [col])) > 0
+        return col is None or any(_holds(state.cols, col) for state in models)
 
-    def recommend(self, row: Id | None, n: int, candidates: Ids | None = None) -> Ranking:
-        """Rank the columns for a row; None stands for any newcomer."""
-        among = None if candidates is None else np.unique(_known(self._state.cols, candidates))
-        slots, scores = self._heap(n)
-        if not len(slots):
-            return []
-        key = ABSENT if row is None else int(keys_of([row])[0])
-        found = scan.best_columns(self._state, key, among, slots, scores)
-        return self._ranked(slots[:found], scores[:found])
+    def lister(self, choices: Choices) -> Lister:
+        return Lister(self._completer, self._ranker, self._catalogue, choices)
 
-    def similar(self, col: Id, n: int) -> Ranking:
-        known = _known(self._state.cols, [col])
-        slots, scores = self._heap(n)
-        if not len(slots) or not len(known):
-            return []
-        found = scan.nearest_columns(self._state.cols, known[0], slots, scores)
-        return self._ranked(slots[:found], scores[:found])
+    def most_taken(self, row: Id) -> int:
+        """Return the most entries that a row has for any one column."""
+        times = own_columns(self._ranker, int(keys_of([row])[0]))[1] if self._ranker else ()
+        return round(max(times, default=0))
+
+    def rows(self) -> tuple[list[str], int]:
+        """Return the ids of the rows, and how many more are held by their fingerprints alone."""
+        side = (self._ranker or self._completer).state.rows
+        keys = side.ids[:, KEY]
+        named = self._ranker.named_rows() if self._ranker else list(map(str, keys[keys >= 0]))
+        return named, axis.held(side) - len(named)
+
+    def describe(self, col: Id, tags: Iterable[str] | None, hidden: bool | None) -> None:
+        self._catalogue.describe(int(keys_of([col])[0]), tags, hidden)
 
     def off_grid(self, rows: Ids, cols: Ids) -> NDArray[np.bool_]:
         """Mark the pairs that are not positions: whole numbers from 0, below the caps."""
@@ -136,24 +191,40 @@ class MatrixModel:
         """
         from solvers.online.matrix.completion import grid  # it loads SciPy
 
-        return grid.prepare_grid(self._state, height, width)
+        return grid.prepare_grid(self._completer.state, height, width)
 
     def retract(self, rows: Ids, cols: Ids) -> None:
-        removal.retract_all(self._state, *_paired_keys(rows, cols))
+        row_keys, col_keys = _paired_keys(rows, cols)
+        self._completer.retract(row_keys, col_keys)
+        if self._ranker:
+            self._ranker.retract(row_keys, col_keys)
+            if self.config.hermitian:
+                self._ranker.retract(col_keys, row_keys)
 
     def delete(self, rows: Ids = (), cols: Ids = ()) -> None:
-        for side, ids in ((self._state.rows, rows), (self._state.cols, cols)):
-            self._erase(side, _known(side, ids), unlearn=True)
+        row_keys, col_keys = keys_of(rows), keys_of(cols)
+        self._completer.delete(row_keys, col_keys)
+        if self.config.hermitian:
+            row_keys = col_keys = np.concatenate([row_keys, col_keys])
+        if self._ranker:
+            self._ranker.delete(row_keys, col_keys)
+        for key in col_keys.tolist():
+            self._catalogue.describe(key, (), False)
 
     def fields(self) -> Stored:
         """Return the settings and the learnt state, for a snapshot."""
-        texts = join_texts(map(self._texts.__getitem__, self._slots_with_text()))
-        return {"config": asdict(self.config), "state": state_fields(self._state), "texts": texts}
+        return {
+            "config": asdict(self.config),
+            **self._completer.fields(),
+            "ranker": self._ranker and self._ranker.fields(),
+            "catalogue": self._catalogue.fields(),
+            "only_views": self._only_views,
+        }
 
     @classmethod
     def from_fields(cls, fields: Stored, amend: Callable[[Config], Config] | None = None) -> Self:
         """Go on from `fields`. `amend` may change the settings, but not rank, method or order."""
-        refuse_unknown(fields, ("config", "state", "texts"))
+        refuse_unknown(fields, ("config", "state", "texts", "ranker", "catalogue", "only_views"))
         refuse_unknown(fields["config"], asdict(DEFAULTS))
         try:
             config = Config(**fields["config"])
@@ -162,60 +233,48 @@ class MatrixModel:
                 f"a later release wrote the snapshot; in this one, {error}"
             ) from error
         config, saved = amend(config) if amend else config, fields["state"]
+        ranker = fields.get("ranker") if config.lists else None
         for side, cap in (("rows", config.max_rows), ("cols", config.max_cols)):
-            if saved[side] and (held := len(saved[side]["keys"])) > cap:
+            held = max(
+                len(part[side]["keys"]) if part and part[side] else 0 for part in (saved, ranker)
+            )
+            if held > cap:
                 raise SnapshotError(f"it has held {held:,} {side}, so --max-{side} is too low")
-        model = cls(config, build_state(config, saved["memory"]["values"].shape[1], saved))
-        texts = split_texts(fields["texts"])
-        model._texts = dict(zip(model._slots_with_text(), texts, strict=False))
+        model, parts = cls(config), saved["memory"]["values"].shape[1]
+        model._completer = CompletionModel(config, parts, saved, fields["texts"])
+        if ranker:
+            model._ranker = RankingModel(config, ranker)
+        elif config.lists:
+            model._ranker = RankingModel.from_completer(model._completer)
+        model._catalogue = Catalogue(config.max_cols, fields.get("catalogue", {}))
+        model._only_views = bool(ranker) and fields.get("only_views", False)
         return model
 
-    def _slots_with_text(self) -> list[int]:
-        slots: list[int] = np.flatnonzero(self._state.cols.ids[:, KEY] < ABSENT).tolist()
-        return slots
+    def _learn_both(self, batch: learning.Batch, rows: Ids, cols: Ids) -> None:
+        completer, count = self._completer, len(batch.row_keys)
+        completer.make_room(count)
+        replaced = completer.learnt - int(completer.state.memory.cursor[NUMBER])
+        stops: Iterable[int] = [count]
+        if self._ranker:
+            entries = batch.row_keys, batch.col_keys, batch.values, batch.weights
+            stops = self._ranker.learn(completer, *entries, rows, cols)
+        start = 0
+        for stop in stops:
+            completer.learn(batch, start, stop, rows, cols)
+            start = stop
+        if not self.parts:
+            replaced += int(np.count_nonzero(batch.weights < 0))
+            self.repeats += completer.learnt - int(completer.state.memory.cursor[NUMBER]) - replaced
 
-    def _keep_texts(self, ids: Ids, keys: Keys, newcomers: NDArray[np.intp]) -> None:
-        if len(newcomers) and len(positions := newcomers[keys[newcomers] < 0]):
-            slots = axis.slots_of(self._state.cols, keys[positions]).tolist()
-            texts = (text_of(ids[at]) for at in positions.tolist())
-            self._texts.update(zip(slots, texts, strict=True))
-
-    def _heap(self, n: int) -> tuple[Slots, Values]:
-        if n < 0:
-            raise ValueError(f"n must be 0 or more, not {n}")
-        size = min(n, axis.held(self._state.cols))
-        return np.empty(size, np.int64), np.empty(size)
-
-    def _ranked(self, slots: Slots, scores: Values) -> Ranking:
-        keys = self._state.cols.ids[slots, KEY].tolist()
-        order = sorted(zip((-scores).tolist(), slots.tolist(), keys, strict=True))
-        return [(self._texts[slot] if key < 0 else str(key), -loss) for loss, slot, key in order]
-
-    def _handle_stop(self, reason: int) -> None:
-        state, config = self._state, self.config
-        if reason == learning.ROWS_FULL:
-            rows = self._with_room(state.rows, config.max_rows, "evicted_row")
-            self._state = state._replace(rows=rows, cols=rows if config.hermitian else state.cols)
-        elif reason == learning.COLS_FULL:
-            cols = self._with_room(state.cols, config.max_cols, "evicted_col")
-            self._state = state._replace(cols=cols)
-        elif reason == learning.CLOCK_REACHED:
-            schedule.run_due(state, config, self.learnt)
-
-    def _erase(self, side: Axis, slots: Slots, unlearn: bool) -> None:
-        if len(slots):
-            removal.erase_all(self._state, side, slots, unlearn)
-        if side is self._state.cols:
-            for slot in slots.tolist():
-                self._texts.pop(slot, None)
-
-    def _with_room(self, side: Axis, cap: int, incident: str) -> Axis:
-        if len(side.ids) < cap:
-            return axis.grown(side, self.config.rank, cap)
-        idlest = axis.idlest(side)
-        self._erase(side, idlest, unlearn=False)
-        self.evictions[incident] += len(idlest)
-        return side
+    def _learn_interest(
+        self, row_keys: Keys, col_keys: Keys, weights: Values, rows: Ids, cols: Ids
+    ) -> None:
+        if self._ranker:
+            nulls = np.full((len(row_keys), 1), np.nan)
+            for _ in self._ranker.learn(
+                self._completer, row_keys, col_keys, nulls, weights, rows, cols
+            ):
+                pass
 
 
 def grid_extent(rows: Ids, cols: Ids) -> tuple[int, int]:
@@ -233,5 +292,5 @@ def _paired_keys(rows: Ids, cols: Ids) -> tuple[Keys, Keys]:
     return keys_of(rows), keys_of(cols)
 
 
-def _known(side: Axis, ids: Ids) -> Slots:
-    return axis.slots_of(side, keys_of(ids))
+def _holds(side: Axis, name: Id) -> bool:
+    return len(axis.slots_of(side, keys_of([name]))) > 0

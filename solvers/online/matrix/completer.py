@@ -1,12 +1,20 @@
 """The Python interface to online matrix completion."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.online.matrix.arrays import as_array, as_ids, as_parts, from_parts, is_quaternion
-from solvers.online.matrix.batch import MatrixModel
+from solvers.online.matrix.arrays import (
+    as_array,
+    as_ids,
+    as_parts,
+    as_weights,
+    from_parts,
+    is_quaternion,
+)
+from solvers.online.matrix.batch import Choices, MatrixModel, Ranking
 from solvers.online.matrix.config import DEFAULTS, Config
 from solvers.online.matrix.store.ids import Id, Ids
 from solvers.snapshot import pack, unpack
@@ -21,6 +29,8 @@ class MatrixCompleter:
     After each new entry it also rehearses some remembered ones, which brings one pass to the
     accuracy of training offline. Step sizes, scale and shrinkage come from the data.
 
+    Beside it, a ranker learns which columns a row takes an interest in, and picks the lists.
+
     Args:
         rank: Quaternion factors per row and column. For plain numbers each acts as four.
         rehearsal: Remembered entries to step on after each new one.
@@ -31,6 +41,7 @@ class MatrixCompleter:
         seed: Seed of the random choices.
         max_rows, max_cols: Ids held. At the cap, the longest idle 1% make way.
         max_entries: Entries remembered. At the cap, the oldest makes way.
+        lists: Keep a ranker. None means yes, unless the model is `ordered` or Hermitian.
 
     >>> model = MatrixCompleter()
     >>> users = ["ann", "ann", "bob", "bob", "bob", "cy", "cy"]
@@ -53,6 +64,7 @@ class MatrixCompleter:
         max_rows: int = DEFAULTS.max_rows,
         max_cols: int = DEFAULTS.max_cols,
         max_entries: int = DEFAULTS.max_entries,
+        lists: bool | None = None,
     ) -> None:
         config = Config(
             rank=rank,
@@ -65,26 +77,39 @@ class MatrixCompleter:
             max_rows=max_rows,
             max_cols=max_cols,
             max_entries=max_entries,
+            lists=lists,
         )
         self._model = MatrixModel(config)
         self._as_quaternions = False
 
-    def update(self, rows: Ids, cols: Ids, values: ArrayLike | None = None) -> NDArray[Any]:
+    def update(
+        self,
+        rows: Ids,
+        cols: Ids,
+        values: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> NDArray[Any]:
         """Learn entries in order, and return what was predicted for each just before it.
 
         `values` has shape (n,) or (n, 2 to 4), or the quaternion dtype; NaN is unobserved. Without
         it the entries are clicks, and predictions lie between 0 and 1. The first entry learnt
         settles the kind. An entry replaces an earlier one of the same row and column.
+
+        `weights` says how much interest each entry shows, such as 1 for a view and 5 for a
+        purchase. A negative one is a dislike. With a weight, an entry whose value is missing still
+        counts for the lists, so views can be mixed with ratings.
         """
         rows, cols = as_ids(rows), as_ids(cols)
         if not len(rows) and not len(cols) and (values is None or not np.size(values)):
             return self.predict(rows, cols)
         array = None if values is None else as_array(values)
-        first = not self._model.learnt
-        predicted, _ = self._model.learn(rows, cols, as_parts(array, len(rows)), estimate=False)
-        if first and self._model.learnt:
+        given = None if weights is None else as_weights(weights, len(rows))
+        model = self._model
+        first = not (model.learnt and model.parts)
+        predicted, _ = model.learn(rows, cols, as_parts(array, len(rows)), given, estimate=False)
+        if first and model.learnt and model.parts:
             self._as_quaternions = is_quaternion(array)
-        return from_parts(predicted, is_quaternion(array))
+        return from_parts(predicted, is_quaternion(array) and predicted.shape[1] == 4)
 
     def predict(self, rows: Ids, cols: Ids) -> NDArray[Any]:
         """Return a value for each pair, in the form of the first values learnt.
@@ -94,19 +119,83 @@ class MatrixCompleter:
         return from_parts(self._model.predict(as_ids(rows), as_ids(cols)), self._as_quaternions)
 
     def recommend(
-        self, row: Id, n: int = 10, candidates: Ids | None = None
-    ) -> list[tuple[str, float]]:
-        """Return `(col, score)` for the row's best `n` columns, without those it has an entry for.
+        self,
+        row: Id,
+        n: int = 10,
+        candidates: Ids | None = None,
+        exclude: Ids = (),
+        tags: Iterable[str] = (),
+        include_seen: bool = False,
+        by: str = "relevance",
+        offset: int = 0,
+    ) -> Ranking:
+        """Return `(col, score)` for the row's best `n` columns, sorted by score.
 
-        A score is the prediction of the first part, marked down for a column with few entries.
-        A row that it does not know gets the best columns overall. Unknown candidates are left out.
+        For values, a score is the prediction of the first part, marked down for a column with few
+        entries. For clicks it lies between 0 and 1. A row that it does not know gets the best
+        columns overall. Hidden columns, and those that the row dislikes, are never listed.
+
+        Args:
+            candidates: Choose among these columns. Unknown ones are left out.
+            exclude: Leave these columns out.
+            tags: Choose among the columns that have all of these; see `describe`.
+            include_seen: Also list columns that the row has an entry for.
+            by: "relevance" picks what the row is likely to take and like. "rating" picks by the
+                score alone, as a model without lists always does.
+            offset: Pass over so many of the best, for a later page.
         """
-        among = None if candidates is None else as_ids(candidates)
-        return self._model.recommend(row, n, among)
+        choices = _choices(n, candidates, exclude, tags, include_seen, by, offset)
+        return self._model.lister(choices).for_row(row)
 
-    def similar(self, col: Id, n: int = 10) -> list[tuple[str, float]]:
+    def recommend_for(
+        self,
+        cols: Ids,
+        n: int = 10,
+        candidates: Ids | None = None,
+        exclude: Ids = (),
+        tags: Iterable[str] = (),
+        include_seen: bool = False,
+        offset: int = 0,
+    ) -> Ranking:
+        """Like `recommend`, for a visitor who took `cols` in this order. It teaches nothing."""
+        choices = _choices(n, candidates, exclude, tags, include_seen, "relevance", offset)
+        return self._model.lister(choices).for_visitor(as_ids(cols))
+
+    def recommend_many(
+        self,
+        rows: Ids,
+        n: int = 10,
+        candidates: Ids | None = None,
+        exclude: Ids = (),
+        tags: Iterable[str] = (),
+        include_seen: bool = False,
+        by: str = "relevance",
+        offset: int = 0,
+    ) -> list[Ranking]:
+        """Return what `recommend` gives for each of `rows`, in their order."""
+        choices = _choices(n, candidates, exclude, tags, include_seen, by, offset)
+        return list(map(self._model.lister(choices).for_row, as_ids(rows)))
+
+    def similar(
+        self,
+        col: Id,
+        n: int = 10,
+        candidates: Ids | None = None,
+        exclude: Ids = (),
+        tags: Iterable[str] = (),
+        offset: int = 0,
+    ) -> Ranking:
         """Return `(col, score)` for the `n` columns most like `col`; none if it is unknown."""
-        return self._model.similar(col, n)
+        choices = _choices(n, candidates, exclude, tags, False, "relevance", offset)
+        return self._model.lister(choices).similar(col)
+
+    def describe(
+        self, col: Id, tags: Iterable[str] | None = None, hidden: bool | None = None
+    ) -> None:
+        """Replace a column's tags, or hide it from lists or show it again. None changes nothing."""
+        if hidden not in (None, True, False):
+            raise ValueError(f"hidden must be True or False, not {hidden!r}")
+        self._model.describe(col, tags, hidden)
 
     def knows(self, row: Id | None = None, col: Id | None = None) -> bool:
         """Return whether it holds the given ids. If not, answers about them are fallbacks."""
@@ -136,3 +225,16 @@ class MatrixCompleter:
     def __reduce__(self) -> tuple[Any, ...]:
         # Copying the arrays one by one would separate those that are views of the same memory.
         return self.restore, (self.snapshot(),)
+
+
+def _choices(
+    n: int,
+    candidates: Ids | None,
+    exclude: Ids,
+    tags: Iterable[str],
+    include_seen: bool,
+    by: str,
+    offset: int,
+) -> Choices:
+    among = None if candidates is None else as_ids(candidates)
+    return Choices(n, among, as_ids(exclude), tags, include_seen, by, offset)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
 METHODS = ("sgd", "balanced", "hermitian")
+ORDERS = ("relevance", "rating")
+"""What can pick a list."""
+MAX_TAGS, MAX_TAG_LENGTH = 100, 256  # for one column
 MAX_MAGNITUDE = 1e150  # the largest value whose squared error is still finite
 
 _MAX_HELD = 1_000_000_000  # slots and positions are stored in 31 bits
@@ -33,6 +36,8 @@ class Config:
     max_rows: int = 5_000_000
     max_cols: int = 1_000_000
     max_entries: int = 5_000_000
+    lists: bool | None = None
+    """None lasts only until `__post_init__` has chosen."""
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -47,9 +52,11 @@ class Config:
         if self.method not in METHODS:
             raise ValueError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
 
+        if self.lists is None:
+            object.__setattr__(self, "lists", not (self.ordered or self.hermitian))
         # Snapshots store these, so equal settings must be of equal types.
         for field in fields(self):
-            kind: type = type(field.default)
+            kind: type = bool if field.default is None else type(field.default)
             object.__setattr__(self, field.name, kind(getattr(self, field.name)))
 
     @property

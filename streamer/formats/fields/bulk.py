@@ -50,14 +50,7 @@ def bulk_events(
         names = _ids(cells(columns.key[0])) if columns.key else [DEFAULT_KEY] * count
         values = [_values(cells(at), parser) for at in columns.values]
         if kind is not Samples:
-            if not (columns.row and columns.col):
-                return None
-            parts = np.full((count, MAX_PARTS), np.nan)
-            for part, numbers in enumerate(values):
-                parts[:, part] = numbers
-            rows, cols = _ids(cells(columns.row[0])), _ids(cells(columns.col[0]))
-            sizes, ops = np.full(count, len(values), np.uint8), np.zeros(count, np.uint8)
-            return Entries(origins, names, np.full(count, np.nan), rows, cols, parts, sizes, ops)
+            return _entries(columns, cells, origins, parser, names, values)
         if keys and not columns.key:
             names = [key or DEFAULT_KEY for key in keys]
         stamps, times = list(sent_ms) or [None] * count, np.full(count, np.nan)
@@ -83,6 +76,37 @@ def bulk_events(
     )
 
 
+def _entries(
+    columns: Columns,
+    cells: Callable[[int], Cells],
+    origins: NDArray[np.int64],
+    parser: CellParser,
+    models: list[str],
+    values: list[Floats],
+) -> Entries:
+    if columns.liked or not (columns.row and columns.col):
+        raise _NotClean
+    count = len(origins)
+    parts = np.full((count, MAX_PARTS), np.nan)
+    for part, numbers in enumerate(values):
+        parts[:, part] = numbers
+    times = np.full(count, np.nan)
+    if columns.time:
+        times = _times(cells(columns.time[0]), columns.dated, parser)[1]
+    return Entries(
+        origins=origins,
+        keys=models,
+        times=times,
+        rows=_ids(cells(columns.row[0])),
+        cols=_ids(cells(columns.col[0])),
+        values=parts,
+        parts=np.full(count, len(values), np.uint8),
+        ops=np.zeros(count, np.uint8),
+        weights=_values(cells(columns.weight[0]), parser) if columns.weight else np.empty(0),
+        types=_texts(cells(columns.event[0])) if columns.event else [],
+    )
+
+
 def _repeated(items: list[Any], times: int) -> list[Any]:
     if times == 1:
         return items
@@ -105,13 +129,17 @@ def _lines(cells: Cells) -> str | None:
 
 
 def _ids(cells: Cells) -> list[str]:
+    if not all(ids := _texts(cells)):
+        raise _NotClean
+    return ids
+
+
+def _texts(cells: Cells) -> list[str]:
     if isinstance(cells, list) and type(cells[0]) is int and set(map(type, cells)) == {int}:
         cells = msgspec.json.encode(cells)[1:-1].decode().replace(",", "\n")
     lines, ids = _lines(cells), _listed(cells)
     if lines is None or not lines.isascii() or _may_have_long_line(lines):
-        ids = list(map(read_id, ids))
-    if not all(ids):
-        raise _NotClean
+        return list(map(read_id, ids))
     return ids
 
 

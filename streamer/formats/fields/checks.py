@@ -9,6 +9,7 @@ from streamer.formats.fields.columns import Columns
 from streamer.formats.fields.names import TIME, TIME_ENDINGS, folded, is_measured
 from streamer.formats.fields.times import looks_like_epoch
 from streamer.formats.limits import Unreadable
+from streamer.interest import is_usual
 
 _VERDICT = re.compile(r"true|yes|like|up|(?P<against>false|no|dislike|down|\d/(?:5|10))", re.I)
 
@@ -62,8 +63,16 @@ def possible_key(columns: Columns, rows: Cells) -> str | None:
     return None
 
 
+def hidden_event(columns: Columns, rows: Cells) -> str | None:
+    """Return a column left over that holds the usual types of events, as an option names it."""
+    for at in columns.unused() if rows and not (columns.event or columns.liked) else ():
+        if sum(is_usual(cells[at]) for cells in rows) >= 0.9 * len(rows):
+            return columns.heading.names[at]
+    return None
+
+
 def require_plain_clicks(columns: Columns, rows: Cells) -> None:
-    """Refuse to take entries for clicks while a column of numbers is left over."""
+    """Refuse to take entries for clicks while a column of numbers or verdicts is left over."""
     for at in columns.unused():
         name = columns.heading.names[at]
         if folded(name) in TIME or folded(name).endswith(TIME_ENDINGS) or not is_measured(name):
@@ -72,8 +81,8 @@ def require_plain_clicks(columns: Columns, rows: Cells) -> None:
         verdicts = [_VERDICT.fullmatch(str(cell).strip()) for cell in cells]
         if all(verdicts) and any(verdict and verdict["against"] for verdict in verdicts):
             raise Unreadable(
-                f"{columns.label(at)} may say that an item was disliked; write it as numbers and "
-                "give --value-column, or give --value-column none to read the entries as clicks"
+                f"{columns.label(at)} may say that an item was disliked; give it as --value-column "
+                "(with 4/5 written as 4), or give --value-column none to read the entries as clicks"
             )
         numbers = sum(content_of(c) is Content.NUMBER and not looks_like_epoch(c) for c in cells)
         if 2 * numbers > len(cells):

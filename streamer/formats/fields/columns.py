@@ -9,7 +9,7 @@ from streamer.formats.fields import names
 from streamer.formats.fields.cells import Content, read_id
 from streamer.formats.fields.names import as_path, folded, is_measured
 from streamer.formats.limits import MAX_CHANNELS, BadRecord
-from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
+from streamer.formats.settings import BY_TIME, KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.quoting import listed, quoted
 
 METRIC_FIELDS = "fields."
@@ -49,6 +49,10 @@ class Columns:
     row: tuple[int, ...] = ()
     col: tuple[int, ...] = ()
     op: tuple[int, ...] = ()
+    event: tuple[int, ...] = ()
+    liked: tuple[int, ...] = ()
+    tags: tuple[int, ...] = ()
+    hidden: tuple[int, ...] = ()
     dated: bool = False
     """Whether the name of the time column says that it holds dates."""
     evidence: tuple[tuple[int, Content], ...] = ()
@@ -56,7 +60,12 @@ class Columns:
 
     def unused(self) -> list[int]:
         used = {*self.key, *self.time, *self.values, *self.weight, *self.row, *self.col, *self.op}
+        used |= {*self.event, *self.liked, *self.tags, *self.hidden}
         return [at for at in range(len(self.heading.names)) if at not in used]
+
+    def says_interest(self) -> bool:
+        """Whether entries have a type or a weight, and so need no value."""
+        return bool(self.event or self.liked or self.weight)
 
     def label(self, at: int) -> str:
         name = self.heading.names[at]
@@ -167,7 +176,7 @@ def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
     if not settings.key_column:
         key = _key(search, has_values=bool(values))
     if values and settings.weight_column is None:
-        weight = search.take(at for at in search.called(["weight"]) if search.inner[at].isalpha())
+        weight = _weight(search)
     if not values and not settings.value_column:
         measured = [
             at for at in search.free if search.in_scope(at) and is_measured(search.inner[at])
@@ -183,8 +192,16 @@ def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
         detail = f"{len(values):,} channels are more than the limit of {MAX_CHANNELS:,}"
         raise BadRecord(Reason.TOO_LARGE, detail)
     channels = tuple(_channel(search, at) for at in values) if several else ("",)
-    dated = len(time) == 1 and search.folded[time[0]] in names.DATED
-    return Columns(heading, key, time, values, channels, weight, dated=dated)
+    return Columns(heading, key, time, values, channels, weight, dated=_is_dated(search, time))
+
+
+def _weight(search: _Search) -> tuple[int, ...]:
+    """A name like `weight (kg)` is that of a measurement."""
+    return search.take(at for at in search.called(["weight"]) if search.inner[at].isalpha())
+
+
+def _is_dated(search: _Search, time: tuple[int, ...]) -> bool:
+    return len(time) == 1 and search.folded[time[0]] in names.DATED
 
 
 def _time(search: _Search) -> tuple[int, ...]:
@@ -264,7 +281,12 @@ def _of_entries(search: _Search, settings: FormatSettings) -> Columns:
     row = search.given([settings.row_column], "--row-column", required and not heading.keyed)
     col = search.given([settings.col_column], "--col-column", required)
     model = search.given([settings.model_column], "--model-column", heading.numbered)
-    values = search.given(settings.value_column, "--value-column", required)
+    event = search.given([settings.event_column], "--event-column", heading.numbered)
+    weight = search.given([settings.weight_column], "--weight-column", heading.numbered)
+    is_view = not heading.numbered and (event or weight or search.called([*names.EVENT, "weight"]))
+    values = search.given(settings.value_column, "--value-column", required and not is_view)
+    by_time = settings.replay == BY_TIME
+    time = search.given([settings.time_column], "--time-column", required) if by_time else ()
     if len(settings.value_column) > MAX_PARTS:
         detail = f"an entry takes --value-column at most {MAX_PARTS} times"
         raise BadRecord(Reason.TOO_LARGE, detail)
@@ -274,13 +296,40 @@ def _of_entries(search: _Search, settings: FormatSettings) -> Columns:
         col = search.best(names.COL, "--col-column") if heading.named else _next_id(search)
     if settings.model_column is None:
         model = search.best(names.MODEL, "--model-column")
+    if by_time and settings.time_column is None:
+        time = _time(search)
+    if settings.event_column is None:
+        event = search.take(search.called(names.EVENT)[:1])
+    if settings.weight_column is None:
+        weight = _weight(search)
+    liked: tuple[int, ...] = ()
     if not settings.value_column:
         values = _entry_values(search)
+        liked = () if values else search.take(search.called(names.LIKED)[:1])
+    tags, hidden = (
+        search.take(search.called([name])[:1] if op else ()) for name in ("tags", "hidden")
+    )
     if not (row or heading.keyed or (op and col)):
         raise search.missing("none names the row, such as a user; give --row-column")
     if not (col or op):
         raise search.missing("none names the column, such as an item; give --col-column")
-    return Columns(heading, model, values=values, row=row, col=col, op=op)
+    if by_time and required and not time:
+        raise search.missing("none holds times; give --time-column, or --replay shuffled")
+    return Columns(
+        heading,
+        key=model,
+        time=time,
+        values=values,
+        weight=weight,
+        row=row,
+        col=col,
+        op=op,
+        event=event,
+        liked=liked,
+        tags=tags,
+        hidden=hidden,
+        dated=_is_dated(search, time),
+    )
 
 
 def _entry_values(search: _Search) -> tuple[int, ...]:
@@ -321,8 +370,10 @@ def describe(columns: Columns, is_series: bool) -> str:
         "row": labels(columns.row),
         "col": labels(columns.col),
         "value": labels(columns.values) or "none, so entries are clicks",
+        "event": labels((*columns.event, *columns.liked)),
         "weight": labels(columns.weight),
         "op": labels(columns.op),
+        "description": labels((*columns.tags, *columns.hidden)),
         "not used": labels(unused),
     }
     return "; ".join(f"{part}: {text}" for part, text in parts.items() if text)

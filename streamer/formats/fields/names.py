@@ -56,6 +56,12 @@ COL = (
 )
 ENTRY_VALUE = _words("value rating bookrating userrating stars starrating score overall vote val")
 COLOURS = (_words("r g b"), _words("red green blue"))
+EVENT = _words(
+    "event eventtype eventname action actiontype behavior behaviour behaviortype interaction "
+    "interactiontype feedback feedbacktype"
+)
+LIKED = _words("liked isliked like thumbsup")
+"""A column that says yes or no."""
 MODEL = _words("model")
 OP = _words("op")
 

@@ -9,17 +9,11 @@ import numpy as np
 from streamer.events import DEFAULT_KEY, MAX_PARTS, Batch, Decoded, Op, Reason, Rejection, Samples
 from streamer.formats.fields.cells import CellParser, complex_parts, read_id
 from streamer.formats.fields.columns import Columns, Row
+from streamer.formats.fields.entries import read_description, read_feedback, read_op
 from streamer.formats.fields.names import folded
 from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
-from streamer.formats.text.json import parse_json
-from streamer.quoting import quoted
 
 Record = TypeVar("Record", str, bytes)
-
-_OPS = {op.name.lower(): op for op in Op} | {
-    **dict.fromkeys(("", "c", "u", "r", "create", "insert", "update", "upsert"), Op.LEARN),
-    **dict.fromkeys(("d", "delete"), Op.RETRACT),
-}
 
 
 class BatchBuilder(Generic[Batch]):
@@ -64,7 +58,9 @@ class BatchBuilder(Generic[Batch]):
 
     def finish(self) -> Decoded[Batch]:
         types: tuple[Any, ...] = (np.int64, None, float, None, None, float)
-        types += (float, float) if self._kind is Samples else (np.uint8, np.uint8)
+        types += (
+            (float, float) if self._kind is Samples else (np.uint8, np.uint8, float, None, None)
+        )
         found = zip(*self._events, strict=True) if self._events else [()] * len(types)
         columns: list[Any] = [
             list(column) if dtype is None else np.array(column, dtype)
@@ -113,20 +109,23 @@ class BatchBuilder(Generic[Batch]):
 
     def _add_entry(self, origin: int, entry: Row, fallback: str, sent_ms: int | None) -> None:
         columns, cells = entry
-        name = read_id(cells[columns.op[0]]).lower() if columns.op else ""
-        if (op := _OPS.get(name)) is None:
-            known = ", ".join(op.name.lower() for op in Op)
-            raise BadRecord(Reason.BAD_VALUE, f"the op {quoted(name)} is none of {known}")
+        op = read_op(columns, cells)
         row = (read_id(cells[columns.row[0]]) if columns.row else "") or fallback
         col = read_id(cells[columns.col[0]]) if columns.col else ""
-        if not row and op is not Op.DELETE_COL:
+        if not row and op not in (Op.DELETE_COL, Op.DESCRIBE):
             raise BadRecord(Reason.MISSING_FIELD, "the entry names no row")
         if not col and op is not Op.DELETE_ROW:
             raise BadRecord(Reason.MISSING_FIELD, "the entry names no column")
-        given = _parts([cells[at] for at in columns.values]) if op is Op.LEARN else []
-        values = [*map(self._parser.number, given), *[math.nan] * (MAX_PARTS - len(given))]
-        model = _key(entry) or DEFAULT_KEY
-        self._events.append((origin, model, math.nan, row, col, values, len(given), op.value))
+        given: list[float] = []
+        weight, event, time = math.nan, "", math.nan
+        if op is Op.LEARN:
+            given, weight, event = read_feedback(columns, cells, self._parser)
+        description = read_description(columns, cells) if op is Op.DESCRIBE else None
+        if columns.time and ((cell := time_cell(*entry)) not in (None, "") or op is Op.LEARN):
+            time = self._parser.time(cell, columns.dated)[1]
+        values = [*given, *[math.nan] * (MAX_PARTS - len(given))]
+        place = origin, _key(entry) or DEFAULT_KEY, time, row, col
+        self._events.append((*place, values, len(given), op.value, weight, event, description))
 
 
 def time_cell(columns: Columns, cells: Sequence[object]) -> object:
@@ -151,20 +150,6 @@ def _key(row: Row) -> str:
     if len(parts) == 1:
         return parts[0]
     return read_id("/".join(parts)) if any(parts) else ""
-
-
-def _parts(cells: list[Any]) -> list[Any]:
-    if len(cells) != 1:
-        return cells
-    value = cells[0]
-    if isinstance(value, str) and value.startswith("["):
-        value = parse_json(value)
-    if not isinstance(value, list):
-        return cells
-    if not 1 <= len(value) <= MAX_PARTS:
-        detail = f"a value has 1 to {MAX_PARTS} parts, not {len(value):,}"
-        raise BadRecord(Reason.BAD_VALUE, detail)
-    return value
 
 
 def _bytes(record: str | bytes) -> bytes:

@@ -3,16 +3,15 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.errors import UserError, as_user_error
 from streamer.events import Stamp
 from streamer.formats.fields.times import NUMBER
+from streamer.formats.output.figures import require_matplotlib, save_figure
 from streamer.quoting import printable
 from streamer.results import Complex, Number, Results, SampleResult
 from streamer.time_units import SMALLEST_EPOCH
@@ -43,8 +42,7 @@ class Plot:
     """Collects the results of the first few series, in bounded memory, and draws them."""
 
     def __init__(self) -> None:
-        if find_spec("matplotlib") is None:
-            raise UserError("--plot needs Matplotlib: pip install 'lowrank-streamer[plot]'")
+        require_matplotlib()
         self._series: dict[str, _Series] = {}
         self._left_out = False
 
@@ -67,10 +65,7 @@ class Plot:
             series.count += 1
 
     def save(self, path: Path) -> None:
-        """Write a PNG, or an SVG or PDF where the name ends so."""
-        kind = path.suffix[1:].lower()
-        with as_user_error(f"cannot write the plot to {path}"):
-            self.figure().savefig(path, format=kind if kind in ("svg", "pdf") else "png", dpi=110)
+        save_figure(self.figure(), path)
 
     def figure(self) -> "Figure":
         from matplotlib.figure import Figure

@@ -45,7 +45,7 @@ class Csv(Format):
         return _plain_lines(results) or super().lines(results)
 
     def messages(self, results: Results) -> list[bytes]:
-        return [",".join(map(_cell, astuple(result))).encode() for result in results]
+        return [",".join(map(csv_cell, astuple(result))).encode() for result in results]
 
     def _open_lines(
         self, read: Callable[[bool], Iterator[LineBatch]], head: list[str], is_pipe: bool
@@ -97,13 +97,13 @@ def _plain_lines(results: Results) -> bytes | None:
     return bare.replace(b",null", b",").translate(None, b'"')
 
 
-def _cell(value: object) -> str:
+def csv_cell(value: object) -> str:
     if isinstance(value, str):
         # A spreadsheet would run text that begins like a formula; an apostrophe keeps it text.
         is_formula = _FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value)
         text = "'" + value if is_formula else value
     elif isinstance(value, Complex):
-        real, imaginary = _cell(value.re), _cell(value.im)
+        real, imaginary = csv_cell(value.re), csv_cell(value.im)
         sign = "" if imaginary.startswith("-") else "+"
         return f"{real}{sign}{imaginary}j" if real and imaginary else ""
     elif (text := _to_json.encode(value).decode()) == "null":

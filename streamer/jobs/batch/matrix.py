@@ -16,7 +16,7 @@ from streamer.jobs.batch.holding import HoldingJob, Refused, Report
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.job import Outcome
 from streamer.quoting import quoted
-from streamer.results import EntryResult, Parts, Ranked, removal_result
+from streamer.results import EntryResult, Parts, Ranked, op_result
 
 _MOST_CELLS = 25_000_000
 _LEAST_SHARE = 0.1
@@ -45,8 +45,12 @@ class BatchMatrixJob(HoldingJob[Entries]):
         return events.keys
 
     def _refused(self, events: Entries) -> Refused:
-        clicks = (events.parts == 0) & (events.ops == Op.LEARN.value)
-        return clicks, Reason.MISSING_FIELD, "--batch needs a value; learn clicks without it"
+        clicks = (events.parts == 0) & np.isin(events.ops, (Op.LEARN, Op.DESCRIBE))
+        return (
+            clicks,
+            Reason.MISSING_FIELD,
+            "--batch needs a value; learn clicks and descriptions without it",
+        )
 
     def _fit(self, events: Entries, outcome: Outcome) -> list[Report]:
         groups = defaultdict(list)
@@ -143,7 +147,7 @@ def _results(entries: Entries, table: _Table, fits: list[Completion | None]) -> 
         *columns, entries.values.tolist(), estimates.tolist(), strict=True
     ):
         learnt = EntryResult(model, row, col, _parts(value[:parts]), None, _parts(estimate))
-        results.append(removal_result(model, row, col, Op(op)) if op else learnt)
+        results.append(op_result(model, row, col, Op(op)) if op else learnt)
     return results
 
 

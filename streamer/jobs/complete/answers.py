@@ -20,6 +20,13 @@ class Recommendation(msgspec.Struct):
     fallback: bool
 
 
+class VisitorRecommendation(msgspec.Struct):
+    model: str
+    cols: list[str]
+    top: list[Ranked]
+    fallback: bool
+
+
 class SimilarColumns(msgspec.Struct):
     model: str
     col: str

@@ -1,7 +1,8 @@
 """Keeps a completer for each `model` of a stream of entries."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby, starmap
 from typing import Any
@@ -9,11 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.batch import MatrixModel
+from solvers.online.matrix.batch import Choices, Lister, MatrixModel, Ranking
 from solvers.snapshot import pack, refuse_unknown, unpack
+from streamer.errors import as_user_error
 from streamer.events import Entries, Op, Rejection
-from streamer.jobs.complete.answers import Prediction, Recommendation, SimilarColumns
+from streamer.jobs.complete.answers import (
+    Prediction,
+    Recommendation,
+    SimilarColumns,
+    VisitorRecommendation,
+)
+from streamer.jobs.complete.event_types import EventTypes
 from streamer.jobs.complete.matrix import Applied, HeldMatrix, as_lists
+from streamer.jobs.complete.picture import drawing
 from streamer.jobs.complete.settings import MAX_PIXELS, CompleteSettings, new_config, resumed_config
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.results import Ranked
@@ -21,6 +30,8 @@ from streamer.results import Ranked
 _MODEL_KIND = "complete model"
 _TASK_KIND = "complete task"
 _DESCRIBED = 3  # models that the summary has a line for
+_MANY_REPEATS = 10
+_HABIT = 3  # entries of one row for one column
 
 
 class CompleteJob:
@@ -29,9 +40,13 @@ class CompleteJob:
     def __init__(self, settings: CompleteSettings) -> None:
         self._settings = settings
         self._config = new_config(settings)
+        self._top = Choices(settings.top, include_seen=settings.include_seen, by=settings.by)
+        self._types = EventTypes(settings.event_weight)
         self._matrices: dict[str, HeldMatrix] = {}
         self._clock = 0
         """Entries so far. Idleness is measured by it, so that a replay evicts the same models."""
+        self._processed = 0
+        """Those of them since it was made."""
         self._changed: set[str] = set()
 
     def process(self, events: Entries) -> Outcome:
@@ -51,6 +66,8 @@ class CompleteJob:
                     results[position] = result
             rejections |= {positions[at]: rejection for at, rejection in refused.items()}
         self._clock += len(events)
+        self._processed += len(events)
+        self._types.count(events)
         self._changed.add(TASK_STATE)
         outcome.results = [r for r in results if r is not None] if rejections else results
         outcome.rejections = [rejections[position] for position in sorted(rejections)]
@@ -84,7 +101,7 @@ class CompleteJob:
         lines = [f"{name}: {self._model(name).summary()}" for name in busiest[:_DESCRIBED]]
         if len(busiest) > _DESCRIBED:
             lines.append(f"and {len(busiest) - _DESCRIBED:,} more")
-        return lines
+        return [*lines, *self._types.summary(), *self._repeat_hint()]
 
     def names(self) -> Iterator[str]:
         return iter(sorted(self._matrices))
@@ -92,27 +109,63 @@ class CompleteJob:
     def predict(self, model: str, row: str, col: str) -> Prediction:
         held = self._model(model)
         predicted = as_lists(held.predict([row], [col]))[0]
-        return Prediction(model, row, col, predicted, not held.knows(row, col))
+        return Prediction(model, row, col, predicted, not held.knows(row, col, rated=True))
 
     def recommend(
-        self, model: str, row: str, n: int, candidates: Sequence[str] | None = None
+        self, model: str, row: str, n: int, candidates: Sequence[str] | None = None, **asked: Any
     ) -> Recommendation:
-        held = self._model(model)
-        top = list(starmap(Ranked, held.recommend(row, n, candidates)))
-        return Recommendation(model, row, top, not held.knows(row))
+        """Here and below, `asked` are `Choices`. Where one is None, the job's own holds."""
+        return next(self.recommend_many(model, [row], n=n, candidates=candidates, **asked))
 
-    def similar(self, model: str, col: str, n: int) -> SimilarColumns:
-        held = self._model(model)
-        known = held.knows(col=col)
-        ranking = held.similar(col, n) if known else held.recommend(None, n)
-        return SimilarColumns(model, col, list(starmap(Ranked, ranking)), not known)
+    def recommend_many(
+        self, model: str, rows: Iterable[str], **asked: Any
+    ) -> Iterator[Recommendation]:
+        held, lister = self._model(model), self._lister(model, asked)
+        return (
+            Recommendation(model, row, _ranked(lister.for_row(row)), not held.knows(row))
+            for row in rows
+        )
+
+    def recommend_for(self, model: str, cols: list[str], **asked: Any) -> VisitorRecommendation:
+        with as_user_error("cannot make the list", ValueError):
+            top = self._lister(model, asked | {"by": asked.get("by") or Choices.by}).for_visitor(
+                cols
+            )
+        known = any(self._model(model).knows(col=col) for col in cols)
+        return VisitorRecommendation(model, cols, _ranked(top), not known)
+
+    def similar(self, model: str, col: str, n: int, **asked: Any) -> SimilarColumns:
+        known, lister = self._model(model).knows(col=col), self._lister(model, {"n": n, **asked})
+        ranking = lister.similar(col) if known else lister.for_row(None)
+        return SimilarColumns(model, col, _ranked(ranking), not known)
+
+    def rows(self, model: str) -> tuple[list[str], int]:
+        """Return the ids of a model's rows, and how many more it holds but cannot name."""
+        return self._model(model).rows()
+
+    def misses_habits(self, model: str, row: str) -> bool:
+        """Tell whether the row takes a column again and again, which the job's lists leave out."""
+        return not self._top.include_seen and self._model(model).most_taken(row) >= _HABIT
 
     def drawing(self, model: str, max_pixels: int = MAX_PIXELS) -> Callable[[], NDArray[np.uint8]]:
         """Return the work of drawing an ordered model, which may run while it learns on."""
-        return self._matrices[model].drawing(model, max_pixels)
+        return drawing(self._matrices[model], model, max_pixels)
 
     def _model(self, name: str) -> MatrixModel:
         return self._matrices[name].model
+
+    def _lister(self, model: str, asked: dict[str, Any]) -> Lister:
+        given = {name: choice for name, choice in asked.items() if choice is not None}
+        with as_user_error("cannot make the list", ValueError):
+            return self._model(model).lister(replace(self._top, **given))
+
+    def _repeat_hint(self) -> Iterator[str]:
+        repeats = sum(matrix.model.repeats for matrix in self._matrices.values())
+        if repeats >= max(_MANY_REPEATS, self._processed / 100) and not self._top.include_seen:
+            yield (
+                f"{repeats:,} entries were for a column that their row already had; lists leave "
+                "those out, so if people take things again, give --include-seen"
+            )
 
     def _groups(self, names: list[str]) -> list[tuple[str, Sequence[int]]]:
         """Split a batch by model, so that the results equal those of one entry at a time."""
@@ -130,11 +183,13 @@ class CompleteJob:
     def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> Applied:
         matrix = self._matrices.get(name) or HeldMatrix(MatrixModel(self._config))
         evictions = matrix.model.evictions.copy()
-        results, rejections = matrix.apply(entries, self._settings.top, outcome)
+        results, rejections = matrix.apply(
+            entries, self._types.weights(entries), self._top, outcome
+        )
         if matrix.model.evictions != evictions:
             outcome.incidents += matrix.model.evictions - evictions
         if name not in self._matrices:
-            if not (np.delete(entries.ops, list(rejections)) == Op.LEARN.value).any():
+            if not np.isin(np.delete(entries.ops, list(rejections)), (Op.LEARN, Op.DESCRIBE)).any():
                 return results, rejections
             while len(self._matrices) >= self._settings.max_models:
                 _, idlest = min((other.last_used, key) for key, other in self._matrices.items())
@@ -153,3 +208,7 @@ class CompleteJob:
             return None
         fields = {**matrix.model.fields(), "last_used": matrix.last_used, "shape": matrix.shape}
         return pack(_MODEL_KIND, fields)
+
+
+def _ranked(ranking: Ranking) -> list[Ranked]:
+    return list(starmap(Ranked, ranking))

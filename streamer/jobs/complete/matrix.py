@@ -1,6 +1,6 @@
-"""One model as the job holds it: its entries become results, and an ordered one a picture."""
+"""One model as the job holds it: its entries become results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, repeat, starmap
 from typing import Any
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.batch import MatrixModel, Values, grid_extent
+from solvers.online.matrix.batch import CatalogueFull, Choices, MatrixModel, Values, grid_extent
 from solvers.online.matrix.config import MAX_MAGNITUDE
-from streamer.errors import UserError
 from streamer.events import MAX_PARTS, Entries, Op, Reason, Rejection
-from streamer.jobs.job import Outcome
-from streamer.results import EntryResult, Ranked, removal_result
+from streamer.jobs.job import Hits, Outcome
+from streamer.quoting import printable
+from streamer.results import EntryResult, Ranked, op_result
 
-_WHITE = 255
-# The action for an entry. From 0 to MAX_PARTS, it is to learn a value of that many parts.
-_PREDICT, _RETRACT, _DELETE_ROW, _DELETE_COL, _HUGE, _OFF_GRID = range(MAX_PARTS + 1, MAX_PARTS + 7)
+# The action for an entry. From 0 to MAX_PARTS, it is to learn a value of that many parts. An op's
+# action is _PREDICT + op. A view has a weight but no value, and a null view has a null for one.
+_PREDICT, _RETRACT, _DELETE_ROW, _DELETE_COL, _DESCRIBE = range(MAX_PARTS + 1, MAX_PARTS + 6)
+_VIEW, _NULL_VIEW, _HUGE, _OFF_GRID = range(_DESCRIBE + 1, _DESCRIBE + 5)
 
 Applied = tuple[list[Any], dict[int, Rejection]]
 """A result for each entry, or None for one that was rejected; and those rejections by position."""
@@ -33,58 +34,47 @@ class HeldMatrix:
     shape: tuple[int, int] = (0, 0)
     """The height and width of an ordered model. Entries with a null value count too."""
 
-    def apply(self, entries: Entries, top: int, outcome: Outcome) -> Applied:
+    def apply(self, entries: Entries, weights: Values, top: Choices, outcome: Outcome) -> Applied:
         """Apply the entries in order, and add their errors to `outcome`."""
         results: list[Any] = []
         rejections: dict[int, Rejection] = {}
-        actions = self._actions(entries)
+        actions = self._actions(entries, weights)
         # A list that is refreshed after each entry leaves nothing to do in bulk.
-        cuts = range(1, len(actions)) if top else (1 + np.diff(actions).nonzero()[0]).tolist()
+        alone = np.ones(len(actions), np.bool_) if top.n else actions == _DESCRIBE
+        cuts = (1 + ((np.diff(actions) != 0) | alone[1:]).nonzero()[0]).tolist()
         for start, stop in pairwise([0, *cuts, len(actions)]):
-            action = int(actions[start])
-            if refusal := self._refusal(action):
+            action, run = int(actions[start]), slice(start, stop)
+            if (
+                refusal := self._describe(entries, start)
+                if action == _DESCRIBE
+                else self._refusal(action)
+            ):
                 results += repeat(None, stop - start)
                 rejections |= {at: entries.reject(at, *refusal) for at in range(start, stop)}
                 continue
-            run = slice(start, stop)
-            if action > _PREDICT:
-                results += self._remove(entries, run, Op(action - _PREDICT))
+            if _PREDICT < action <= _DESCRIBE:
+                results += self._operate(entries, run, Op(action - _PREDICT))
             else:
-                results += self._learn(entries, run, action, outcome)
-            if top and action not in (_DELETE_ROW, _DELETE_COL):
-                ranking = self.model.recommend(entries.rows[start], top)
+                results += self._learn(entries, run, action, weights[run], outcome)
+            if top.n and action not in (_DELETE_ROW, _DELETE_COL, _DESCRIBE):
+                ranking = self.model.lister(top).for_row(entries.rows[start])
                 results[-1].top = list(starmap(Ranked, ranking))
+        outcome.hits.add(Hits(*self.model.take_hit_counts(top.include_seen)))
         return results, rejections
 
-    def drawing(self, name: str, max_pixels: int) -> Callable[[], NDArray[np.uint8]]:
-        """Return the work of drawing. Values run from 0 to 255, or to 1 if none is above that."""
-        model, (height, width) = self.model, self.shape
-        if not model.config.ordered:
-            raise UserError(f"model {name!r} is not a picture: it was learnt without --ordered")
-        if not model.learnt or not model.parts:
-            raise UserError(f"model {name!r} has no pixel with a value, so nothing to draw")
-        if height * width > max_pixels:
-            raise UserError(
-                f"the picture {name!r} would be {width:,} by {height:,}, over {max_pixels:,} "
-                "pixels; set --max-rows and --max-cols to its size to reject stray pixels"
-            )
-        complete = model.prepare_grid(height, width)
-        scale = _WHITE if model.highest <= 1 else 1
-
-        def draw() -> NDArray[np.uint8]:
-            values = complete()
-            values *= scale
-            return np.rint(values.clip(0, _WHITE, out=values), out=values).astype(np.uint8)
-
-        return draw
-
-    def _actions(self, entries: Entries) -> NDArray[np.uint8]:
-        actions, model = entries.parts.copy(), self.model
+    def _actions(self, entries: Entries, weights: Values) -> NDArray[np.uint8]:
+        actions, model, weighted = entries.parts.copy(), self.model, ~np.isnan(weights)
         values = entries.values[:, : max(actions.max(), 1)]
+        # A model of values takes a null or a view among its entries, which keeps the runs long.
+        passes = model.learnt and model.parts
         if (missing := np.isnan(values)).any():
-            # A model of values passes over a null by itself, which keeps the runs long.
-            passes = model.learnt and model.parts
-            actions[missing.all(axis=1) & (actions > 0)] = model.parts if passes else _PREDICT
+            nulls = missing.all(axis=1) & (entries.parts > 0)
+            actions[nulls] = (
+                model.parts if passes else np.where(weighted[nulls], _NULL_VIEW, _PREDICT)
+            )
+            actions[weighted & (entries.parts == 0)] = (
+                model.parts if passes and model.config.lists else _VIEW
+            )
         if (huge := np.abs(values) > MAX_MAGNITUDE).any():
             actions[huge.any(axis=1)] = _HUGE
         if model.config.ordered:
@@ -99,21 +89,37 @@ class HeldMatrix:
                 "in a picture or with --ordered, row and col must be whole numbers from 0, "
                 "below --max-rows and --max-cols"
             )
-        if action <= MAX_PARTS and (refusal := self.model.refusal(action)):
-            if action and not self.model.parts:
+        parts = 0 if action == _VIEW else action
+        if parts <= MAX_PARTS and (refusal := self.model.refusal(parts, action == _VIEW)):
+            if parts and not self.model.parts:
                 refusal += "; --value-column none reads every entry as a click"
-            return Reason.BAD_VALUE if action else Reason.MISSING_FIELD, refusal
+            elif not parts and self.model.config.lists:
+                refusal += "; give a view an event type or a weight"
+            return Reason.BAD_VALUE if parts else Reason.MISSING_FIELD, refusal
         return None
 
-    def _learn(self, entries: Entries, run: slice, action: int, outcome: Outcome) -> Iterator[Any]:
+    def _describe(self, entries: Entries, at: int) -> tuple[Reason, str] | None:
+        """Apply a description, or say why it cannot be."""
+        try:
+            self.model.describe(entries.cols[at], *entries.descriptions[at] or ())
+        except CatalogueFull as error:
+            return Reason.OVER_CAPACITY, f"{error}; delete some, or raise --max-cols"
+        except ValueError as error:
+            return Reason.BAD_VALUE, printable(str(error))
+        return None
+
+    def _learn(
+        self, entries: Entries, run: slice, action: int, weights: Values, outcome: Outcome
+    ) -> Iterator[Any]:
         rows, cols = entries.rows[run], entries.cols[run]
         given: Any = repeat(None)
         if action == _PREDICT:
             predicted = estimates = self.model.predict(rows, cols)
         else:
-            values = np.ascontiguousarray(entries.values[run, :action])
-            predicted, estimates = self.model.learn(rows, cols, values, estimate=True)
-            if action:
+            parts = {_VIEW: 0, _NULL_VIEW: 1}.get(action, action)
+            values = np.ascontiguousarray(entries.values[run, :parts])
+            predicted, estimates = self.model.learn(rows, cols, values, weights, estimate=True)
+            if 0 < action <= MAX_PARTS:
                 given = as_lists(values)
                 errors = values - predicted
                 if (missing := np.isnan(errors)).any():
@@ -128,15 +134,15 @@ class HeldMatrix:
         names = entries.keys[run]
         return map(EntryResult, names, rows, cols, given, as_lists(predicted), as_lists(estimates))
 
-    def _remove(self, entries: Entries, run: slice, op: Op) -> Iterator[EntryResult]:
+    def _operate(self, entries: Entries, run: slice, op: Op) -> Iterator[EntryResult]:
         rows, cols = entries.rows[run], entries.cols[run]
         if op is Op.RETRACT:
             self.model.retract(rows, cols)
         elif op is Op.DELETE_ROW:
             self.model.delete(rows=rows)
-        else:
+        elif op is Op.DELETE_COL:
             self.model.delete(cols=cols)
-        return map(removal_result, entries.keys[run], rows, cols, repeat(op))
+        return map(op_result, entries.keys[run], rows, cols, repeat(op))
 
 
 def as_lists(values: Values) -> list[Any]:

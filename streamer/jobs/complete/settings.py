@@ -4,8 +4,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from solvers.methods import MATRIX_METHODS
-from solvers.online.matrix.config import DEFAULTS, LIMITS, METHODS, Config
+from solvers.online.matrix.config import DEFAULTS, LIMITS, METHODS, ORDERS, Config
 from streamer.errors import UserError
+from streamer.interest import event_weights
 from streamer.options import flag, naming_the_flag, option
 
 # A photograph is dense, detailed and nearly free of noise, so it repays more rank and rehearsal.
@@ -29,6 +30,19 @@ class CompleteSettings:
     top: int = option(
         0, "Add the row's refreshed top N columns to each result.", minimum=0, maximum=1000
     )
+    include_seen: bool = option(
+        False, "List columns that the row already has, for things that people buy or play again."
+    )
+    by: str = option(
+        ORDERS[0],
+        "What picks a list: what the row will take and like, or the predicted value alone.",
+        choices=ORDERS,
+    )
+    event_weight: tuple[str, ...] = option(
+        (), "NAME=W: the weight of a type of event; negative for a dislike. May be repeated."
+    )
+    no_lists: bool = option(False, "Keep no ranker: learn faster, and list by predicted value.")
+    lists: bool = option(False, "Keep a ranker where there would be none, as with --ordered.")
     rehearsal: int | None = _limited(
         "rehearsal", "Remembered entries to learn again after each new one ({}).", PICTURE_REHEARSAL
     )
@@ -60,6 +74,11 @@ class CompleteSettings:
     )
     max_models: int = option(1000, "Models per task; the longest idle makes way.", minimum=1)
 
+    def __post_init__(self) -> None:
+        event_weights(self.event_weight)
+        if self.lists and self.no_lists:
+            raise UserError("give --lists or --no-lists, not both")
+
 
 def image_settings(settings: CompleteSettings) -> CompleteSettings:
     """Return `settings` with the defaults for pictures wherever the user set none."""
@@ -79,7 +98,7 @@ def new_config(settings: CompleteSettings) -> Config:
             f"or choose one of {', '.join(METHODS)}"
         )
     with naming_the_flag():
-        return replace(DEFAULTS, **_chosen(settings))
+        return Config(**_chosen(settings))
 
 
 def resumed_config(settings: CompleteSettings, model: str, saved: Config) -> Config:
@@ -98,4 +117,5 @@ def resumed_config(settings: CompleteSettings, model: str, saved: Config) -> Con
 def _chosen(settings: CompleteSettings) -> dict[str, Any]:
     unset = CompleteSettings()
     given = {field.name: getattr(settings, field.name) for field in fields(Config)}
-    return {name: value for name, value in given.items() if value != getattr(unset, name)}
+    chosen = {name: value for name, value in given.items() if value != getattr(unset, name)}
+    return chosen | {"lists": False} if settings.no_lists else chosen

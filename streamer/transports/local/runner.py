@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 _CHECKPOINT_SECONDS = 1.0
 _WAKE_SECONDS = 0.1
+_LARGEST_PART = 100_000
 _Queue = Queue[Decoded[Any] | Exception | None]  # None marks the end of the input
 
 
@@ -158,7 +159,8 @@ class LocalRunner(Runner):
                     raise item
                 with self._batch_lock:
                     decoded = _after(done, item) if done else item
-                    self._accept(decoded, source.place)
+                    for part in _parts(decoded):
+                        self._accept(part, source.place)
                     if self._fingerprint:
                         self._origin = max(self._origin, _last_origin(decoded))
             self._checkpoint_if_due()
@@ -225,10 +227,24 @@ class LocalRunner(Runner):
 
 def _after(origin: int, decoded: Decoded[Any]) -> Decoded[Any]:
     events = decoded.events
-    if len(events) and events.origins[0] <= origin:
+    if len(events) and events.origins.min() <= origin:
         events = events.take(np.flatnonzero(events.origins > origin))
     return Decoded(events, [r for r in decoded.rejections if r.origin > origin])
 
 
 def _last_origin(decoded: Decoded[Any]) -> int:
-    return max([0, *decoded.events.origins[-1:].tolist(), *(r.origin for r in decoded.rejections)])
+    last = int(decoded.events.origins.max(initial=0))
+    return max([last, *(rejection.origin for rejection in decoded.rejections)])
+
+
+def _parts(decoded: Decoded[Any]) -> Iterator[Decoded[Any]]:
+    """Cut up a huge batch, so that its results need not all be held, and queries get a turn."""
+    events, start = decoded.events, 0
+    while len(events) - start > _LARGEST_PART:
+        later = events.origins[start + _LARGEST_PART - 1 :]
+        stop = start + _LARGEST_PART - 1 + int((later != later[0]).argmax())
+        if stop < start + _LARGEST_PART:  # one record holds all the rest
+            break
+        yield Decoded(events.take(range(start, stop)))
+        start = stop
+    yield Decoded(events.take(range(start, len(events))), decoded.rejections) if start else decoded

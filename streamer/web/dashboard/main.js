@@ -36,7 +36,10 @@ async function refresh() {
     const jobs = await get("jobs");
     main.hidden = false;
     layOut(jobs);
-    jobs.forEach((job, at) => views[at].row.show(job));
+    jobs.forEach((job, at) => {
+      views[at].row.show(job);
+      views[at].panel.status = job;
+    });
     if (!paused) say("Live", "good");
     await Promise.all(views.map(({ panel }) => panel.refresh()));
   } catch (error) {

@@ -16,17 +16,27 @@ function swatch(value, scale) {
   return patch;
 }
 
+function bar(share) {
+  const filled = html("div");
+  filled.style.width = `${100 * share}%`;
+  return html("div", { class: "bar" }, filled);
+}
+
+function hitRates({ hit_rate: ours, popular_hit_rate: popular }) {
+  if (ours === null) return [];
+  const rate = (name, share) =>
+    html("span", {}, name, bar(share / (Math.max(ours, popular) || 1)), html("b", {}, `${(100 * share).toFixed(1)}%`));
+  const title = "Of the job's recent liked entries, sampled: those whose column was in the row's top 10 just before";
+  return [html("span", { title }, "Next item in the top 10"), rate("Our lists", ours), rate("Most popular", popular)];
+}
+
 function ranking({ row, top, fallback }) {
   const scores = top.map(({ score }) => score);
   const [low, high] = [Math.min(0, ...scores), Math.max(...scores)];
-  const bar = (score) => {
-    const filled = html("div");
-    filled.style.width = `${(100 * (score - low)) / (high - low || 1)}%`;
-    return html("div", { class: "bar" }, filled);
-  };
+  const cells = ({ col, score }) => [id(col), aligned(score), bar((score - low) / (high - low || 1))];
   return [
     html("h3", {}, `Top ${top.length} for ${row}`),
-    table(["Column", "Score", ""], top.map(({ col, score }) => [id(col), aligned(score), bar(score)])),
+    table(["Column", "Score", ""], top.map(cells)),
     html("p", { class: "note" }, fallback ? "This row is unknown, so it gets a newcomer's list." : ""),
   ];
 }
@@ -35,6 +45,7 @@ export class MatrixPanel extends Panel {
   #row = html("input", { type: "search", placeholder: "Row id", input: () => this.refresh() });
   #answer = html("div", { class: "answer" });
   #latest = html("div", { class: "latest" });
+  #hits = html("div", { class: "hits" });
   #image = html("img", { class: "picture", alt: "The completed picture" });
   #picture = {};
 
@@ -42,7 +53,7 @@ export class MatrixPanel extends Panel {
     super(job, "model");
     this.#row.ariaLabel = "Row to recommend for";
     this.controls.append(this.#row);
-    this.body.append(html("div", { class: "columns" }, this.#answer, this.#latest));
+    this.body.append(html("div", { class: "columns" }, this.#answer, this.#latest), this.#hits);
   }
 
   async load(model) {
@@ -73,6 +84,7 @@ export class MatrixPanel extends Panel {
 
   show({ entries, picture, top }) {
     this.#row.hidden = Boolean(picture);
+    this.#hits.replaceChildren(...hitRates(this.status));
     this.body.classList.toggle("pictured", Boolean(picture));
     if (picture) {
       URL.revokeObjectURL(this.#image.src);

@@ -18,6 +18,7 @@ export class Panel {
   /** `noun` is what the job's models are called. A subclass gives `load(name)` and `show(data)`. */
   constructor(job, noun) {
     this.job = job.name;
+    this.status = job;
     this.noun = noun;
     this.#choice.ariaLabel = noun;
     this.#filter.ariaLabel = `Filter by ${noun} name`;

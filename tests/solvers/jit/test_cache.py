@@ -69,3 +69,14 @@ def test_old_code_does_not_run_after_a_save_that_broke_off(run, tmp_path):
     assert run() == "3 compiled"
     code.write_bytes(old)
     assert run() == "3 compiled"
+
+
+def test_a_cache_that_names_a_module_which_has_gone_is_stale(run, tmp_path):
+    package = tmp_path / "package"
+    (package / "pairs.py").write_text("import typing\nclass Pair(typing.NamedTuple):\n    x: int\n")
+    with_a_pair = OUTER.replace("inner(x)", "inner(x[0])").replace("outer(1)", "outer(Pair(1))")
+    (package / "outer.py").write_text("from pairs import Pair" + with_a_pair)
+    assert run() == "2 compiled"
+    (package / "pairs.py").rename(package / "moved.py")
+    (package / "outer.py").write_text("from moved import Pair" + with_a_pair)
+    assert run() == "2 compiled"

@@ -5,7 +5,7 @@ import numpy as np
 from solvers.jit import inlined
 from solvers.online.matrix.completion.factors import Quaternion
 from solvers.online.matrix.completion.score import mean_score, pause_of, score
-from solvers.online.matrix.state import State
+from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.store.axis import BIAS, PER_PART, RESIDUAL
 from solvers.online.matrix.store.memory import Values, remembered
 

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.jit import inlined
 from solvers.jit.simd import SINGLES, broadcast, load, store
 from solvers.online.matrix.completion.score import logistic, step_margin
-from solvers.online.matrix.state import State
+from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.store.axis import BIAS, COUNT, USED
 from solvers.online.matrix.store.index import ABSENT, draw_below, splitmix
 from solvers.online.matrix.store.memory import position_at, size, slots_at
@@ -23,27 +23,41 @@ _SHRINKAGE = 0.04  # more of it overfits less, and makes lists less personal
 @inlined
 def fit_new_click(state: State, position: int, draw: int) -> None:
     """Rank a new click above other columns, drawn by turns uniformly and by popularity."""
+    row, col = slots_at(state.memory, position)
     for turn in range(_ARRIVAL_STEPS):
         bits = splitmix(draw - 1 - turn)
         if turn % 2:
             rival = position_at(state.memory, draw_below(bits, size(state.memory)))
             if state.memory.pairs[rival, 0] != ABSENT:
-                _prefer(state, position, slots_at(state.memory, rival)[1], _ARRIVAL_RATE)
+                _prefer(state, row, col, slots_at(state.memory, rival)[1], _ARRIVAL_RATE)
         else:
-            _prefer(state, position, draw_below(bits, state.cols.sizes[USED]), _ARRIVAL_RATE)
+            _prefer(state, row, col, draw_below(bits, state.cols.sizes[USED]), _ARRIVAL_RATE)
 
 
 @inlined
 def fit_click(state: State, position: int, draw: int) -> None:
-    _prefer(state, position, draw_below(splitmix(~draw), state.cols.sizes[USED]), _RATE)
+    row, col = slots_at(state.memory, position)
+    _prefer(state, row, col, draw_below(splitmix(~draw), state.cols.sizes[USED]), _RATE)
 
 
 @inlined
-def _prefer(state: State, position: int, other: int, row_rate: float) -> None:
-    row, col = slots_at(state.memory, position)
+def fit_dislike(state: State, row: int, col: int, draw: int) -> None:
+    """Rank other columns above a disliked one."""
+    for turn in range(_ARRIVAL_STEPS):
+        other = draw_below(splitmix(draw - 1 - turn), state.cols.sizes[USED])
+        if other != col and state.cols.terms[other, COUNT] != 0:
+            _step(state, row, other, col, _ARRIVAL_RATE)
+
+
+@inlined
+def _prefer(state: State, row: int, col: int, other: int, row_rate: float) -> None:
+    if other != col and state.cols.terms[other, COUNT] != 0:
+        _step(state, row, col, other, row_rate)
+
+
+@inlined
+def _step(state: State, row: int, col: int, other: int, row_rate: float) -> None:
     left, right, terms = state.rows.factors, state.cols.factors, state.cols.terms
-    if other == col or terms[other, COUNT] == 0:
-        return
     slope = logistic(-np.float64(step_margin(left, row, state.cols, col, other)))
     terms[col, BIAS] += _BIAS_RATE * (slope - _SHRINKAGE * terms[col, BIAS])
     terms[other, BIAS] -= _BIAS_RATE * (slope + _SHRINKAGE * terms[other, BIAS])

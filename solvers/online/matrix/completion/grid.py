@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from solvers.online.matrix.completion.score import predict_all
-from solvers.online.matrix.state import State
+from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.store.axis import KEY, Axis
 from solvers.online.matrix.store.memory import remembered
 

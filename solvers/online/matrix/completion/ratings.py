@@ -16,7 +16,7 @@ from solvers.jit import inlined
 from solvers.online.matrix.completion import factors
 from solvers.online.matrix.completion.calibration import MAX_ERROR
 from solvers.online.matrix.completion.score import Single, step_error
-from solvers.online.matrix.state import State
+from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.store.axis import BIAS, COUNT, KEY, PER_PART, Axis, slot_of
 from solvers.online.matrix.store.index import ABSENT
 from solvers.online.matrix.store.memory import slots_at

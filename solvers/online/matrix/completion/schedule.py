@@ -1,8 +1,8 @@
 """Work on the whole model, which falls due at fixed counts of entries and runs outside kernels."""
 
 from solvers.online.matrix.completion.calibration import SCALE_CHECKS, reset_wild_scales
+from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.config import Config
-from solvers.online.matrix.state import State
 
 # Balancing reads every factor, so its period grows with the entries, which bound the ids.
 _BALANCING_BITS = 7  # it follows each of the first 2**7 entries; then its period doubles with them

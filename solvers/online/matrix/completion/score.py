@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from solvers.jit import inlined, kernel
 from solvers.jit.intrinsics import bit_length
 from solvers.online.matrix.completion.factors import Factors, Quaternion, product, real_product
-from solvers.online.matrix.state import State
+from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.store.axis import BIAS, LAST_SEEN, PER_PART, RESIDUAL, Axis, slot_of
 from solvers.online.matrix.store.ids import Keys
 from solvers.online.matrix.store.index import ABSENT

@@ -4,7 +4,7 @@ import numpy as np
 import quaternion
 
 from solvers.online.matrix.completion.calibration import MAX_ERROR
-from solvers.online.matrix.state import State
+from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.store.axis import BIAS, PER_PART, USED, Axis
 from solvers.online.matrix.store.memory import remembered
 from solvers.quaternion.algebra import Matrix, from_pairs, matmul, star

@@ -14,9 +14,11 @@ from solvers.snapshot import Stored, load
 
 Slots = NDArray[np.int64]
 
-# Columns of `Axis.ids`. The last two start the chains of an id's remembered entries.
+# Columns of `Axis.ids`. The last two say where an id's entries are: for the completer, they start
+# its chains in `memory`. The ranker has axes of its own, whose columns `history` names.
 KEY, LAST_SEEN, NEWEST_IN_ROW, NEWEST_IN_COL = range(4)
-# Columns of `Axis.terms`: the count of entries, then a bias and a recent residual for each part.
+# Columns of the completer's `Axis.terms`: the count of entries, then a bias and a recent residual
+# for each part.
 COUNT, BIAS, RESIDUAL = range(3)
 PER_PART = 2
 # Items of `Axis.sizes`.
@@ -50,13 +52,13 @@ def axis_fields(axis: Axis, rank: int) -> Stored:
     }
 
 
-def build_axis(saved: Stored, rank: int, parts: int, cap: int) -> Axis:
+def build_axis(saved: Stored, rank: int, terms: int, cap: int) -> Axis:
     """Return an axis with room to grow, up to `cap` slots. Its chains start empty."""
     used = len(saved.get("keys", ()))
     capacity = min(max((4 if used < _SMALL else 2) * used, _FIRST_CAPACITY), cap)
     axis = Axis(
         factors=aligned_zeros(capacity, -(-4 * rank // SINGLES) * SINGLES),
-        terms=np.zeros((capacity, 1 + PER_PART * parts), np.float32),
+        terms=np.zeros((capacity, terms), np.float32),
         ids=np.full((capacity, 4), ABSENT, np.int64),
         by_key=index.empty(capacity),
         freed=np.zeros(capacity, np.int32),
@@ -68,7 +70,7 @@ def build_axis(saved: Stored, rank: int, parts: int, cap: int) -> Axis:
 
 
 def grown(axis: Axis, rank: int, cap: int) -> Axis:
-    larger = build_axis(axis_fields(axis, rank), rank, axis.terms.shape[1] // PER_PART, cap)
+    larger = build_axis(axis_fields(axis, rank), rank, axis.terms.shape[1], cap)
     larger.ids[: len(axis.ids)] = axis.ids
     return larger
 

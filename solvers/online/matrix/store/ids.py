@@ -6,7 +6,7 @@ negative 62-bit fingerprint: among five million, two share one with a chance of 
 """
 
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -34,7 +34,10 @@ def text_of(name: object) -> str:
         return name
     if isinstance(name, int) or (isinstance(name, float | np.floating) and name.is_integer()):
         return str(int(name))
-    if name is None or (isinstance(name, float | np.floating) and np.isnan(name)):
+    if not isinstance(name, Hashable):
+        raise ValueError(f"an id is one text or number, not the {type(name).__name__} {name!r:.40}")
+    # NaN, NaT, a masked element and pandas' NA are all unequal to themselves, in their own ways.
+    if name is None or not isinstance(same := name == name, bool | np.bool_) or not same:
         raise ValueError(f"an id is {name}; leave out the entries that lack a row or a column")
     return name.decode() if isinstance(name, bytes) else str(name)
 
@@ -65,6 +68,9 @@ def keys_of(ids: Ids) -> Keys:
 
 def join_texts(texts: Iterable[str]) -> bytes:
     """Separate any texts by zero bytes. A zero within one becomes 0xFF, which UTF-8 never uses."""
+    texts = list(texts)
+    if (joined := "\0".join(texts)).count("\0") < len(texts):
+        return joined.encode(errors="surrogatepass")
     return b"\0".join(text.encode(errors="surrogatepass").replace(b"\0", b"\xff") for text in texts)
 
 

@@ -1,4 +1,4 @@
-"""Everything that the kernels read and write, gathered from the parts that declare it."""
+"""Everything that the completer's kernels read and write, from the parts that declare it."""
 
 import math
 from typing import NamedTuple
@@ -53,15 +53,23 @@ def state_fields(state: State) -> Stored:
 def build_state(config: Config, parts: int, saved: Stored) -> State:
     """Return the state that `saved` holds; with nothing saved, that of a new model."""
     rank, hermitian, width, rest = config.rank, config.hermitian, max(parts, 1), dict(saved)
-    rows = axis.build_axis(rest.pop("rows", {}), rank, width, config.max_rows)
+    terms = 1 + axis.PER_PART * width
+    rows = axis.build_axis(rest.pop("rows", {}), rank, terms, config.max_rows)
     saved_cols = rest.pop("cols", {})
-    cols = rows if hermitian else axis.build_axis(saved_cols, rank, width, config.max_cols)
+    cols = rows if hermitian else axis.build_axis(saved_cols, rank, terms, config.max_cols)
     kept = memory.build_memory(rest.pop("memory", {}), parts, config.max_entries, rows, cols)
     stats = statistics.new_statistics(width)
     load(statistics.statistics_fields(stats), rest)
-    decay = math.log(2) / config.half_life if config.half_life else 0.0
-    seed, cap, ordered = config.seed, config.max_entries, config.ordered
-    for_kernels = KernelConfig(rank, parts, config.rehearsal, seed, decay, cap, hermitian, ordered)
+    for_kernels = KernelConfig(
+        rank=rank,
+        parts=parts,
+        rehearsal=config.rehearsal,
+        seed=config.seed,
+        decay=math.log(2) / config.half_life if config.half_life else 0.0,
+        max_entries=config.max_entries,
+        hermitian=hermitian,
+        ordered=config.ordered,
+    )
     return State(for_kernels, rows, cols, kept, stats, np.zeros(DRAWS, np.int64))
 
 

@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined, kernel
+from solvers.jit import inlined, monomorphic
 from solvers.jit.intrinsics import assume, prefetch
 from solvers.online.matrix.completion.calibration import calibrate
+from solvers.online.matrix.completion.clicks import fit_dislike
+from solvers.online.matrix.completion.factors import Quaternion
 from solvers.online.matrix.completion.ratings import step_sizes
-from solvers.online.matrix.completion.rehearsal import fit_and_rehearse, prefetch_rehearsal
+from solvers.online.matrix.completion.rehearsal import draw_at, fit_and_rehearse, prefetch_rehearsal
 from solvers.online.matrix.completion.score import interaction, predict_into
+from solvers.online.matrix.completion.state import KernelConfig, State, position_of, stored_order
 from solvers.online.matrix.config import DEFAULTS
-from solvers.online.matrix.state import KernelConfig, State, position_of, stored_order
 from solvers.online.matrix.store import axis, index, memory
 from solvers.online.matrix.store.axis import COUNT, LAST_SEEN, PER_PART, Axis, room, slot_of
 from solvers.online.matrix.store.ids import Keys
@@ -33,6 +35,8 @@ class Batch(NamedTuple):
     row_keys: Keys
     col_keys: Keys
     values: Values
+    weights: NDArray[np.float64]
+    """NaN where none was given. Of a click's weight, the completer takes only the sign."""
     predicted: Values
     estimates: Values
     """Has no rows if they are not wanted."""
@@ -40,7 +44,7 @@ class Batch(NamedTuple):
     """Whether the entry brought an id that can be recommended, and so must be kept as text."""
 
 
-@kernel
+@monomorphic
 def learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     """Learn entries from `start` on, and return where it stopped and why.
 
@@ -55,7 +59,7 @@ def is_usual(config: KernelConfig) -> bool:
     return (config.rank, config.parts, config.decay, config.hermitian, config.ordered) == _USUAL
 
 
-@kernel
+@monomorphic
 def learn_usual(state: State, batch: Batch, start: int, stop: int, until: int) -> tuple[int, int]:
     """`learn` where `is_usual` holds. With the sizes known, its short loops compile away."""
     rank, parts, decay, hermitian, ordered = _USUAL
@@ -84,7 +88,7 @@ def _learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tup
         row, col = slot_of(rows, batch.row_keys[at]), slot_of(cols, batch.col_keys[at])
         uv = interaction(state, row, col)
         predict_into(state, row, col, uv, batch.predicted, at)
-        if _is_observed(batch.values, at):
+        if is_observed(batch.values, at) and (config.parts > 0 or batch.weights[at] != 0):
             if room(rows) < (row == ABSENT) + (config.hermitian and col == ABSENT):
                 return at, ROWS_FULL
             if room(cols) < (col == ABSENT):
@@ -93,22 +97,41 @@ def _learn(state: State, batch: Batch, start: int, stop: int, until: int) -> tup
                 batch.admitted[at] = col == ABSENT or config.hermitian
                 row = _slot_for(state, rows, batch.row_keys[at], config.seed)
                 col = _slot_for(state, cols, batch.col_keys[at], ~config.seed)
-            position = position_of(state, row, col)
-            new = position == ABSENT
-            repeated = not new and _holds(state, position, batch.values, at, row > col)
-            # Read before calibration, so that the steps need not wait for its square root.
-            noise, gain = overall.noise, overall.shrinkage_gain
-            calibrate(state, row, col, uv, batch.values, at, repeated)
-            overall.clock += 1
-            _touch(state, rows, row, new)
-            _touch(state, cols, col, new)
-            position = _remember(state, position, row, col, batch.values, at)
-            fit_and_rehearse(state, position, new, step_sizes(state, noise, gain))
+            if config.parts == 0 and batch.weights[at] < 0:
+                _learn_dislike(state, row, col)
+            else:
+                _learn_entry(state, row, col, uv, batch.values, at)
         if len(batch.estimates):
             predict_into(state, row, col, interaction(state, row, col), batch.estimates, at)
         if overall.clock == until:
             return at + 1, CLOCK_REACHED
     return stop, FINISHED
+
+
+@inlined
+def _learn_entry(state: State, row: int, col: int, uv: Quaternion, values: Values, at: int) -> None:
+    overall, position = state.stats.overall[0], position_of(state, row, col)
+    new = position == ABSENT
+    repeated = not new and _holds(state, position, values, at, row > col)
+    # Read before calibration, so that the steps need not wait for its square root.
+    noise, gain = overall.noise, overall.shrinkage_gain
+    calibrate(state, row, col, uv, values, at, repeated)
+    overall.clock += 1
+    _touch(state, state.rows, row, new)
+    _touch(state, state.cols, col, new)
+    position = _remember(state, position, row, col, values, at)
+    fit_and_rehearse(state, position, new, step_sizes(state, noise, gain))
+
+
+@inlined
+def _learn_dislike(state: State, row: int, col: int) -> None:
+    """A dislike is not remembered, since rehearsal would take it for a click. It ends one."""
+    overall, position = state.stats.overall[0], position_of(state, row, col)
+    if position != ABSENT:
+        memory.forget(state.memory, position)
+    overall.clock += 1
+    state.rows.ids[row, LAST_SEEN] = state.cols.ids[col, LAST_SEEN] = overall.clock
+    fit_dislike(state, row, col, draw_at(state, overall.clock))
 
 
 @inlined
@@ -131,7 +154,7 @@ def _look_ahead(state: State, batch: Batch, at: int) -> None:
 
 
 @inlined
-def _is_observed(values: Values, at: int) -> bool:
+def is_observed(values: Values, at: int) -> bool:
     missing = 0
     for part in range(values.shape[1]):
         missing += np.isnan(values[at, part])

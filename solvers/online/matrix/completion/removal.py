@@ -2,7 +2,7 @@
 
 from solvers.jit import inlined, kernel
 from solvers.online.matrix.completion.ratings import fit, retraction_sizes, step_sizes
-from solvers.online.matrix.state import State, position_of
+from solvers.online.matrix.completion.state import State, position_of
 from solvers.online.matrix.store import axis, memory
 from solvers.online.matrix.store.axis import COUNT, KEY, NEWEST_IN_COL, NEWEST_IN_ROW, Axis, Slots
 from solvers.online.matrix.store.ids import Keys

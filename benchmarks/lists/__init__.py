@@ -1,0 +1,1 @@
+"""How good the lists are, and what they cost, beside other recommenders."""

@@ -1,0 +1,69 @@
+"""The ranker's working space. No snapshot holds it, and no result depends on its leftovers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.jit.simd import SINGLES, aligned_zeros
+from solvers.online.matrix.ranking.selection import BINS
+from solvers.online.matrix.ranking.weights import TERMS
+
+Singles = NDArray[np.float32]
+Whole = NDArray[np.int32]
+
+# Columns of `Scratch.sums`. `neighbours` fills them, and describes them.
+AFTER, AROUND, KINDRED, KINDRED_NEAR, SHUNNED, TIMES, LATELY, STATUS = range(8)
+# A column's STATUS is 0 until it is touched.
+TOUCHED, SEEN, DISLIKED = np.float32(1), np.float32(2), np.float32(3)
+
+SOURCES = 64
+SHORTLIST = 45 * SINGLES
+"""The most columns that are scored at a time. At a power of two, the terms' rows would compete
+for the same lines of the cache."""
+EXAMPLES = 6
+"""Entries in one step on the factors."""
+
+
+class Scratch(NamedTuple):
+    sums: Singles
+    """A row for each column. All are zero between uses."""
+    touched: Whole
+    """The columns whose `sums` are not zero."""
+    overlap: Singles
+    """For each row, how much it shares with the one in question. Zero between uses."""
+    match: Whole
+    """For such a row, the place of the entry that it shares most recently."""
+    sources: Whole
+    """The latest columns of the row in question, newest first."""
+    strengths: Singles
+    candidates: Whole
+    sizes: Singles
+    bins: Whole
+    shortlist: Whole
+    listed: NDArray[np.bool_]
+    """For each column, whether it is on the shortlist. False between uses."""
+    terms: Singles
+    """A row for each term, with a number for each column of the shortlist; then two spare rows."""
+    vectors: Singles
+    system: NDArray[np.float64]
+
+
+def new_scratch(rows: int, cols: int) -> Scratch:
+    width = -(-min(cols, SHORTLIST) // SINGLES) * SINGLES
+    return Scratch(
+        sums=aligned_zeros(cols, STATUS + 1),
+        touched=np.zeros(cols + 1, np.int32),
+        overlap=np.zeros(rows, np.float32),
+        match=np.zeros(rows, np.int32),
+        sources=np.zeros(SOURCES, np.int32),
+        strengths=np.zeros(SOURCES, np.float32),
+        candidates=np.zeros(max(rows, cols) + 1, np.int32),
+        sizes=np.zeros(max(rows, cols) + 1, np.float32),
+        bins=np.zeros(BINS, np.int32),
+        shortlist=np.zeros(width, np.int32),
+        listed=np.zeros(cols, np.bool_),
+        terms=aligned_zeros(TERMS + 2, width),
+        vectors=aligned_zeros(3 * EXAMPLES + 1, SINGLES),
+        system=np.zeros((TERMS + 2, TERMS)),
+    )

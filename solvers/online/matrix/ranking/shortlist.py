@@ -1,0 +1,74 @@
+"""Chooses the few hundred columns that are worth scoring for a row."""
+
+import numpy as np
+
+from solvers.jit import inlined, subroutine
+from solvers.online.matrix.ranking.scratch import (
+    AFTER,
+    AROUND,
+    KINDRED,
+    LATELY,
+    SEEN,
+    STATUS,
+    TIMES,
+    TOUCHED,
+)
+from solvers.online.matrix.ranking.selection import keep_largest
+from solvers.online.matrix.ranking.state import AGAINST, LEADERS, RECENT, Ranker
+from solvers.online.matrix.ranking.trend import is_held
+from solvers.online.matrix.store.axis import USED
+
+_NEIGHBOURS, _OWN, _LATEST = 224, 128, 16
+_AFTER_SHARE, _AROUND_SHARE = np.float32(3), np.float32(2)  # beside KINDRED, in a first guess
+_FEW = 512  # so many columns are all scored
+
+
+@subroutine
+def choose(ranker: Ranker, touched: int, include_seen: bool) -> tuple[int, int]:
+    """Fill `shortlist` with unseen columns, then seen ones. Return where each kind ends."""
+    scratch, count = ranker.scratch, 0
+    if ranker.cols.sizes[USED] <= _FEW:
+        for col in range(ranker.cols.sizes[USED]):
+            count = _add_unseen(ranker, col, count)
+    else:
+        sums = scratch.sums
+        for at in range(np.uint64(touched)):
+            near = scratch.candidates[at] = np.uint32(scratch.touched[at])
+            links = _AFTER_SHARE * sums[near, AFTER] + _AROUND_SHARE * sums[near, AROUND]
+            links += sums[near, KINDRED]
+            scratch.sizes[at] = links * np.float32(sums[near, STATUS] == TOUCHED)
+        kept = keep_largest(scratch.candidates, scratch.sizes, touched, _NEIGHBOURS, scratch.bins)
+        for at in range(kept):
+            count = _add_unseen(ranker, scratch.candidates[at], count)
+        for part in range(AGAINST):
+            for at in range(LEADERS):
+                count = _add_unseen(ranker, ranker.leaders[part, at], count)
+        clock = ranker.totals[0].clock
+        for back in range(_LATEST):
+            count = _add_unseen(ranker, ranker.recent[(clock - back) % RECENT], count)
+    for at in range(count):
+        scratch.listed[scratch.shortlist[at]] = False
+    return count, _add_seen(ranker, touched, count) if include_seen else count
+
+
+@inlined
+def _add_unseen(ranker: Ranker, col: int, count: int) -> int:
+    scratch = ranker.scratch
+    if not is_held(ranker, col) or scratch.listed[col] or scratch.sums[col, STATUS] > TOUCHED:
+        return count
+    scratch.listed[col], scratch.shortlist[count] = True, col
+    return count + 1
+
+
+@inlined
+def _add_seen(ranker: Ranker, touched: int, count: int) -> int:
+    scratch, own = ranker.scratch, 0
+    while own < touched and scratch.sums[scratch.touched[own], STATUS] >= SEEN:  # they come first
+        sums = scratch.sums[scratch.touched[own]]
+        scratch.candidates[own] = scratch.touched[own]
+        scratch.sizes[own] = sums[TIMES] + sums[LATELY] if sums[STATUS] == SEEN else 0
+        own += 1
+    own = keep_largest(scratch.candidates, scratch.sizes, own, _OWN, scratch.bins)
+    for at in range(own):
+        scratch.shortlist[count + at] = scratch.candidates[at]
+    return count + own

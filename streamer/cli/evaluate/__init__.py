@@ -1,0 +1,1 @@
+"""`lowrank evaluate`: our quality on a user's own data, beside simple alternatives."""
