@@ -4,10 +4,11 @@ import os
 import subprocess
 import sys
 
-SPEED = ("denoise_speed", "complete_speed", "pmap_speed", "formats", "kafka.speed")
+SPEED = ("denoise_speed", "complete_speed", "lists.cost", "pmap_speed", "formats", "kafka.speed")
 OTHERS = (
     "denoise_accuracy",
     "complete_accuracy",
+    "lists.accuracy",
     "papers",
     "release",
     "kafka.drill",

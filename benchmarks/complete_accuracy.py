@@ -71,39 +71,6 @@ def against_surprise(name: str, ratings: Ratings, target: float | None) -> Figur
     )
 
 
-def hit_rates(clicks: Ratings, every: int = 5) -> tuple[float, float]:
-    """Ask for the top 10 before every fifth click, and return our and popularity's hit rates."""
-    _, cols = np.unique(clicks.cols, return_inverse=True)
-    model, counts = MatrixCompleter(), np.zeros(cols.max() + 1)
-    seen: dict[int, list[int]] = {}
-    hits = []
-    for start in range(0, len(clicks), every):
-        row, col = int(clicks.rows[start]), int(cols[start])
-        unseen = counts.copy()
-        unseen[seen.get(row, [])] = 0
-        # Ties at the tenth place count for popularity.
-        popular = bool(unseen[col] > 0 and np.count_nonzero(unseen > unseen[col]) < 10)
-        hits.append((str(col) in dict(model.recommend(row, 10)), popular))
-        run = slice(start, start + every)
-        model.update(clicks.rows[run], cols[run])
-        for row, col in zip(clicks.rows[run].tolist(), cols[run].tolist(), strict=True):
-            counts[col] += 1
-            seen.setdefault(row, []).append(col)
-    ours, popularity = np.mean(hits, axis=0)
-    return ours, popularity
-
-
-def against_popularity(name: str, clicks: Ratings, target: float | None) -> Figure:
-    ours, popular = hit_rates(clicks)
-    return Figure(
-        f"{name} as clicks: next item in the top 10",
-        f"{ours:.4f} ({ours / popular:.2f} times)",
-        f"most popular unseen {popular:.4f}",
-        f"{target} times" if target else "",
-        bool(ours >= target * popular) if target else None,
-    )
-
-
 def exact_recovery(method: str) -> Figure:
     size, rank, rehearsal = 500, 5, 100
     random = np.random.default_rng(0)
@@ -196,8 +163,6 @@ def figures() -> Iterator[Figure]:
     yield against_river("Generated, 1,500 by 1,000", generated(200_000, 1500, 1000), None)
     yield against_surprise("ml-latest-small", films, 0.86)
     yield against_surprise("MovieTweetings", tweets, None)
-    yield against_popularity("ml-latest-small", films, 1.5)
-    yield against_popularity("MovieTweetings", tweets, None)
     yield exact_recovery("sgd")
     yield exact_recovery("balanced")
     yield picture("astronaut.png", 24)

@@ -17,7 +17,7 @@ from benchmarks.complete_data import Ratings, generated, movielens, rmse
 from benchmarks.complete_peers import as_lists, river_predictions
 from benchmarks.report import Figure, print_figures
 from solvers import MatrixCompleter
-from solvers.online.matrix.config import DEFAULTS
+from solvers.online.matrix.config import DEFAULTS, ORDERS
 
 VOWPAL_WABBIT = "--quiet -q ui --rank 32 --l2 0.001 --learning_rate 0.03 --power_t 0"
 """The lowest error of five settings tried on these ratings, its defaults among them."""
@@ -34,13 +34,13 @@ def least_seconds(work: Callable[[], object], runs: int) -> float:
 
 
 def against_river() -> Iterator[Figure]:
-    """Each run starts from an empty model, and predicts every rating before it learns it."""
+    """Each run starts empty, and predicts every rating before it learns it. None keeps lists."""
     ratings = movielens()
     lists, arrays = as_lists(ratings), (ratings.rows, ratings.cols, ratings.values)
     river = least_seconds(partial(river_predictions, *lists), 3)
 
     def learn(rehearsal: int, as_text: bool) -> None:
-        MatrixCompleter(rehearsal=rehearsal).update(*(lists if as_text else arrays))
+        MatrixCompleter(rehearsal=rehearsal, lists=False).update(*(lists if as_text else arrays))
 
     def figure(name: str, ours: float, target: int | None) -> Figure:
         return Figure(
@@ -55,7 +55,7 @@ def against_river() -> Iterator[Figure]:
         for form, as_text in (("arrays", False), ("lists with text ids", True)):
             ours = least_seconds(partial(learn, rehearsal, as_text), 15)
             yield figure(f"rehearsal {rehearsal}, {form}", ours, target)
-    update = MatrixCompleter().update
+    update = MatrixCompleter(lists=False).update
     yield figure("one entry a call", seconds(lambda: list(map(update, *lists))), None)
 
 
@@ -88,6 +88,7 @@ def against_vowpal_wabbit(count: int = 2_000_000) -> Iterator[Figure]:
 
         lowrank("first.csv", "-o", "first-out.csv")  # compiles the kernels, if they are not cached
         ours, our_cpu = min(lowrank("in.csv", "-o", f"out-{run}.csv") for run in range(2))
+        plain, _ = min(lowrank("in.csv", "-o", f"plain-{n}.csv", "--no-lists") for n in range(2))
         theirs, their_cpu = min(peer("-p", f"out-{run}.txt") for run in range(2))
         silent, _ = peer()
         with (folder / "out-0.csv").open() as results:
@@ -96,7 +97,7 @@ def against_vowpal_wabbit(count: int = 2_000_000) -> Iterator[Figure]:
         their_error = rmse(np.loadtxt(folder / "out-0.txt"), ratings.values)
     yield Figure(
         f"{count:,} generated ratings, file to file: seconds",
-        f"{ours:.1f} ({theirs / ours:.1f} times as fast)",
+        f"{ours:.1f} ({theirs / ours:.1f} times as fast); {plain:.1f} with `--no-lists`",
         f"Vowpal Wabbit {theirs:.1f}; {silent:.1f} writing no predictions",
         "1.5 times",
         theirs >= 1.5 * ours,
@@ -120,18 +121,19 @@ def filled(height: int, width: int, more: int) -> tuple[MatrixCompleter, Ratings
     return model, ratings.take(slice(4 * height, None))
 
 
-def top_ten(model: MatrixCompleter, width: int) -> Figure:
+def top_ten(model: MatrixCompleter, width: int, by: str) -> Figure:
+    recommend = partial(model.recommend, by=by)
     factors = np.random.default_rng(0).random((width, 4 * DEFAULTS.rank), np.float32)
     turns = [  # in turns, so that a change in the machine's speed strikes both
         (
-            np.median([seconds(partial(model.recommend, row)) for row in range(at, at + 100)]),
+            np.median([seconds(partial(recommend, row)) for row in range(at, at + 100)]),
             np.median([seconds(partial(np.dot, factors, row)) for row in factors[at : at + 100]]),
         )
         for at in range(0, 3000, 100)
     ]
     ours, blas = np.median(turns, axis=0)
     return Figure(
-        f"Top 10 among {width:,} columns: microseconds",
+        f"Top 10 among {width:,} columns by {by}: microseconds",
         f"{ours * 1e6:.0f} ({ours / blas:.2f} times)",
         f"single-precision BLAS product {blas * 1e6:.0f}",
         "within 1.5 times",
@@ -148,7 +150,7 @@ def seconds_per_entry(model: MatrixCompleter, ratings: Ratings, size: int = 5000
 def at_scale(width: int = 100_000) -> Iterator[Figure]:
     model, more = filled(100_000, width, 300_000)
     small = seconds_per_entry(model, more)
-    yield top_ten(model, width)
+    yield from (top_ten(model, width, by) for by in ORDERS)
     model, more = filled(1_000_000, width, 300_000)
     large = seconds_per_entry(model, more)
     yield Figure(

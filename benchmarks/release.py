@@ -30,6 +30,8 @@ from tests.release.installation import CHECKOUT, Call, full_hash, install, run_c
 from tests.release.results import differences, plain
 
 RELEASE = "b88b737"
+HAS_RANKER = hasattr(MatrixCompleter, "recommend_for")
+"""This module also runs under the release. Runs are without lists unless their names say so."""
 SECONDS_PER_ROW = 6
 FEWEST_TURNS = 6
 LISTED_ENTRIES = 10_000
@@ -59,11 +61,17 @@ class Denoising:
 class Completing:
     ratings: Ratings
     clicks: bool = False
+    lists: bool = False
+    """If so, the ranker is on, and the lists, which it changes, are not asked for."""
 
     def run(self) -> list[Any]:
-        model, rows, cols = MatrixCompleter(), self.ratings.rows, self.ratings.cols
+        settings: dict[str, Any] = {"lists": self.lists} if HAS_RANKER else {}
+        model, rows, cols = MatrixCompleter(**settings), self.ratings.rows, self.ratings.cols
+        learnt = model.update(rows, cols, None if self.clicks else self.ratings.values)
+        if self.lists:
+            return [learnt, model.predict(rows, cols)]
         return [
-            model.update(rows, cols, None if self.clicks else self.ratings.values),
+            learnt,
             model.predict(rows, cols),
             [model.recommend(row) for row in np.unique(rows)[:200].tolist()],
             [model.similar(col) for col in np.unique(cols)[:200].tolist()],
@@ -79,10 +87,12 @@ class Command:
     source: Path
     options: Sequence[str] = ()
     output: str = "results.jsonl"
+    lists: bool = False
 
     def run(self) -> Path:
         output = self.source.with_name(self.output)
-        self._execute([self.job, str(self.source), "-o", str(output), *self.options])
+        off = ["--no-lists"] if self.job == "complete" and HAS_RANKER and not self.lists else []
+        self._execute([self.job, str(self.source), "-o", str(output), *self.options, *off])
         return output
 
     def results(self) -> Any:
@@ -144,6 +154,7 @@ def completing(folder: Path) -> Iterator[tuple[str, Work]]:
         "ITM-Rec": complete_data.itm_rec(),
     }.items():
         yield f"`MatrixCompleter`, {name}", Completing(ratings)
+        yield f"`MatrixCompleter`, {name}, with lists", Completing(ratings, lists=True)
         yield f"`MatrixCompleter`, {name} as clicks", Completing(ratings, clicks=True)
 
         values = ratings.values.reshape(len(ratings), -1)
@@ -153,6 +164,7 @@ def completing(folder: Path) -> Iterator[tuple[str, Work]]:
         whole = _saved(folder / "whole.csv", header, entries)
         first = _saved(folder / "first.csv", header, entries[:LISTED_ENTRIES])
         yield f"`complete`, {name}", Command("complete", whole, columns)
+        yield f"`complete`, {name}, with lists", Command("complete", whole, columns, lists=True)
         yield f"`complete`, {name} as clicks", Command("complete", whole, ["--value-column=none"])
         yield f"`complete --top 10`, {name}", Command("complete", first, [*columns, "--top=10"])
     few = _saved(folder / "few.csv", ("user", "item", "rating"), [(1, 1, 5), (1, 2, 3)])

@@ -80,7 +80,25 @@ def untidy_entries(parts=1):
         yield entry
 
 
+def untidy_events():
+    """Views, dislikes, nulls and descriptions, with the first rating only after a while."""
+    chance = random.Random(5)
+    for n, entry in enumerate(untidy_entries(0)):
+        extras = [
+            {"event": "view"},
+            {"event": "view", "value": None},
+            {"weight": chance.choice([-1, 0, 2.5])},
+            {"value": None},
+            {"op": "describe", "hidden": n % 3 == 0, "tags": [f"t{n % 4}"]},
+            *[{"value": chance.randrange(5)}, {"value": "dislike"}, {}] * (n > 100),
+        ]
+        yield entry | chance.choice(extras) if "op" not in entry else entry
+
+
 JOBS = {
+    "events": (CompleteSettings(), untidy_events()),
+    "events, listed": (CompleteSettings(top=3, include_seen=True), untidy_events()),
+    "events, no lists": (CompleteSettings(no_lists=True), untidy_events()),
     "denoise": (DenoiseSettings(), untidy_samples()),
     "delay": (DenoiseSettings(window=64, delay=5, horizon=3), untidy_samples()),
     "joint": (DenoiseSettings(window=64, joint=True), untidy_samples("abc")),

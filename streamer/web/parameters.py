@@ -8,6 +8,9 @@ from fastapi import HTTPException, Request
 from streamer.quoting import listed, quoted
 from streamer.web.directory import HOP
 
+_ADDRESSING = (HOP, "job", "model", "key", "row", "col")
+"""A client may send these with every request, so a route that has no use for one lets it pass."""
+
 
 class ParameterCheck:
     """A dependency for routes. It goes by the OpenAPI document, which is made after them."""
@@ -18,7 +21,7 @@ class ParameterCheck:
 
     def read(self, document: dict[str, Any]) -> None:
         for path, operations in document["paths"].items():
-            self._repeats[path] = {HOP: False} | {
+            self._repeats[path] = {
                 parameter["name"]: _is_list(parameter["schema"])
                 for operation in operations.values()
                 for parameter in operation.get("parameters", ())
@@ -27,13 +30,13 @@ class ParameterCheck:
     async def __call__(self, request: Request) -> None:
         repeats, given = self._repeats[request.scope["route"].path], set()
         for name, _ in request.query_params.multi_items():
-            if name not in repeats:
-                known = [each for each in repeats if each != HOP]
+            if name not in repeats and name not in _ADDRESSING:
+                known = list(repeats)
                 advice = f"it takes {listed(known)}" if known else "it takes none"
                 if nearest := difflib.get_close_matches(name[:100], known, n=1):
                     advice = f"did you mean '{nearest[0]}'?"
                 raise HTTPException(422, f"this route has no parameter {quoted(name)}; {advice}")
-            if name in given and not repeats[name]:
+            if name in given and not repeats.get(name):
                 raise HTTPException(422, f"{name}: it is given more than once, and takes one value")
             given.add(name)
 

@@ -4,12 +4,15 @@ The default models are compared bit for bit. Their kernels add in a fixed order,
 does not matter; they do call `exp`, `log` and `cos`, so a C library other than glibc might.
 """
 
+import json
+
 import pytest
 
+from solvers.online.matrix.config import Config
 from tests.release import checksums, resuming
 from tests.release.installation import CHECKOUT
 from tests.release.results import differences
-from tests.release.resuming import RELEASES, read_json, unpacked
+from tests.release.resuming import RELEASES, read_json
 
 SNAPSHOTS = [archive for folder in RELEASES for archive in sorted(folder.glob("python/*.zip"))]
 JOBS = [archive for folder in RELEASES for archive in sorted(folder.glob("jobs/*.zip"))]
@@ -19,11 +22,29 @@ def name_of(archive):
     return f"{archive.parents[1].name}/{archive.stem}"
 
 
+def unpacked(archive, folder):
+    """Return a copy of a fixture that asks for the release's lists, which `by` "rating" names."""
+    path = resuming.unpacked(archive, folder) / "case.json"
+    case = read_json(path)
+    if "top" in case.get("options", ()):
+        case["options"].setdefault("by", "rating")
+    for method, given in case["after"] if "model" in case else ():
+        if method == "recommend":
+            given.setdefault("by", "rating")
+    path.write_text(json.dumps(case))
+    return folder
+
+
 def check(fixture, results, form=None):
-    released = read_json(fixture / "results.json")
+    released, case = read_json(fixture / "results.json"), read_json(fixture / "case.json")
     released = released[form] if form else released
     assert released
-    assert not list(differences(released, results, read_json(fixture / "case.json")["tolerance"]))
+    if case.get("model") == "MatrixCompleter" and Config(**case["settings"]).lists:
+        # A ranker picks other similar columns, so only their number is the same.
+        for call in (*released, *results):
+            if "similar" in call:
+                call["similar"] = len(call["similar"])
+    assert not list(differences(released, results, case["tolerance"]))
 
 
 @pytest.mark.parametrize("archive", SNAPSHOTS, ids=name_of)

@@ -309,6 +309,8 @@ def _of_entries(search: _Search, settings: FormatSettings) -> Columns:
     tags, hidden = (
         search.take(search.called([name])[:1] if op else ()) for name in ("tags", "hidden")
     )
+    if (tags or hidden) and not (row or col):
+        raise search.missing("none names the column to describe; give --col-column")
     if not (row or heading.keyed or (op and col)):
         raise search.missing("none names the row, such as a user; give --row-column")
     if not (col or op):

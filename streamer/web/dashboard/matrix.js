@@ -25,7 +25,7 @@ function bar(share) {
 function hitRates({ hit_rate: ours, popular_hit_rate: popular }) {
   if (ours === null) return [];
   const rate = (name, share) =>
-    html("span", {}, name, bar(share / (Math.max(ours, popular) || 1)), html("b", {}, `${(100 * share).toFixed(1)}%`));
+    html("span", {}, name, bar(share / (Math.max(ours, popular) || 1)), html("strong", {}, `${(100 * share).toFixed(1)}%`));
   const title = "Of the job's recent liked entries, sampled: those whose column was in the row's top 10 just before";
   return [html("span", { title }, "Next item in the top 10"), rate("Our lists", ours), rate("Most popular", popular)];
 }

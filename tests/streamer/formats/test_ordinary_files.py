@@ -88,8 +88,8 @@ def test_a_file_with_the_newest_first_gets_a_warning(run):
 
 @pytest.mark.parametrize("marks", [("true", "false"), ("yes", "no"), ("5/5", "1/5")])
 def test_dislikes_are_not_learnt_as_clicks(run, marks):
-    rows = ["user,item,liked", f"ann,dune,{marks[0]}", f"ann,heat,{marks[1]}"]
-    assert "'liked' may say that an item was disliked" in run(rows, kind="complete").error()
+    rows = ["user,item,opinion", f"ann,dune,{marks[0]}", f"ann,heat,{marks[1]}"]
+    assert "'opinion' may say that an item was disliked" in run(rows, kind="complete").error()
 
 
 def test_an_output_format_that_is_not_written_is_refused(run, tmp_path):

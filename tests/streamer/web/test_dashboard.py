@@ -84,6 +84,10 @@ def test_a_rows_top_columns_and_the_picture_are_shown(visit):
         with visit(service) as page:
             page.get_by_label("Row to recommend for").first.fill("user7")
             expect(page.locator("[data-job=films] .answer td:first-child")).to_have_text(top)
+            films = service.ask("jobs")[0]
+            rates = [f"{films[name]:.1%}" for name in ("hit_rate", "popular_hit_rate")]
+            expect(page.locator("[data-job=films] .hits strong")).to_have_text(rates)
+            expect(page.locator("[data-job=photo] .hits")).to_be_empty()
             expect(page.locator("[data-job=photo] img")).to_have_js_property("naturalWidth", 24)
 
 

@@ -116,17 +116,20 @@ def test_the_answers_fit_the_openapi_document(service):
     document = service.get("/openapi.json").json()
     validate(document)
     question = {"key": "pump", "row": "user1", "col": "film1"}
+    more = {"/v1/recommend_many": {"rows": "user1"}, "/v1/recommend_for": {"cols": "film1"}}
     checked = 0
     for path, operations in document["paths"].items():
         content = operations.get("get", {}).get("responses", {}).get("200", {}).get("content", {})
         if "application/json" in content:
             job = "denoise" if "series" in path else "complete"
-            answer = service.ask(path.removeprefix("/v1/"), job=job, **question)
+            answer = service.ask(
+                path.removeprefix("/v1/"), job=job, **question, **more.get(path, {})
+            )
             schema = content["application/json"]["schema"]
             assert schema, path
             OAS31Validator(schema | {"components": document["components"]}).validate(answer)
             checked += 1
-    assert checked == 8
+    assert checked == 10
 
 
 def test_a_picture_has_the_pixels_that_never_arrived():

@@ -15,7 +15,7 @@ from solvers.jit.simd import Vector, add_product, broadcast, load, store, total
 from solvers.online.matrix.ranking.scratch import EXAMPLES
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.store.axis import USED
-from solvers.online.matrix.store.history import LENGTH, START, age_of
+from solvers.online.matrix.store.history import age_of, span
 from solvers.online.matrix.store.index import draw_below, splitmix
 
 # These were tuned on the public data.
@@ -28,6 +28,7 @@ _NOW_FADE = Single(0.7)  # the n-th source counts 0.7**n in what the row is afte
 _ROWS, _ROW_STEPS, _COL_STEPS, _CHANCES = 0, EXAMPLES, 2 * EXAMPLES, 3 * EXAMPLES
 NOW, OVERALL = range(2)
 _PER_NAT = Single(np.log2(np.e))
+_MOST_BITS = Single(30)  # keeps powers of two, and their products, from leaving the normal range
 
 
 @subroutine
@@ -48,82 +49,73 @@ def describe_row(ranker: Ranker, sources: int) -> None:
 @inlined
 def fit_factors(ranker: Ranker, row: int) -> None:
     """Step on a row's newest entry, and on remembered ones."""
-    entries, factors, vectors = (
-        ranker.history.entries.items,
-        ranker.cols.factors,
-        ranker.scratch.vectors,
-    )
-    firsts, positions = ranker.scratch.sources, ranker.scratch.bins
+    entries, factors = ranker.history.entries.items, ranker.cols.factors
+    examples, vectors = ranker.scratch.examples, ranker.scratch.vectors
     count = _draw_examples(ranker, row)
     for i in range(count):
-        position, sums, size = _position(ranker, i), broadcast(0.0), 0
-        for at in range(position - min(positions[i], _CONTEXT), position):
+        example, sums, size = examples[i], broadcast(0.0), 0
+        for at in range(example.first, example.position):
             if entries[np.uint64(at)].credit > 0:
                 sums, size = sums + load(factors, entries[np.uint64(at)].col, 0), size + 1
-        ranker.scratch.strengths[i] = 1 / np.sqrt(Single(size)) if size else 0
-        store(vectors, _ROWS + i, 0, broadcast(ranker.scratch.strengths[i]) * sums)
+        example.scale = 1 / np.sqrt(Single(size)) if size else 0
+        store(vectors, _ROWS + i, 0, broadcast(example.scale) * sums)
         store(vectors, _COL_STEPS + i, 0, broadcast(0.0))
-        firsts[EXAMPLES + i] = entries[position].col
     for i in range(count):
-        if ranker.scratch.strengths[i] > 0:
-            _gradients(ranker, i, count)
+        if examples[i].scale > 0:
+            _add_gradients(ranker, i, count)
     for i in range(count):
-        position, scale = _position(ranker, i), ranker.scratch.strengths[i]
-        _add(ranker, firsts[EXAMPLES + i], load(vectors, _COL_STEPS + i, 0))
-        if scale > 0:
-            step = broadcast(scale) * load(vectors, _ROW_STEPS + i, 0)
-            for at in range(position - min(positions[i], _CONTEXT), position):
-                if entries[np.uint64(at)].credit > 0:
-                    _add(ranker, entries[np.uint64(at)].col, step)
+        example = examples[i]
+        _add(ranker, example.col, load(vectors, _COL_STEPS + i, 0))
+        step = broadcast(example.scale) * load(vectors, _ROW_STEPS + i, 0)
+        for at in range(example.first, example.position):
+            if entries[np.uint64(at)].credit > 0:
+                _add(ranker, entries[np.uint64(at)].col, step)
 
 
 @inlined
 def _draw_examples(ranker: Ranker, row: int) -> int:
-    """Put their rows in `sources` and their places in `bins`, and return how many there are."""
-    rows, scratch, entries = ranker.rows, ranker.scratch, ranker.history.entries.items
-    seed = splitmix(ranker.config.seed)
-    draw, next_draw = (
-        splitmix(seed ^ ranker.totals[0].clock),
-        splitmix(seed ^ (ranker.totals[0].clock + 1)),
-    )
+    """Fill `examples`, each from a random row but the first, and return how many there are."""
+    rows, examples, entries = ranker.rows, ranker.scratch.examples, ranker.history.entries.items
+    seed, clock = splitmix(ranker.config.seed), ranker.totals[0].clock
+    draw, next_draw, drawn = splitmix(seed ^ clock), splitmix(seed ^ (clock + 1)), 0
     for i in range(EXAMPLES):
         bits = splitmix(draw + i)
-        other = draw_below(bits, rows.sizes[USED]) if i else row
-        length = max(rows.ids[other, LENGTH], 0)
-        place = draw_below(bits >> 32, length) if i else length - 1
-        scratch.sources[i], scratch.bins[i] = other, place if length else -1
-        prefetch(entries, rows.ids[other, START] + place, 0)
-        prefetch(entries, rows.ids[other, START] + max(place - _CONTEXT, 0), 0)
+        start, stop = span(rows, draw_below(bits, rows.sizes[USED]) if i else row)
+        if stop > start:
+            example = examples[drawn]
+            example.position = start + draw_below(bits >> 32, stop - start) if i else stop - 1
+            example.first = max(example.position - _CONTEXT, start)
+            prefetch(entries, example.position, 0)
+            prefetch(entries, example.first, 0)
+            drawn += 1
         prefetch(rows.ids, draw_below(splitmix(next_draw + i), rows.sizes[USED]), 0)
     count = 0
-    for i in range(EXAMPLES):
-        if scratch.bins[i] >= 0 and entries[_position(ranker, i)].credit > 0:
-            scratch.sources[count], scratch.bins[count] = scratch.sources[i], scratch.bins[i]
+    for i in range(drawn):
+        if entries[examples[i].position].credit > 0:
+            examples[count] = examples[i]
+            examples[count].col = entries[examples[i].position].col
             count += 1
     return count
 
 
 @inlined
-def _position(ranker: Ranker, example: int) -> int:
-    return int(
-        ranker.rows.ids[ranker.scratch.sources[example], START] + ranker.scratch.bins[example]
+def _add_gradients(ranker: Ranker, i: int, count: int) -> None:
+    factors, vectors, examples = (
+        ranker.cols.factors,
+        ranker.scratch.vectors,
+        ranker.scratch.examples,
     )
-
-
-@inlined
-def _gradients(ranker: Ranker, i: int, count: int) -> None:
-    factors, vectors, cols = ranker.cols.factors, ranker.scratch.vectors, ranker.scratch.sources
     row, sums = load(vectors, _ROWS + i, 0), Single(0)
     for j in range(count):
-        logit = Single(total(row * load(factors, cols[EXAMPLES + j], 0)))
-        vectors[_CHANCES, j] = exp2(min(max(_PER_NAT * logit, Single(-30)), Single(30)))
+        logit = Single(total(row * load(factors, examples[j].col, 0)))
+        vectors[_CHANCES, j] = exp2(min(max(_PER_NAT * logit, -_MOST_BITS), _MOST_BITS))
         sums += vectors[_CHANCES, j]
-    age = age_of(ranker.history.entries.items[_position(ranker, i)].stamp, ranker.totals[0].clock)
-    rate = _RATE * exp2(max(-ranker.config.fading * Single(age), Single(-30)))
+    age = age_of(ranker.history.entries.items[examples[i].position].stamp, ranker.totals[0].clock)
+    rate = _RATE * exp2(max(-ranker.config.fading * Single(age), -_MOST_BITS))
     step, share = broadcast(0.0), Single(1) / sums
     for j in range(count):
         error = rate * (Single(i == j) - vectors[_CHANCES, j] * share)
-        col = load(factors, cols[EXAMPLES + j], 0)
+        col = load(factors, examples[j].col, 0)
         step = add_product(step, broadcast(error), col)
         pull = broadcast(error) * row - broadcast(_SHRINKAGE * abs(error)) * col
         store(vectors, _COL_STEPS + j, 0, load(vectors, _COL_STEPS + j, 0) + pull)

@@ -1,6 +1,6 @@
 """The ranker's working space. No snapshot holds it, and no result depends on its leftovers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,14 @@ SHORTLIST = 45 * SINGLES
 for the same lines of the cache."""
 EXAMPLES = 6
 """Entries in one step on the factors."""
+_EXAMPLE = np.dtype(
+    [
+        ("position", np.int64),  # of the entry
+        ("first", np.int64),  # of the entries before it that stand for its row
+        ("col", np.int32),
+        ("scale", np.float32),  # of the sum of their factors; 0 if there are none
+    ]
+)
 
 
 class Scratch(NamedTuple):
@@ -45,6 +53,7 @@ class Scratch(NamedTuple):
     """For each column, whether it is on the shortlist. False between uses."""
     terms: Singles
     """A row for each term, with a number for each column of the shortlist; then two spare rows."""
+    examples: NDArray[Any]
     vectors: Singles
     system: NDArray[np.float64]
 
@@ -64,6 +73,7 @@ def new_scratch(rows: int, cols: int) -> Scratch:
         shortlist=np.zeros(width, np.int32),
         listed=np.zeros(cols, np.bool_),
         terms=aligned_zeros(TERMS + 2, width),
+        examples=np.zeros(EXAMPLES, _EXAMPLE),
         vectors=aligned_zeros(3 * EXAMPLES + 1, SINGLES),
         system=np.zeros((TERMS + 2, TERMS)),
     )

@@ -15,7 +15,7 @@ from solvers.online.matrix.store.index import ABSENT
 from solvers.snapshot import Stored, load
 
 RANK = SINGLES // 4
-"""A column's factors fill one vector. Twice as many were no better on the public data."""
+"""A column's factors fill one vector. Twice as many gained little on the public data."""
 
 # Columns of the columns' `Axis.terms`: sums of credit, which fade at different rates. They are
 # stored as of the column's last entry. AGAINST is the sum over its dislikes.

@@ -41,7 +41,7 @@ _PRIORS = {
     "against": (-1.0, 0.5, (-np.inf, -0.5)),
     "factors_now": (0.1, 0.3, _FOR),
     "factors_overall": (0.4, 0.5, _FOR),
-    "rating": (0.7, 1.0, (0.1, np.inf)),
+    "rating": (0.7, 1.0, _FOR),
     "seen": (0.5, 2.0, _ANY),
     "times": (1.0, 0.3, _ANY),
     "lately": (0.2, 1.0, _ANY),

@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.complete_data import Ratings, rmse
 from solvers import MatrixCompleter
 from solvers.online.matrix.store.axis import KEY
+from solvers.online.matrix.store.history import UNIT
 from solvers.online.matrix.store.memory import remembered
 
 
@@ -36,7 +37,34 @@ def error(model, entries):
 
 def held_entries(model):
     """Return what a model with whole numbers for ids can rehearse, oldest first."""
-    state = model._model._state
+    state = model._model._completer.state
     rows, cols, values = remembered(state.memory)
     pairs = zip(state.rows.ids[rows, KEY], state.cols.ids[cols, KEY], strict=True)
     return dict(zip(pairs, values[:, 0], strict=True))
+
+
+def grouped(count=4000, height=400, width=200, groups=4, seed=0):
+    """Return rows, and columns that have the same remainder by `groups`, some far more popular."""
+    random = np.random.default_rng(seed)
+    rows = random.integers(height, size=count)
+    return rows, (width // groups * random.random(count) ** 1.5).astype(
+        int
+    ) * groups + rows % groups
+
+
+def names(ranking):
+    return [col for col, _ in ranking]
+
+
+def held_history(model):
+    """Return each row's `(col, credit)`s in the ranker, oldest first; a hole's col is None."""
+    state = model._model._ranker.state
+    entries = state.history.entries.items
+    return {
+        key: [
+            (None if col < 0 else int(state.cols.ids[col, KEY]), credit / UNIT)
+            for col, _, _, credit in entries[start : start + length].tolist()
+        ]
+        for key, _, start, length in state.rows.ids.tolist()
+        if key != -1
+    }

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import quaternion
 
-from solvers.online.matrix import learning
-from solvers.online.matrix.completion import clicks, factors, ratings, spectral
+from solvers.online.matrix.completion import clicks, factors, learning, ratings, spectral
 from solvers.online.matrix.completion.ratings import StepSizes
 from solvers.online.matrix.store.axis import BIAS, COUNT, PER_PART, USED
 from solvers.online.matrix.store.memory import remembered
@@ -30,8 +29,8 @@ def fit(state, position, sizes, plain):
 
 
 @numba.njit
-def prefer(state, position, other):
-    clicks._prefer(state, position, other, 0.2)
+def prefer(state, row, col, other):
+    clicks._prefer(state, row, col, other, 0.2)
 
 
 def quaternions(floats):
@@ -74,7 +73,7 @@ def test_a_step_agrees_with_its_equations(parts, rank, plain):
     seen, _ = low_rank(20, 20, rank=1, share=0.7, parts=parts)
     if parts > 1:
         seen.values[::3, 1] = np.nan
-    state = trained(seen, rank=rank)._model._state
+    state = trained(seen, rank=rank)._model._completer.state
     for position, (row, col, value) in enumerate(zip(*remembered(state.memory), strict=True)):
 
         def read(row=row, col=col):
@@ -92,11 +91,11 @@ def test_a_step_agrees_with_its_equations(parts, rank, plain):
 def test_a_step_on_a_click_climbs_the_pairwise_likelihood():
     model = trained()
     model.update([0, 1, 1, 0], [0, 1, 2, 2])
-    state = model._model._state
+    state = model._model._completer.state
     u, (clicked, passed) = state.rows.factors[0].copy(), state.cols.factors[:2].copy()
     lead = u @ (clicked - passed) + state.cols.terms[0, BIAS] - state.cols.terms[1, BIAS]
     slope, shrinkage, rate = 1 / (1 + np.exp(lead)), clicks._SHRINKAGE, clicks._RATE
-    prefer(state, 0, 1)
+    prefer(state, 0, 0, 1)
     expected = [
         u + 0.2 * (slope * (clicked - passed) - shrinkage * u),
         clicked + rate * (slope * u - shrinkage * clicked),
@@ -115,7 +114,7 @@ def test_the_kernel_for_the_defaults_agrees_with_the_general_one(monkeypatch):
 
 
 def test_rebalancing_equals_the_grams_and_keeps_the_product():
-    state = trained(low_rank(30, 20, parts=4)[0], rank=3)._model._state
+    state = trained(low_rank(30, 20, parts=4)[0], rank=3)._model._completer.state
     state.rows.factors[:, :4] *= 5
 
     def read():

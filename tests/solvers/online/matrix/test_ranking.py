@@ -3,11 +3,7 @@ import pytest
 
 from benchmarks.complete_data import generated
 from solvers import MatrixCompleter
-from tests.solvers.online.matrix.streams import low_rank, trained
-
-
-def names(ranking):
-    return [col for col, _ in ranking]
+from tests.solvers.online.matrix.streams import low_rank, names, trained
 
 
 def two_camps(clicks):
@@ -24,17 +20,17 @@ def two_camps(clicks):
 
 @pytest.mark.parametrize("rank", [8, 3, 20])
 @pytest.mark.parametrize("n", [1, 10, 5000])
-def test_the_list_is_the_dense_ranking_of_the_unseen_columns(rank, n):
+def test_the_list_by_rating_is_the_dense_ranking_of_the_unseen_columns(rank, n):
     seen, _ = low_rank(40, 700, share=0.2, noise=0.02)
     model = trained(seen, rank=rank)
     cols, counts = np.unique(seen.cols, return_counts=True)
-    scale = model._model._state.stats.by_part["scale"][0]
+    scale = model._model._completer.state.stats.by_part["scale"][0]
     for row in (0, 7, "newcomer"):
         usual, predicted = model.predict(row, "none"), model.predict([row] * len(cols), cols)
         scores = (counts * predicted + 3 * (usual - scale)) / (counts + 3)
         scores[np.isin(cols, seen.cols[seen.rows == row])] = -np.inf
         best = np.argsort(-scores)[: min(n, np.isfinite(scores).sum())]
-        found = dict(model.recommend(row, n))
+        found = dict(model.recommend(row, n, by="rating"))
         assert found == pytest.approx({str(cols[at]): scores[at] for at in best}, abs=1e-5)
         assert list(found.values()) == sorted(found.values(), reverse=True)
 

@@ -1,0 +1,145 @@
+"""What lists cost: time beside River and the release, memory beside the release, and at scale."""
+
+import os
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.complete_data import Ratings, generated, movielens, movietweetings
+from benchmarks.complete_peers import as_lists, river_predictions
+from benchmarks.complete_speed import least_seconds, seconds
+from benchmarks.lists.trials import next_order
+from benchmarks.release import HAS_RANKER, RELEASE
+from benchmarks.report import Figure, print_figures
+from solvers import MatrixCompleter
+from tests.release.installation import CHECKOUT, Call, full_hash, install
+
+_BATCH = 5000
+_TURNS = 9
+
+
+def learning_seconds(lists: bool, clicks: bool = False) -> float:
+    """Return the least of three runs on ml-latest-small, with ids as text."""
+    settings: dict[str, Any] = {"lists": lists} if HAS_RANKER else {}
+    rows, cols, values = as_lists(movielens())
+    given = None if clicks else values
+    return least_seconds(lambda: MatrixCompleter(**settings).update(rows, cols, given), 3)
+
+
+def speed(released: Call, today: Call) -> Iterator[Figure]:
+    """Each figure is the median of the ratios within turns, since the machine's speed drifts."""
+    entries = as_lists(movielens())
+    runs = (
+        partial(seconds, partial(river_predictions, *entries)),
+        partial(today, learning_seconds, True),
+        partial(today, learning_seconds, True, True),
+        partial(today, learning_seconds, False),
+        partial(released, learning_seconds, False),
+    )
+    river, ours, clicks, plain, release = np.array(
+        [[run() for run in runs] for _ in range(_TURNS)]
+    ).T
+
+    def figure(name: str, own: Any, peer: str, its: Any) -> Figure:
+        rate, ratio = len(entries[0]) / np.median([own, its], axis=1), np.median(its / own)
+        measure = f"ml-latest-small, {name}: entries a second"
+        return Figure(measure, f"{rate[0]:,.0f} ({ratio:.2f} times)", f"{peer} {rate[1]:,.0f}")
+
+    yield figure("with lists", ours, "River", river)
+    yield figure("as clicks, with lists", clicks, "River, on the ratings,", river)
+    yield figure("without lists", plain, "the release", release)
+
+
+def held_bytes(ratings: Ratings, clicks: bool, prefix: str) -> tuple[int, int, int]:
+    """Return what a model holds after these entries, the most on the way, and what it saves."""
+    MatrixCompleter().update(["a"], ["b"], None if clicks else [1])  # loads the kernels
+    tracemalloc.start()
+    model = MatrixCompleter()
+    for start in range(0, len(ratings), _BATCH):
+        part = ratings.take(slice(start, start + _BATCH))
+        ids: list[Any] = [part.rows, part.cols]
+        ids = [[f"{prefix}{n}" for n in each.tolist()] for each in ids] if prefix else ids
+        model.update(ids[0], ids[1], None if clicks else part.values)
+    del ids, part
+    held, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return held, most, len(model.snapshot())
+
+
+def memory(released: Call, today: Call) -> Iterator[Figure]:
+    orders, large = next_order(), generated(5_000_000, 500_000, 100_000)
+    sets = {
+        "ml-latest-small": (movielens(), False, ""),
+        "ml-latest-small as clicks": (movielens(), True, ""),
+        "MovieTweetings, text ids": (movietweetings(), False, "id-"),
+        "Online Retail's clicks": (
+            Ratings(orders.rows, orders.cols, np.zeros(len(orders.rows))),
+            True,
+            "",
+        ),
+        "Five million ratings": (large, False, ""),
+        "Five million clicks, text ids": (large, True, "id-"),
+    }
+    for name, arguments in sets.items():
+        (
+            today(held_bytes, movielens(), *arguments[1:]),
+            released(held_bytes, movielens(), *arguments[1:]),
+        )
+        ours, its = (np.array(call(held_bytes, *arguments)) / 1e6 for call in (today, released))
+        yield Figure(
+            f"{name}: MB held, at most, and saved",
+            ", ".join(f"{a:.1f} ({a / b:.2f} times)" for a, b in zip(ours, its, strict=True)),
+            "the release " + ", ".join(f"{b:.1f}" for b in its),
+        )
+
+
+def at_scale(height: int, width: int) -> Iterator[Figure]:
+    """Time 300,000 entries that follow half a million, and five million. Making room counts."""
+    ratings, model, times, lists, learnt = (
+        generated(5_300_000, height, width),
+        MatrixCompleter(),
+        [],
+        [],
+        0,
+    )
+
+    def learn(start: int, stop: int) -> None:
+        for at in range(start, stop, _BATCH):
+            part = ratings.take(slice(at, at + _BATCH))
+            model.update(part.rows, part.cols, part.values)
+
+    for size in (500_000, 5_000_000):
+        learn(learnt, size)
+        times.append(seconds(partial(learn, size, learnt := size + 300_000)) / 0.3)
+        rows = ratings.rows[size : size + 500].tolist()
+        lists.append(1e6 * np.median([seconds(partial(model.recommend, row)) for row in rows]))
+    for what, (small, large) in {"an entry": times, "a top 10": lists}.items():
+        yield Figure(
+            f"{height:,} rows by {width:,} columns, five million entries: microseconds for {what}",
+            f"{large:.1f} ({large / small:.2f} times)",
+            f"at half a million {small:.1f}",
+        )
+
+
+def figures() -> Iterator[Figure]:
+    with install(full_hash(RELEASE)).interpreter() as released, CHECKOUT.interpreter() as today:
+        yield from speed(released, today)
+        yield from memory(released, today)
+    MatrixCompleter().update([1], [1], [1])
+    yield from at_scale(500_000, 100_000)
+    yield from at_scale(20_000, 10_000)
+
+
+def main() -> None:
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    print_figures("Lists: cost", figures())
+
+
+if __name__ == "__main__":
+    # The other processes must find the functions under this module's own name.
+    from benchmarks.lists import cost
+
+    cost.main()
