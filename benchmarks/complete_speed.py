@@ -17,7 +17,7 @@ from benchmarks.complete_data import Ratings, generated, movielens, rmse
 from benchmarks.complete_peers import as_lists, river_predictions
 from benchmarks.report import Figure, print_figures
 from solvers import MatrixCompleter
-from solvers.online.matrix.config import DEFAULTS, ORDERS
+from solvers.online.matrix.config import DEFAULTS
 
 VOWPAL_WABBIT = "--quiet -q ui --rank 32 --l2 0.001 --learning_rate 0.03 --power_t 0"
 """The lowest error of five settings tried on these ratings, its defaults among them."""
@@ -150,7 +150,7 @@ def seconds_per_entry(model: MatrixCompleter, ratings: Ratings, size: int = 5000
 def at_scale(width: int = 100_000) -> Iterator[Figure]:
     model, more = filled(100_000, width, 300_000)
     small = seconds_per_entry(model, more)
-    yield from (top_ten(model, width, by) for by in ORDERS)
+    yield from (top_ten(model, width, by) for by in ("relevance", "rating"))
     model, more = filled(1_000_000, width, 300_000)
     large = seconds_per_entry(model, more)
     yield Figure(

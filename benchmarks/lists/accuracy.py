@@ -1,27 +1,26 @@
 """How often the lists hold what came next, beside peers, and what each of our terms adds.
 
-`--only` picks among the tables. With the peers it takes about an hour, most of that for rtrec.
+`--only` picks among the tables. With the peers it takes about half an hour, most of that for rtrec.
 """
 
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.complete_data import Numbers
 from benchmarks.lists.recommenders import (
-    TOP,
     Als,
     Counting,
     ItemNeighbours,
     Ours,
     Recommender,
     Rtrec,
+    scores,
 )
-from benchmarks.lists.trials import TRIALS, Trial
+from benchmarks.lists.trials import Trial, trial_named
 from benchmarks.report import print_table
 
 Make = Callable[[Trial], Recommender]
@@ -54,23 +53,6 @@ TERMS = {
     "factors": ("factors_now", "factors_overall"),
     "the row's own entries": ("seen", "times", "lately"),
 }
-
-
-@cache
-def trial_named(name: str) -> Trial:
-    return TRIALS[name]()
-
-
-def scores(name: str, make: Make) -> Numbers:
-    """Return the score of each question, from one pass over the entries."""
-    trial = trial_named(name)
-    recommender, learnt, found = make(trial), 0, []
-    for question in trial.questions:
-        if question.after > learnt:
-            recommender.learn(learnt, question.after)
-            learnt = question.after
-        found.append(len(question.wanted.intersection(recommender.recommend(question.row))))
-    return np.array(found, float) / (TOP if trial.include_seen else 1.0)
 
 
 def _row(title: str, *makes: Make) -> list[str]:

@@ -71,12 +71,13 @@ def held_bytes(ratings: Ratings, clicks: bool, prefix: str) -> tuple[int, int, i
 
 def memory(released: Call, today: Call) -> Iterator[Figure]:
     orders, large = next_order(), generated(5_000_000, 500_000, 100_000)
+    retail = Ratings(orders.rows, orders.cols, np.zeros(len(orders.rows)))
     sets = {
         "ml-latest-small": (movielens(), False, ""),
         "ml-latest-small as clicks": (movielens(), True, ""),
         "MovieTweetings, text ids": (movietweetings(), False, "id-"),
         "Online Retail's clicks": (
-            Ratings(orders.rows, orders.cols, np.zeros(len(orders.rows))),
+            retail,
             True,
             "",
         ),

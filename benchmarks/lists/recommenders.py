@@ -1,13 +1,14 @@
 """Ours and the peers behind one interface. The peers take every entry as one click."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from benchmarks.lists.trials import Trial
+from benchmarks.complete_data import Numbers
+from benchmarks.lists.trials import Trial, trial_named
 from solvers import MatrixCompleter
 from solvers.online.matrix.ranking.weights import NAMES
 from streamer.cli.evaluate.alternatives import Counts
@@ -134,13 +135,15 @@ class ItemNeighbours(_Offline):
 
 
 class Rtrec(_Offline):
-    """rtrec's SLIM, set as in its README but with no decay. It refits the columns that change."""
+    """rtrec's SLIM, with no decay. It refits the columns that change."""
 
     def __init__(self, trial: Trial) -> None:
         from rtrec.models import SLIM
 
         super().__init__(trial)
-        self._model = SLIM(min_value=0, max_value=15, nn_feature_selection=50)
+        # Its penalty grows with the rows, and at its default leaves the Amazon sets no neighbour.
+        penalty = {"alpha": 50 / self._shape[0], "l1_ratio": 0.01}
+        self._model = SLIM(min_value=0, max_value=15, nn_feature_selection=50, **penalty)
 
     def _train(self, start: int, stop: int) -> None:
         rows, cols = self._trial.rows[start:stop].tolist(), self._trial.cols[start:stop].tolist()
@@ -154,3 +157,15 @@ class Rtrec(_Offline):
 
     def _scores(self, entries: Any) -> Any:
         return (entries @ self._similarity).toarray()[0]
+
+
+def scores(name: str, make: Callable[[Trial], Recommender]) -> Numbers:
+    """Return the score of each question, from one pass over the entries."""
+    trial = trial_named(name)
+    recommender, learnt, found = make(trial), 0, []
+    for question in trial.questions:
+        if question.after > learnt:
+            recommender.learn(learnt, question.after)
+            learnt = question.after
+        found.append(len(question.wanted.intersection(recommender.recommend(question.row))))
+    return np.asarray(np.divide(found, TOP if trial.include_seen else 1), float)

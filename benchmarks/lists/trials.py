@@ -4,7 +4,7 @@ import csv
 import gzip
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,3 +111,8 @@ TRIALS: dict[str, Callable[[], Trial]] = {
     "movielens-ratings": partial(_movielens, rated=True),
     "movietweetings-ratings": partial(_movietweetings, rated=True),
 }
+
+
+@cache
+def trial_named(name: str) -> Trial:
+    return TRIALS[name]()

@@ -1,5 +1,6 @@
 """`lowrank recommend`: asks the model in a state folder."""
 
+import gzip
 import json
 import logging
 import sys
@@ -44,7 +45,9 @@ def write_recommendations(
             model, _every_row(job, model) if row is None else [row], **asked
         )
     with _opened(output) as file:
-        (_write_table if output.lower().endswith(".csv") else _write_lines)(answers, file)
+        (_write_table if output.lower().endswith((".csv", ".csv.gz")) else _write_lines)(
+            answers, file
+        )
     if row is not None and asked["include_seen"] is None and job.misses_habits(model, row):
         log.info(
             "%s takes some columns again and again; --include-seen lists those too", quoted(row)
@@ -86,7 +89,8 @@ def _opened(output: str) -> Iterator[TextIO]:
         if output == "-":
             yield sys.stdout
         else:
-            with Path(output).open("w", encoding="utf-8", newline="") as file:
+            opener = gzip.open if output.lower().endswith(".gz") else open
+            with opener(output, "wt", encoding="utf-8", newline="") as file:
                 yield file
 
 

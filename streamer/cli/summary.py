@@ -33,7 +33,7 @@ def summary(runner: Runner, seconds: float) -> list[str]:
 
 
 def advice(monitor: Monitor) -> list[str]:
-    """Name the likely causes of incidents that are too many to be accidents."""
+    """Name the likely causes of incidents that are too many, or too odd, to be accidents."""
     found, many = [], max(3, monitor.records_in / 4)
     if monitor.incidents["clock_reset"] >= many:
         found.append("the times run backwards; put the oldest first, or use --batch")
@@ -44,6 +44,15 @@ def advice(monitor: Monitor) -> list[str]:
             "many samples share their times, and were averaged; give --key-column if they are "
             "of several series, or --time-column none if the times are too coarse; or the input "
             "overlaps what --state has learnt"
+        )
+    if monitor.incidents["values_after_views"]:
+        found.append(
+            "a value came after events that had none, so those are now views, and lists are "
+            "ordered by the predicted value; if it is no rating, give --value-column none"
+        )
+    if monitor.incidents["view_without_lists"]:
+        found.append(
+            "events without a value teach only the lists, and there are none; give --lists"
         )
     return found
 

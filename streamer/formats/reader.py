@@ -24,10 +24,10 @@ from streamer.formats.fields.columns import Columns, Row, describe
 from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.messages.records import RecordParser
-from streamer.formats.settings import KAFKA_TIME, FormatSettings
+from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.formats.text.files import InputFile, LookaheadExhausted
 from streamer.formats.text.lines import is_comment
-from streamer.quoting import printable
+from streamer.quoting import printable, quoted
 
 log = logging.getLogger(__name__)
 
@@ -94,16 +94,14 @@ class Reader(Generic[Batch]):
         rows, head = self._choose_columns(records, settings)
         columns = self._columns
         cells = [row.cells for _, row in head if columns and row.columns.heading == columns.heading]
-        if columns and self._kind is Samples and not settings.key_column:
+        if columns and self._kind is not Samples:
+            if (checked := self._checked_for_entries(columns, cells, head)) != settings:
+                rows, head = self._choose_columns(records, checked)
+        elif columns and not settings.key_column:
             if key := checks.hidden_key(columns, cells):
                 rows, head = self._choose_columns(records, replace(settings, key_column=(key,)))
             elif label := checks.possible_key(columns, cells):
                 self._warn(f"if {label} tells series apart, give it as --key-column")
-        elif columns and self._kind is not Samples:
-            if settings.event_column is None and (event := checks.hidden_event(columns, cells)):
-                rows, head = self._choose_columns(records, replace(settings, event_column=event))
-            elif not (columns.values or settings.value_column or columns.says_interest()):
-                checks.require_plain_clicks(columns, cells)
 
         def ahead(option: str) -> Iterator[tuple[int, Row]]:
             if records.is_pipe:
@@ -125,6 +123,32 @@ class Reader(Generic[Batch]):
         if inference.has_times_of_day(head):
             parser.last_clock = 0.0
         return rows
+
+    def _checked_for_entries(
+        self, columns: Columns, cells: checks.Cells, head: inference.Head
+    ) -> FormatSettings:
+        """Return the settings, with what the first rows show of the weights and event types."""
+        settings = self._settings
+        if settings.weight_column is None and checks.has_other_weights(columns, cells):
+            self._warn(f"{columns.label(columns.weight[0])} holds no numbers, so it is not used")
+            settings, columns = (
+                replace(settings, weight_column=NO_COLUMN),
+                replace(columns, weight=()),
+            )
+        if settings.event_column is None and (event := checks.hidden_event(columns, cells)):
+            settings = replace(settings, event_column=event)
+        elif not (columns.values or settings.value_column or columns.says_interest()):
+            checks.require_plain_clicks(columns, cells)
+        # A record may lack these, so a misspelt name is no error in any one record.
+        for part, names in (
+            ("values", settings.value_column),
+            ("event", [self._settings.event_column]),
+            ("weight", [self._settings.weight_column]),
+        ):
+            for name in set(names) - {None, NO_COLUMN}:
+                if head and not any(getattr(row.columns, part) for _, row in head):
+                    self._warn(f"none of its first records has {quoted(name)}; is that misspelt?")
+        return settings
 
     def _choose_columns(
         self, records: RecordStream, settings: FormatSettings

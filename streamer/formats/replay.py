@@ -54,8 +54,8 @@ def warning_if_sorted(batches: Iterable[Decoded[Entries]], name: str) -> Iterato
             break
     if len(pairs) >= _FEWEST_PAIRS and _are_sorted(pairs):
         log.warning(
-            "%s: each row's entries are sorted by id, so lists will take nearby ids for alike; "
-            "give --replay time, or --replay shuffled if it has no times",
+            "%s: each row's entries are sorted by id, so lists will take nearby ids for alike, and "
+            "the hit rate will flatter them; give --replay time, or --replay shuffled",
             printable(name),
         )
     del last, pairs

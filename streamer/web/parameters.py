@@ -30,7 +30,7 @@ class ParameterCheck:
     async def __call__(self, request: Request) -> None:
         repeats, given = self._repeats[request.scope["route"].path], set()
         for name, _ in request.query_params.multi_items():
-            if name not in repeats and name not in _ADDRESSING:
+            if name not in repeats and (name not in _ADDRESSING or f"{name}s" in repeats):
                 known = list(repeats)
                 advice = f"it takes {listed(known)}" if known else "it takes none"
                 if nearest := difflib.get_close_matches(name[:100], known, n=1):

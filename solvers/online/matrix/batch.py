@@ -20,7 +20,7 @@ from solvers.online.matrix.listing import Choices, Lister, Ranking, own_columns
 from solvers.online.matrix.ranking.catalogue import Catalogue, CatalogueFull
 from solvers.online.matrix.ranking.model import RankingModel
 from solvers.online.matrix.store import axis
-from solvers.online.matrix.store.axis import KEY, Axis
+from solvers.online.matrix.store.axis import Axis
 from solvers.online.matrix.store.ids import Id, Ids, Keys, keys_of
 from solvers.online.matrix.store.memory import NUMBER
 from solvers.snapshot import SnapshotError, Stored, refuse_unknown
@@ -170,10 +170,13 @@ class MatrixModel:
 
     def rows(self) -> tuple[list[str], int]:
         """Return the ids of the rows, and how many more are held by their fingerprints alone."""
-        side = (self._ranker or self._completer).state.rows
-        keys = side.ids[:, KEY]
-        named = self._ranker.named_rows() if self._ranker else list(map(str, keys[keys >= 0]))
-        return named, axis.held(side) - len(named)
+        named, keys = [], axis.held_keys(self._completer.state.rows)
+        count = len(keys)
+        if ranker := self._ranker:
+            named, keys = ranker.named_rows(), keys[~axis.holds(ranker.state.rows, keys)]
+            count = axis.held(ranker.state.rows) + len(keys)
+        named += map(str, keys[keys >= 0].tolist())
+        return named, count - len(named)
 
     def describe(self, col: Id, tags: Iterable[str] | None, hidden: bool | None) -> None:
         self._catalogue.describe(int(keys_of([col])[0]), tags, hidden)
@@ -196,17 +199,21 @@ class MatrixModel:
     def retract(self, rows: Ids, cols: Ids) -> None:
         row_keys, col_keys = _paired_keys(rows, cols)
         self._completer.retract(row_keys, col_keys)
-        if self._ranker:
+        if self._ranker and self.config.hermitian:  # each pair, and then its mirror image
+            both = np.column_stack([row_keys, col_keys])
+            self._ranker.retract(both.flatten(), both[:, ::-1].flatten())
+        elif self._ranker:
             self._ranker.retract(row_keys, col_keys)
-            if self.config.hermitian:
-                self._ranker.retract(col_keys, row_keys)
 
     def delete(self, rows: Ids = (), cols: Ids = ()) -> None:
         row_keys, col_keys = keys_of(rows), keys_of(cols)
         self._completer.delete(row_keys, col_keys)
-        if self.config.hermitian:
-            row_keys = col_keys = np.concatenate([row_keys, col_keys])
-        if self._ranker:
+        if self.config.hermitian:  # an id is both a row and a column
+            col_keys = np.concatenate([row_keys, col_keys])
+        if self._ranker and self.config.hermitian:
+            for key in col_keys[:, None]:
+                self._ranker.delete(key, key)
+        elif self._ranker:
             self._ranker.delete(row_keys, col_keys)
         for key in col_keys.tolist():
             self._catalogue.describe(key, (), False)
@@ -293,4 +300,4 @@ def _paired_keys(rows: Ids, cols: Ids) -> tuple[Keys, Keys]:
 
 
 def _holds(side: Axis, name: Id) -> bool:
-    return len(axis.slots_of(side, keys_of([name]))) > 0
+    return bool(axis.holds(side, keys_of([name]))[0])

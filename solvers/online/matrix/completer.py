@@ -133,7 +133,7 @@ class MatrixCompleter:
 
         For values, a score is the prediction of the first part, marked down for a column with few
         entries. For clicks it lies between 0 and 1. A row that it does not know gets the best
-        columns overall. Hidden columns, and those that the row dislikes, are never listed.
+        columns overall. Hidden columns are never listed, nor, with lists on, disliked ones.
 
         Args:
             candidates: Choose among these columns. Unknown ones are left out.
@@ -230,11 +230,12 @@ class MatrixCompleter:
 def _choices(
     n: int,
     candidates: Ids | None,
-    exclude: Ids,
-    tags: Iterable[str],
+    exclude: Ids | None,
+    tags: Iterable[str] | None,
     include_seen: bool,
     by: str,
     offset: int,
 ) -> Choices:
     among = None if candidates is None else as_ids(candidates)
-    return Choices(n, among, as_ids(exclude), tags, include_seen, by, offset)
+    excluded = () if exclude is None else as_ids(exclude)
+    return Choices(n, among, excluded, () if tags is None else tags, include_seen, by, offset)

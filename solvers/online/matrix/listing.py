@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
+from operator import itemgetter
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from solvers.online.matrix.store.ids import Id, Ids, Keys, keys_of
 from solvers.online.matrix.store.index import ABSENT
 
 Ranking = list[tuple[str, float]]
+Model = CompletionModel | RankingModel
 
 _NONE = np.empty(0, np.int64)
 
@@ -49,6 +51,7 @@ class Lister:
     ) -> None:
         _check(choices)
         self._completer, self._ranker, self._choices = completer, ranker, choices
+        self._length = int(choices.offset) + int(choices.n)
         among = None if choices.candidates is None else np.unique(keys_of(choices.candidates))
         if tags := checked_tags(choices.tags):
             tagged = catalogue.tagged(tags)
@@ -65,69 +68,85 @@ class Lister:
         """Rank the columns for a row; None stands for any newcomer."""
         key = ABSENT if row is None else int(keys_of([row])[0])
         if self._ranker and self._choices.by == "relevance":
-            return self._by_relevance(self._ranker, key, _NONE)
-        wanted, (slots, ranked_by, scores) = self._filter, self._heap(self._completer)
+            return self._page(self._by_relevance(self._ranker, key, _NONE))
+        wanted = self._filter
         if self._ranker:  # it alone knows of views and dislikes
             keys, times = own_columns(self._ranker, key)
             barred = keys[times == 0] if wanted.include_seen else keys
             wanted = wanted._replace(excluded=np.union1d(wanted.excluded, barred))
-        state = self._completer.state
-        found = len(slots) and by_rating.best_columns(state, key, wanted, slots, ranked_by, scores)
-        return self._page(self._completer, found, slots, ranked_by, scores)
+        return self._page(self._by_rating(key, wanted, self._length))
 
     def for_visitor(self, cols: Ids) -> Ranking:
         if self._ranker is None or self._choices.by != "relevance":
             raise ValueError(
                 "a visitor's list is picked by relevance, so it needs a model with lists"
             )
-        visited = axis.slots_of(self._ranker.state.cols, keys_of(cols))
-        return self._by_relevance(self._ranker, ABSENT, visited)
+        return self._page(self._by_relevance(self._ranker, ABSENT, keys_of(cols)))
 
     def similar(self, col: Id) -> Ranking:
-        model, state = self._ranker or self._completer, self._completer.state
-        known = axis.slots_of(model.state.cols, keys_of([col]))
-        slots, scores, _ = self._heap(model)
+        key, state = keys_of([col]), self._completer.state
+        ranker = (
+            self._ranker if self._ranker and axis.holds(self._ranker.state.cols, key)[0] else None
+        )
+        model = ranker or self._completer
+        known, (slots, scores, _) = axis.slots_of(model.state.cols, key), _heap(model, self._length)
         if not len(known) or not len(slots):
             return []
-        if self._ranker:
-            found = similar.taken_alike(
-                self._ranker.state, state, known[0], self._filter, slots, scores
-            )
+        if ranker:
+            found = similar.taken_alike(ranker.state, state, known[0], self._filter, slots, scores)
         else:
             found = similar.rated_alike(state, known[0], self._filter, slots, scores)
-        return self._page(model, found, slots, scores, scores)
+        return self._page(_in_order(model, found, slots, scores, scores))
 
-    def _by_relevance(self, ranker: RankingModel, key: int, visited: Slots) -> Ranking:
-        slots, relevances, scores = self._heap(ranker)
-        found = len(slots) and lists.most_relevant(
-            ranker.state,
-            self._completer.state,
-            key,
-            visited,
-            self._filter,
-            slots,
-            relevances,
-            scores,
+    def _by_rating(self, key: int, wanted: Filter, length: int) -> Ranking:
+        model, (slots, ranked_by, scores) = self._completer, _heap(self._completer, length)
+        found = len(slots) and by_rating.best_columns(
+            model.state, key, wanted, slots, ranked_by, scores
         )
-        return self._page(ranker, found, slots, relevances, scores)
+        return _in_order(model, found, slots, ranked_by, scores)
 
-    def _heap(self, model: CompletionModel | RankingModel) -> tuple[Slots, Scores, Scores]:
-        size = min(self._choices.offset + self._choices.n, axis.held(model.state.cols))
-        return np.empty(size, np.int64), np.empty(size), np.empty(size)
+    def _by_relevance(self, ranker: RankingModel, key: int, visited: Keys) -> Ranking:
+        state, (slots, relevances, scores) = ranker.state, _heap(ranker, self._length)
+        visitor = axis.slots_of(state.cols, visited) if len(visited) else _NONE
+        found = len(slots) and lists.most_relevant(
+            state, self._completer.state, key, visitor, self._filter, slots, relevances, scores
+        )
+        picked = _in_order(ranker, found, slots, relevances, scores)
+        return (
+            picked + self._forgotten(ranker, key, visited, picked)
+            if found < self._length
+            else picked
+        )
 
-    def _page(
-        self,
-        model: CompletionModel | RankingModel,
-        found: int,
-        slots: Slots,
-        picked_by: Scores,
-        scores: Scores,
-    ) -> Ranking:
-        """One number picks the columns of a page, and another may order them."""
-        page = np.lexsort((slots[:found], -picked_by[:found]))[self._choices.offset :]
-        page = page[np.argsort(-scores[page], kind="stable")]
-        names = model.texts.of(model.state.cols, slots[page])
-        return list(zip(names, scores[page].tolist(), strict=True))
+    def _forgotten(self, ranker: RankingModel, key: int, visited: Keys, picked: Ranking) -> Ranking:
+        """Fill a short list with columns that only the completer holds, as happens past a cap."""
+        wanted, completer = self._filter, self._completer.state
+        keys = wanted.among if wanted.narrowed else axis.held_keys(completer.cols)
+        keys = keys[~axis.holds(ranker.state.cols, keys)]
+        if not len(keys):
+            return []
+        among = np.setdiff1d(keys, _NONE if wanted.include_seen else visited)
+        more = self._by_rating(
+            key, wanted._replace(narrowed=True, among=among), self._length - len(picked)
+        )
+        # Scores of clicks only order the columns, and these are to come last.
+        share = picked[-1][1] if picked and not completer.config.parts else 1.0
+        return [(col, share * score) for col, score in more]
+
+    def _page(self, picked: Ranking) -> Ranking:
+        """What picked the columns of a page need not be the score that orders them."""
+        return sorted(picked[self._choices.offset :], key=itemgetter(1), reverse=True)
+
+
+def _heap(model: Model, length: int) -> tuple[Slots, Scores, Scores]:
+    size = min(length, axis.held(model.state.cols))
+    return np.empty(size, np.int64), np.empty(size), np.empty(size)
+
+
+def _in_order(model: Model, found: int, slots: Slots, picked_by: Scores, scores: Scores) -> Ranking:
+    order = np.lexsort((slots[:found], -picked_by[:found]))
+    names = model.texts.of(model.state.cols, slots[order])
+    return list(zip(names, scores[order].tolist(), strict=True))
 
 
 def own_columns(ranker: RankingModel, row_key: int) -> tuple[Keys, Scores]:

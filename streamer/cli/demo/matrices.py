@@ -30,7 +30,10 @@ def ratings() -> Stream:
     tastes = random.normal(0, 0.65, (_USERS, 3)) @ random.normal(0, 0.65, (3, len(films)))
     liking = 3.3 + random.normal(0, 0.35, (_USERS, 1)) + random.normal(0, 0.4, len(films)) + tastes
     stars = np.clip(np.round(2 * random.normal(liking, 0.35)) / 2, 0.5, 5)
-    users, cols = np.divmod(random.choice(stars.size, _RATINGS, replace=False), len(films))
+    # People mostly watch what is famous and to their taste.
+    appeal = np.exp(tastes + random.normal(0, 0.6, len(films))).ravel()
+    watched = random.choice(stars.size, _RATINGS, replace=False, p=appeal / appeal.sum())
+    users, cols = np.divmod(random.permutation(watched), len(films))
     records: list[Record] = [
         {"row": f"user-{user}", "col": films[col], "value": float(stars[user, col])}
         for user, col in zip(users, cols, strict=True)

@@ -1,4 +1,4 @@
-"""Draws an evaluation: hit rates by the length of the list and along the file, and the error."""
+"""Draws an evaluation: hit rates by place in the list and along the file, and the error."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,7 +22,7 @@ def draw(found: Evaluation, name: str) -> Figure:
     figure.suptitle(printable(name)[-90:], x=0.005, ha="left", parse_math=False)
     panels = list(figure.subplots(1, count, squeeze=False)[0])
     if found.asked_at:
-        _by_length(panels[0], found)
+        _by_place(panels[0], found)
         hits = {name: lists.hits() for name, lists in found.lists.items()}
         _along(panels[1], f"Hit rate of the top {found.top}", np.array(found.asked_at), hits, 1)
         for axes in panels[:2]:
@@ -38,13 +38,13 @@ def draw(found: Evaluation, name: str) -> Figure:
     return figure
 
 
-def _by_length(axes: Axes, found: Evaluation) -> None:
+def _by_place(axes: Axes, found: Evaluation) -> None:
     lengths = np.arange(1, found.top + 1)
     for (name, lists), style in zip(found.lists.items(), _styles(found.lists), strict=True):
         counts = np.bincount(lists.ranks, minlength=found.top + 1)[1:]
         axes.plot(lengths, counts.cumsum() / len(lists.ranks), label=name, **style)
-    axes.set_title("Hit rate, by the length of the list", loc="left", fontsize=10)
-    axes.set_xlabel("columns listed")
+    axes.set_title(f"Hit rate of the first places of the top {found.top}", loc="left", fontsize=10)
+    axes.set_xlabel("places")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 

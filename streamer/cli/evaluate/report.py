@@ -97,7 +97,9 @@ def _about_lists(found: Evaluation) -> Iterator[str]:
 def _about_values(found: Evaluation) -> Iterator[str]:
     if found.errors:
         yield f"\nThe next value, predicted before {len(found.valued_at):,} entries\n"
-        rows = [(name, f"{np.sqrt(np.mean(e**2)):#.4g}") for name, e in found.errors.items()]
+        rows = [
+            (name, f"{np.sqrt(np.mean(e**2)):#.4g}".rstrip(".")) for name, e in found.errors.items()
+        ]
         yield from _table(("", "RMSE"), rows)
 
 

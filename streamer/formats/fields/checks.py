@@ -71,6 +71,13 @@ def hidden_event(columns: Columns, rows: Cells) -> str | None:
     return None
 
 
+def has_other_weights(columns: Columns, rows: Cells) -> bool:
+    """Tell whether the column that is named as the weight holds something else, such as "2 kg"."""
+    contents = Counter(content_of(cells[at]) for cells in rows for at in columns.weight)
+    del contents[Content.MISSING]
+    return contents.total() >= 10 and 2 * contents[Content.NUMBER] < contents.total()
+
+
 def require_plain_clicks(columns: Columns, rows: Cells) -> None:
     """Refuse to take entries for clicks while a column of numbers or verdicts is left over."""
     for at in columns.unused():

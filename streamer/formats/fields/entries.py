@@ -35,10 +35,7 @@ def read_feedback(
     """Return the parts of the value, the weight or NaN, and the type of event or ""."""
     given, event = _parts([cells[at] for at in columns.values]), ""
     if columns.event:
-        cell = cells[columns.event[0]]
-        event = (
-            str(cell).lower() if isinstance(cell, bool) else _text(columns, columns.event[0], cell)
-        )
+        event = _event(columns, columns.event[0], cells[columns.event[0]])
     if len(given) == 1 and (said := verdict(given[0])):
         given, event = [], said
     elif columns.liked and not _is_empty(cell := cells[columns.liked[0]]):
@@ -84,11 +81,14 @@ def _is_empty(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and is_missing(cell))
 
 
-def _text(columns: Columns, at: int, cell: object) -> str:
+def _event(columns: Columns, at: int, cell: object) -> str:
+    """Under a name like `action`, a cell that can be no type is about something else."""
     try:
-        return read_id(cell)
-    except BadRecord as error:
-        raise BadRecord(error.reason, f"in {columns.label(at)}, {error}") from None
+        return str(cell).lower() if isinstance(cell, bool) else read_id(cell)
+    except BadRecord:
+        if columns.heading.names[at] != "event":
+            return ""
+        raise BadRecord(Reason.BAD_VALUE, f"in 'event', {quoted(cell)} is not a type") from None
 
 
 def _number(columns: Columns, at: int, cell: object, parser: CellParser) -> float:

@@ -58,7 +58,7 @@ ENTRY_VALUE = _words("value rating bookrating userrating stars starrating score 
 COLOURS = (_words("r g b"), _words("red green blue"))
 EVENT = _words(
     "event eventtype eventname action actiontype behavior behaviour behaviortype interaction "
-    "interactiontype feedback feedbacktype"
+    "interactiontype feedbacktype"
 )
 LIKED = _words("liked isliked like thumbsup")
 """A column that says yes or no."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamer.events import Entries
 from streamer.interest import UNKNOWN_WEIGHT, event_weights, plain_name
-from streamer.quoting import quoted
+from streamer.quoting import listed, quoted
 
 log = logging.getLogger(__name__)
 
@@ -19,17 +19,22 @@ _SHOWN = 12
 
 
 class EventTypes:
-    def __init__(self, options: Iterable[str]) -> None:
+    def __init__(self, options: Sequence[str]) -> None:
         self._weights = event_weights(options)
+        self._named = [option.rpartition("=")[0] for option in options]
         self._counts: Counter[str] = Counter()
 
     def weights(self, entries: Entries) -> NDArray[np.float64]:
-        """Return each entry's own weight, or else that of its type, or else NaN."""
+        """Return each entry's own weight, or else that of its type, or else NaN.
+
+        Beside a type that is a dislike, its own weight says how strong a one.
+        """
         if not any(entries.types):
             return entries.weights
         by_type = {name: self._weight(name) for name in set(entries.types)} | {"": np.nan}
         usual = np.fromiter(map(by_type.__getitem__, entries.types), np.float64, len(entries))
-        return np.where(np.isnan(entries.weights), usual, entries.weights)
+        own = np.where(usual < 0, -np.abs(entries.weights), entries.weights)
+        return np.where(np.isnan(own), usual, own)
 
     def count(self, entries: Entries) -> None:
         """Count the entries that are weighed by their types, and name each new unknown type."""
@@ -40,6 +45,9 @@ class EventTypes:
                 self._count(name, count)
 
     def summary(self) -> Iterator[str]:
+        met = set(map(plain_name, self._counts))
+        if unmet := [name for name in self._named if plain_name(name) not in met]:
+            yield f"--event-weight names {listed(unmet)}, but no entry was weighed as that"
         if not self._counts:
             return
         shown = [

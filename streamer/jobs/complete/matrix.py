@@ -1,5 +1,6 @@
 """One model as the job holds it: its entries become results."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, repeat, starmap
@@ -118,7 +119,14 @@ class HeldMatrix:
         else:
             parts = {_VIEW: 0, _NULL_VIEW: 1}.get(action, action)
             values = np.ascontiguousarray(entries.values[run, :parts])
+            held_clicks = self.model.learnt and not self.model.parts
             predicted, estimates = self.model.learn(rows, cols, values, weights, estimate=True)
+            if held_clicks and self.model.parts:
+                outcome.incidents["values_after_views"] += 1
+            if parts and not self.model.config.lists and (weighted := ~np.isnan(weights)).any():
+                outcome.incidents += Counter(
+                    view_without_lists=int(np.isnan(values[weighted]).all(axis=1).sum())
+                )
             if 0 < action <= MAX_PARTS:
                 given = as_lists(values)
                 errors = values - predicted

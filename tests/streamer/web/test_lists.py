@@ -67,6 +67,7 @@ def test_the_jobs_own_choices_hold_unless_a_query_says_otherwise():
         ("recommend?row=5&include_seen=perhaps", "include_seen: "),
         ("recommend?row=5&tags=", "a tag is text"),
         ("recommend_for", "cols: "),
+        ("recommend_for?cols=1&col=5", "did you mean 'cols'?"),
     ],
 )
 def test_a_bad_parameter_is_named(shop, query, detail):

@@ -122,9 +122,7 @@ def test_the_answers_fit_the_openapi_document(service):
         content = operations.get("get", {}).get("responses", {}).get("200", {}).get("content", {})
         if "application/json" in content:
             job = "denoise" if "series" in path else "complete"
-            answer = service.ask(
-                path.removeprefix("/v1/"), job=job, **question, **more.get(path, {})
-            )
+            answer = service.ask(path.removeprefix("/v1/"), job=job, **more.get(path, question))
             schema = content["application/json"]["schema"]
             assert schema, path
             OAS31Validator(schema | {"components": document["components"]}).validate(answer)

@@ -44,6 +44,9 @@ class RankingModel:
         """Return a ranker that has learnt the entries which a completer remembers."""
         model, state = cls(completer.config, {}), completer.state
         rows, cols, values = memory.remembered(state.memory)
+        if _are_sorted_by_id(rows, state.cols.ids[cols, KEY]):
+            order = np.random.RandomState(0).permutation(len(rows))  # the same in any NumPy
+            rows, cols, values = rows[order], cols[order], values[order]
         # The completer has been fitted to these entries, so its ratings would seem too good.
         blank = CompletionModel(completer.config, 0, {})
         keys = state.rows.ids[rows, KEY], state.cols.ids[cols, KEY]
@@ -91,10 +94,11 @@ class RankingModel:
         removal.retract_all(self.state, row_keys, col_keys, self._shifts)
 
     def delete(self, row_keys: Keys, col_keys: Keys) -> None:
-        if len(rows := np.unique(axis.slots_of(self.state.rows, row_keys))):
-            self._erase_rows(rows, unlearn=True)
-        if len(cols := np.unique(axis.slots_of(self.state.cols, col_keys))):
-            self._erase_cols(cols)
+        """One id at a time, so that slots are freed in the same order however a stream is cut."""
+        for key in row_keys[axis.holds(self.state.rows, row_keys), None]:
+            self._erase_rows(axis.slots_of(self.state.rows, key), unlearn=True)
+        for key in col_keys[axis.holds(self.state.cols, col_keys), None]:
+            self._erase_cols(axis.slots_of(self.state.cols, key))
 
     def fields(self) -> Stored:
         return {
@@ -144,3 +148,10 @@ class RankingModel:
     def _erase_cols(self, slots: Slots) -> None:
         removal.erase_cols(self.state, slots)
         self.texts.drop(slots)
+
+
+def _are_sorted_by_id(rows: Slots, col_keys: Keys) -> bool:
+    """Tell whether entries came from a file sorted by id, whose order says nothing of interest."""
+    order = np.argsort(rows, kind="stable")
+    rises = (np.diff(col_keys[order]) > 0)[np.diff(rows[order]) == 0]
+    return len(rises) >= 200 and bool(rises.mean() >= 0.98)

@@ -94,6 +94,17 @@ def slots_of(axis: Axis, keys: NDArray[np.int64]) -> Slots:
     return slots.compress(slots != ABSENT)
 
 
+def holds(axis: Axis, keys: NDArray[np.int64]) -> NDArray[np.bool_]:
+    slots = np.empty_like(keys)
+    _find_all(axis, keys, slots)
+    return np.not_equal(slots, ABSENT)
+
+
+def held_keys(axis: Axis) -> NDArray[np.int64]:
+    keys = axis.ids[: axis.sizes[USED], KEY]
+    return keys.compress(keys != ABSENT)
+
+
 @kernel
 def _find_all(axis: Axis, keys: NDArray[np.int64], slots: Slots) -> None:
     for at in range(len(keys)):

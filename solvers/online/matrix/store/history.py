@@ -59,18 +59,27 @@ class History(NamedTuple):
 
 
 def history_fields(history: History, rows: Axis) -> Stored:
-    """Return the entries and holes, row after row. The postings follow from them."""
+    """Return the entries and holes, row after row. The postings follow from them.
+
+    A credit is stored only for a repeat, since any other equals the strength.
+    """
     lengths = rows.ids[: rows.sizes[USED], LENGTH].clip(0)
     entries = np.empty(lengths.sum(), ENTRY)
     _gather(history.entries.items, rows, entries)
-    return {"lengths": lengths.astype(np.int32), **_views(entries)}
+    repeats = np.flatnonzero(entries["credit"] != entries["strength"])
+    fields = {"lengths": lengths, "repeats": repeats, "credits": entries["credit"][repeats]}
+    return {name: _narrowed(array) for name, array in (fields | _views(entries)).items()}
 
 
 def build_history(saved: Stored, rows: Axis, cols: Axis, clock: int) -> History:
     """Return the history that `saved` holds, and place its runs in the axes."""
-    lengths = saved.get("lengths", np.zeros(0, np.int32))
+    rest, lengths = dict(saved), np.zeros(rows.sizes[USED], np.int64)
+    lengths[:] = rest.pop("lengths", 0)
     entries = np.zeros(lengths.sum(), ENTRY)
-    load({"lengths": lengths, **_views(entries)}, saved)
+    repeats, credits = rest.pop("repeats", []), rest.pop("credits", [])
+    load(_views(entries), rest)
+    entries["credit"] = entries["strength"]
+    entries["credit"][repeats] = credits
     starts = _place(rows, lengths)
 
     live = np.flatnonzero(entries["col"] != ABSENT)
@@ -97,7 +106,14 @@ def compacted(items: Items, axis: Axis) -> Runs:
 
 
 def _views(entries: Items) -> Stored:
-    return {name: entries[name] for name in ENTRY.names or ()}
+    return {name: entries[name] for name in ("col", "stamp", "strength")}
+
+
+def _narrowed(numbers: NDArray[Any]) -> NDArray[Any]:
+    """Return the smallest array that gives these numbers when it is assigned to their place."""
+    low, high = int(numbers.min(initial=0)), int(numbers.max(initial=0))
+    kind = np.min_scalar_type(high) if low == 0 else np.min_scalar_type(min(low, -high - 1))
+    return (numbers[:1] if (numbers == numbers[:1]).all() else numbers).astype(kind)
 
 
 def _place(axis: Axis, lengths: NDArray[Any]) -> NDArray[np.int64]:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import quaternion
 
-from benchmarks.complete_accuracy import exact_recovery, held_out_error, hit_rates
+from benchmarks.complete_accuracy import exact_recovery, held_out_error
 from benchmarks.complete_data import Ratings, movielens, movietweetings, rmse
+from benchmarks.lists.recommenders import Ours, scores
 from solvers import MatrixCompleter
 from tests.solvers.online.matrix.streams import error, low_rank, trained
 from tests.solvers.quaternion.matrices import distance, outer, random_matrix
@@ -212,6 +213,9 @@ class TestPublicRatings:
     def test_one_pass_matches_offline_training(self):
         assert held_out_error(*movielens().split()) < 0.86
 
-    def test_clicks_beat_popularity(self):
-        ours, popular = hit_rates(movielens(), every=20)
-        assert ours > 1.5 * popular
+    @pytest.mark.parametrize(
+        ("name", "least"),
+        [("beauty", 0.10), ("movielens", 0.10), ("movietweetings", 0.255), ("lastfm", 0.18)],
+    )
+    def test_the_lists_hold_what_comes_next(self, name, least):
+        assert scores(name, Ours).mean() >= least

@@ -103,12 +103,12 @@ def test_a_dislike_lowers_the_column_and_its_like_until_it_is_taken_back(rated):
     model.update(["ann"] * 2, [1, 0], weights=1)
     before, predicted = from_group_0(), model.predict("ann", 4)
     model.update(["ann"] * 2, [4, 8], weights=-1)
-    assert from_group_0() < before - 3
+    assert from_group_0() < 3 < before
     assert rated or model.predict("ann", 4) < predicted
     for by in ("relevance", "rating"):
         assert "4" not in names(model.recommend("ann", 500, include_seen=True, by=by))
     model.retract(["ann"] * 2, [4, 8])
-    assert from_group_0() >= before - 2
+    assert from_group_0() >= 12
     assert "4" in names(model.recommend("ann", 500))
 
 
@@ -303,3 +303,48 @@ def test_a_bad_argument_is_named_and_changes_nothing(call, complaint):
     with pytest.raises(ValueError, match=complaint):
         call(model)
     assert model.snapshot() == before
+
+
+@pytest.mark.parametrize("method", ["sgd", "hermitian"])
+def test_removals_in_one_call_equal_those_one_by_one(method):
+    rows, cols = grouped(300)
+    together, apart = (
+        clicked(rows, cols, np.ones(300), method=method, lists=True) for _ in range(2)
+    )
+    together.retract(rows[:40], cols[:40])
+    together.delete(rows=[*rows[40:90], rows[40]])
+    together.delete(cols=cols[90:120])
+    for at in range(120):
+        if at < 40:
+            apart.retract(rows[at], cols[at])
+        else:
+            apart.delete(**({"rows": rows[at]} if at < 90 else {"cols": cols[at]}))
+    assert together.snapshot() == apart.snapshot()
+
+
+@pytest.mark.parametrize("rated", [False, True])
+def test_columns_that_only_the_completer_still_holds_fill_a_list(rated):
+    rows, cols = grouped(200, 20, 40)
+    model = clicked(rows, cols, rows % 5 if rated else None, max_entries=500)
+    unseen = set(cols.astype(str)) - set(cols[rows == 1].astype(str))
+    model.update(["bot"] * 600, ["x"] * 600, weights=1)
+    assert names(model.recommend(1, 1)) == ["x"]
+    assert set(names(model.recommend(1, 100))) == {"x", *unseen}
+    assert set(names(model.recommend(1, 100, offset=1))) == unseen
+    assert len(model.similar(cols[0])) == 10
+    assert sorted(model._model.rows()[0]) == sorted({"bot", *rows.astype(str)})
+
+
+def test_a_snapshot_of_a_file_sorted_by_id_gets_no_lists_of_nearby_ids():
+    rows, cols = np.unique(grouped(9000, 60, 2000), axis=1)
+    fields = unpack("MatrixCompleter", clicked(rows, cols, lists=False).snapshot())
+    fields["config"]["lists"] = True
+
+    def distance(model):
+        return np.median(
+            [abs(int(c) - col) for col in cols[::97] for c in names(model.recommend_for([col]))]
+        )
+
+    assert distance(MatrixCompleter.restore(pack("MatrixCompleter", fields))) > 3 * distance(
+        clicked(rows, cols)
+    )

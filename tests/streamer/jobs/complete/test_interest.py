@@ -245,3 +245,34 @@ def test_a_replay_needs_times_and_an_end(lowrank):
         in lowrank("complete", untimed, "--replay=time").error()
     )
     assert "a whole file" in lowrank("complete", "kafka://127.0.0.1:1/t", "--replay=time").error()
+
+
+def test_columns_that_only_look_like_weights_and_types_lose_no_rating(lowrank, tmp_path):
+    records = [entry(n, n % 3, 4, weight="2 kg", action=["a", "b"]) for n in range(20)]
+    ended = lowrank("complete", saved(tmp_path / "in.jsonl", records))
+    assert len(ended.results()) == 20
+    assert "'weight' holds no numbers" in ended.err
+
+
+def test_a_weight_beside_a_dislike_says_how_strong_it_is():
+    job = new_job(include_seen=True)
+    process(
+        job, [entry("a", "b", event="dislike", weight=2), entry("a", "c", event="like", weight=2)]
+    )
+    assert [ranked.col for ranked in job.recommend("default", "a", 5).top] == ["c"]
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--value-column=strs", "none of its first records has 'strs'"),
+        ("--event-column=evnt", "none of its first records has 'evnt'"),
+        ("--event-weight=purchse=9", "names 'purchse', but no entry"),
+        ("--top=0", "a value came after events that had none"),
+        ("--no-lists", "teach only the lists, and there are none"),
+    ],
+)
+def test_what_teaches_less_than_it_seems_to_is_said(lowrank, tmp_path, option, message):
+    first = {"event": "view"} | ({"value": None} if option == "--no-lists" else {})
+    records = [entry("a", "b", **first), entry("a", "c", event="rate", stars=4)]
+    assert message in lowrank("complete", saved(tmp_path / "in.jsonl", records), option).err
