@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 _LATENCY_BUCKETS = (1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30, 100)
 _ERROR_HALF_LIFE = 2000  # predictions
 _HIT_HALF_LIFE = 500  # samples
+_LISTS = ("ours", "popular")
 _REJECTIONS_IN_FULL = 100  # after so many, the log gets one a second
 
 
@@ -96,6 +97,10 @@ class Monitor:
         for reason in Reason:
             metrics.rejected.labels(name, reason.value)
         metrics.incidents.labels(name, "outlier")
+        metrics.list_entries.labels(name)
+        for at, kind in enumerate(_LISTS):
+            metrics.list_hits.labels(name, kind)
+            metrics.hit_rate.labels(name, kind).set_function(lambda at=at: self.hit_rates()[at])
 
     def read(self, records: int) -> None:
         with self._lock:
@@ -129,10 +134,8 @@ class Monitor:
         self.hits.add(hits)
         self._recent_hits.add(hits, kept=0.5 ** (hits.samples / _HIT_HALF_LIFE))
         self.metrics.list_entries.labels(self.name).inc(hits.entries)
-        counts = hits.listed, hits.popular
-        for name, count, rate in zip(("ours", "popular"), counts, self.hit_rates(), strict=True):
+        for name, count in zip(_LISTS, (hits.listed, hits.popular), strict=True):
             self.metrics.list_hits.labels(self.name, name).inc(count)
-            self.metrics.hit_rate.labels(self.name, name).set(rate)
 
     def _score(self, squared_error: float, count: int) -> None:
         self.squared_error += squared_error

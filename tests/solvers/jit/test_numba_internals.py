@@ -27,6 +27,7 @@ PRIVATE = {
     "_impl_class": caching.FunctionCache,
     "_cache_path": caching.FunctionCache,
     "_cache_file": caching.FunctionCache,
+    "_load_index": caching.IndexDataCacheFile,
     "_source_stamp": caching.IndexDataCacheFile,
 }
 OVERRIDDEN = {
