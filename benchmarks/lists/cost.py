@@ -21,23 +21,23 @@ _BATCH = 5000
 _TURNS = 9
 
 
-def learning_seconds(lists: bool, clicks: bool = False) -> float:
-    """Return the least of three runs on ml-latest-small, with ids as text."""
+def learning_seconds(ratings: Ratings, lists: bool, clicks: bool = False) -> float:
+    """Return the least of three runs, with ids as text."""
     settings: dict[str, Any] = {"lists": lists} if HAS_RANKER else {}
-    rows, cols, values = as_lists(movielens())
+    rows, cols, values = as_lists(ratings)
     given = None if clicks else values
     return least_seconds(lambda: MatrixCompleter(**settings).update(rows, cols, given), 3)
 
 
 def speed(released: Call, today: Call) -> Iterator[Figure]:
     """Each figure is the median of the ratios within turns, since the machine's speed drifts."""
-    entries = as_lists(movielens())
+    entries = as_lists(ratings := movielens())
     runs = (
         partial(seconds, partial(river_predictions, *entries)),
-        partial(today, learning_seconds, True),
-        partial(today, learning_seconds, True, True),
-        partial(today, learning_seconds, False),
-        partial(released, learning_seconds, False),
+        partial(today, learning_seconds, ratings, True),
+        partial(today, learning_seconds, ratings, True, True),
+        partial(today, learning_seconds, ratings, False),
+        partial(released, learning_seconds, ratings, False),
     )
     river, ours, clicks, plain, release = np.array(
         [[run() for run in runs] for _ in range(_TURNS)]
@@ -76,19 +76,13 @@ def memory(released: Call, today: Call) -> Iterator[Figure]:
         "ml-latest-small": (movielens(), False, ""),
         "ml-latest-small as clicks": (movielens(), True, ""),
         "MovieTweetings, text ids": (movietweetings(), False, "id-"),
-        "Online Retail's clicks": (
-            retail,
-            True,
-            "",
-        ),
+        "Online Retail's clicks": (retail, True, ""),
         "Five million ratings": (large, False, ""),
         "Five million clicks, text ids": (large, True, "id-"),
     }
     for name, arguments in sets.items():
-        (
-            today(held_bytes, movielens(), *arguments[1:]),
-            released(held_bytes, movielens(), *arguments[1:]),
-        )
+        for call in (today, released):  # what a first run loads is no part of a model
+            call(held_bytes, movielens(), *arguments[1:])
         ours, its = (np.array(call(held_bytes, *arguments)) / 1e6 for call in (today, released))
         yield Figure(
             f"{name}: MB held, at most, and saved",
@@ -99,13 +93,8 @@ def memory(released: Call, today: Call) -> Iterator[Figure]:
 
 def at_scale(height: int, width: int) -> Iterator[Figure]:
     """Time 300,000 entries that follow half a million, and five million. Making room counts."""
-    ratings, model, times, lists, learnt = (
-        generated(5_300_000, height, width),
-        MatrixCompleter(),
-        [],
-        [],
-        0,
-    )
+    ratings, model = generated(5_300_000, height, width), MatrixCompleter()
+    times, lists, learnt = [], [], 0
 
     def learn(start: int, stop: int) -> None:
         for at in range(start, stop, _BATCH):

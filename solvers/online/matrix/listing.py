@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
 from operator import itemgetter
 
 import numpy as np
@@ -53,7 +52,7 @@ class Lister:
         self._completer, self._ranker, self._choices = completer, ranker, choices
         self._length = int(choices.offset) + int(choices.n)
         among = None if choices.candidates is None else np.unique(keys_of(choices.candidates))
-        if tags := checked_tags(choices.tags):
+        if choices.tags is not Choices.tags and (tags := checked_tags(choices.tags)):
             tagged = catalogue.tagged(tags)
             among = tagged if among is None else np.intersect1d(among, tagged, assume_unique=True)
         self._filter = Filter(
@@ -161,7 +160,7 @@ def own_columns(ranker: RankingModel, row_key: int) -> tuple[Keys, Scores]:
 
 def _check(choices: Choices) -> None:
     for name, number in (("n", choices.n), ("offset", choices.offset)):
-        if not isinstance(number, Integral) or number < 0:
+        if not isinstance(number, int | np.integer) or number < 0:
             raise ValueError(f"{name} must be 0 or more, and whole, not {number!r}")
     if choices.by not in ORDERS:
         raise ValueError(f"by must be one of {', '.join(ORDERS)}, not {choices.by!r}")

@@ -45,11 +45,11 @@ class HeldMatrix:
         cuts = (1 + ((np.diff(actions) != 0) | alone[1:]).nonzero()[0]).tolist()
         for start, stop in pairwise([0, *cuts, len(actions)]):
             action, run = int(actions[start]), slice(start, stop)
-            if (
-                refusal := self._describe(entries, start)
-                if action == _DESCRIBE
-                else self._refusal(action)
-            ):
+            if action == _DESCRIBE:
+                refusal = self._describe(entries, start)
+            else:
+                refusal = self._refusal(action)
+            if refusal:
                 results += repeat(None, stop - start)
                 rejections |= {at: entries.reject(at, *refusal) for at in range(start, stop)}
                 continue

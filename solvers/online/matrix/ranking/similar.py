@@ -7,7 +7,7 @@ everyone sees two famous films, but not everyone likes both.
 
 import numpy as np
 
-from solvers.jit import inlined, kernel, subroutine
+from solvers.jit import inlined, monomorphic, subroutine
 from solvers.online.matrix.completion.factors import Factors, real_product
 from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.ranking import neighbours
@@ -26,7 +26,7 @@ _CLOSENESS = np.array([1 / (1 + gap / 16) for gap in range(128)], np.float32)
 _BY_RATINGS, _BY_TAKING = 1.0, 0.5  # how much each kind of factors counts
 
 
-@kernel
+@monomorphic
 def taken_alike(
     ranker: Ranker, completer: State, col: int, wanted: Filter, slots: Slots, scores: Scores
 ) -> int:
@@ -80,9 +80,11 @@ def _offer(
     if other == col or not would_keep(slots, scores, found, other, cosine):
         return found
     rated, other_rated = slot_of(completer.cols, keys[col]), slot_of(completer.cols, keys[other])
-    doubt = _BY_RATINGS + _BY_TAKING * (1 - _cosine(ranker.cols.factors, col, other))
+    agreement = _cosine(ranker.cols.factors, col, other, _squared(ranker.cols.factors, col))
+    doubt = _BY_RATINGS + _BY_TAKING * (1 - agreement)
     if rated != ABSENT and other_rated != ABSENT:
-        doubt -= _BY_RATINGS * _discounted_cosine(completer.cols, rated, other_rated)
+        squared = _squared(completer.cols.factors, rated)
+        doubt -= _BY_RATINGS * _discounted_cosine(completer.cols, rated, other_rated, squared)
     score = (
         np.tanh(cosine) * np.exp(-doubt) if shared else -doubt / (2 * (_BY_RATINGS + _BY_TAKING))
     )
@@ -93,14 +95,14 @@ def _offer(
     return found
 
 
-@kernel
+@monomorphic
 def rated_alike(completer: State, col: int, wanted: Filter, slots: Slots, scores: Scores) -> int:
     """Fill `slots` and `scores` by the completer's factors alone, in no order; return how many."""
-    cols, found = completer.cols, 0
+    cols, found, own = completer.cols, 0, _squared(completer.cols.factors, col)
     for at in range(len(wanted.among) if wanted.narrowed else cols.sizes[USED]):
         other = slot_of(cols, wanted.among[at]) if wanted.narrowed else at
         if other != ABSENT and other != col and cols.terms[other, COUNT] > 0:
-            score = _discounted_cosine(cols, col, other)
+            score = _discounted_cosine(cols, col, other, own)
             if would_keep(slots, scores, found, other, score) and allows(
                 wanted, completer, ABSENT, cols.ids[other, KEY]
             ):
@@ -109,14 +111,19 @@ def rated_alike(completer: State, col: int, wanted: Filter, slots: Slots, scores
 
 
 @inlined
-def _discounted_cosine(cols: Axis, col: int, other: int) -> float:
+def _discounted_cosine(cols: Axis, col: int, other: int, own: np.float32) -> float:
     """Return the cosine between the factors, less for another column that has few entries."""
     count = cols.terms[other, COUNT]
-    return float(_cosine(cols.factors, col, other) * count / (count + POOR_ENTRIES))
+    return float(_cosine(cols.factors, col, other, own) * count / (count + POOR_ENTRIES))
 
 
 @inlined
-def _cosine(factors: Factors, col: int, other: int) -> float:
-    own = real_product(factors, col, factors, col)
-    lengths = np.sqrt(np.float64(own) * real_product(factors, other, factors, other))
+def _cosine(factors: Factors, col: int, other: int, own: np.float32) -> float:
+    """`own` is `_squared(factors, col)`, which a scan works out once."""
+    lengths = np.sqrt(np.float64(own) * _squared(factors, other))
     return float(real_product(factors, col, factors, other) / max(lengths, 1e-30))
+
+
+@inlined
+def _squared(factors: Factors, col: int) -> np.float32:
+    return real_product(factors, col, factors, col)

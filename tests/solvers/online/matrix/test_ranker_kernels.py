@@ -9,7 +9,15 @@ import pytest
 from solvers import MatrixCompleter
 from solvers.jit.simd import aligned_zeros
 from solvers.online.matrix.completion import learning as completing
-from solvers.online.matrix.ranking import by_rating, factors, learning, lists, neighbours, weights
+from solvers.online.matrix.ranking import (
+    by_rating,
+    factors,
+    learning,
+    lists,
+    neighbours,
+    similar,
+    weights,
+)
 from solvers.online.matrix.ranking.scratch import AFTER, AROUND, KINDRED, KINDRED_NEAR, SHUNNED
 from solvers.online.matrix.ranking.selection import BINS, keep_largest
 from solvers.online.matrix.ranking.state import AGAINST
@@ -197,6 +205,7 @@ def test_the_kernels_that_do_not_check_their_arguments_get_one_type(monkeypatch)
         completing: ["learn", "learn_usual"],
         lists: ["most_relevant"],
         by_rating: ["best_columns"],
+        similar: ["rated_alike", "taken_alike"],
     }
     checked = [(m, n, getattr(m, n).checked) for m, names in kernels.items() for n in names]
     for module, name, dispatcher in checked:
@@ -221,6 +230,7 @@ def test_the_kernels_that_do_not_check_their_arguments_get_one_type(monkeypatch)
             for by in ("relevance", "rating"):
                 model.recommend(np.int8(1), np.int32(3), table[::2, 1], frozen[:3, 1], by=by)
                 model.recommend("new", tags="a", include_seen=np.True_, by=by)
+            model.similar(np.int32(2), candidates=table[::2, 1]), model.similar("2")
             if not settings:
                 model.recommend_for(table[::9, 1])
     assert [len(dispatcher.signatures) for *_, dispatcher in checked] == [1] * len(checked)
