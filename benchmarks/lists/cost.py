@@ -92,21 +92,32 @@ def memory(released: Call, today: Call) -> Iterator[Figure]:
 
 
 def at_scale(height: int, width: int) -> Iterator[Figure]:
-    """Time 300,000 entries that follow half a million, and five million. Making room counts."""
-    ratings, model = generated(5_300_000, height, width), MatrixCompleter()
-    times, lists, learnt = [], [], 0
+    """Time the 300,000 entries after half a million, and after five million. Making room counts.
 
-    def learn(start: int, stop: int) -> None:
-        for at in range(start, stop, _BATCH):
+    The two models take turns, so that a change in the machine's speed strikes both.
+    """
+    ratings = generated(5_300_000, height, width)
+    models = {500_000: MatrixCompleter(), 5_000_000: MatrixCompleter()}
+
+    def learn(model: MatrixCompleter, start: int, count: int) -> None:
+        for at in range(start, start + count, _BATCH):
             part = ratings.take(slice(at, at + _BATCH))
             model.update(part.rows, part.cols, part.values)
 
-    for size in (500_000, 5_000_000):
-        learn(learnt, size)
-        times.append(seconds(partial(learn, size, learnt := size + 300_000)) / 0.3)
-        rows = ratings.rows[size : size + 500].tolist()
-        lists.append(1e6 * np.median([seconds(partial(model.recommend, row)) for row in rows]))
-    for what, (small, large) in {"an entry": times, "a top 10": lists}.items():
+    def turn(model: MatrixCompleter, start: int) -> tuple[float, float]:
+        learning = seconds(partial(learn, model, start, 50_000)) / 50_000
+        rows = ratings.rows[start : start + 200].tolist()
+        return learning, float(np.median([seconds(partial(model.recommend, row)) for row in rows]))
+
+    for size, model in models.items():
+        learn(model, 0, size)
+    turns = [
+        [turn(model, size + more) for size, model in models.items()]
+        for more in range(0, 300_000, 50_000)
+    ]
+    for what, (small, large) in zip(
+        ("an entry", "a top 10"), 1e6 * np.mean(turns, 0).T, strict=True
+    ):
         yield Figure(
             f"{height:,} rows by {width:,} columns, five million entries: microseconds for {what}",
             f"{large:.1f} ({large / small:.2f} times)",
@@ -118,7 +129,9 @@ def figures() -> Iterator[Figure]:
     with install(full_hash(RELEASE)).interpreter() as released, CHECKOUT.interpreter() as today:
         yield from speed(released, today)
         yield from memory(released, today)
-    MatrixCompleter().update([1], [1], [1])
+    warm = MatrixCompleter(max_entries=100)  # loads the kernels, also those that work at the cap
+    warm.update(range(200), range(200), range(200))
+    warm.recommend(1)
     yield from at_scale(500_000, 100_000)
     yield from at_scale(20_000, 10_000)
 
