@@ -1,6 +1,6 @@
 """How often the lists hold what came next, beside peers, and what each of our terms adds.
 
-`--only` picks among the tables. With the peers it takes about half an hour, most of that for rtrec.
+`--only` picks among the tables. With the peers it takes about twenty minutes.
 """
 
 import argparse
