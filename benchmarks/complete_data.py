@@ -33,14 +33,14 @@ class Ratings:
         return mixed.take(slice(cut)), mixed.take(slice(cut, None))
 
 
-def movielens() -> Ratings:
+def movielens(shuffle_ties: bool = False) -> Ratings:
     path = data_file("ratings/ml-latest-small/ratings.csv")
-    return _in_time_order(np.loadtxt(path, delimiter=",", skiprows=1))
+    return _in_time_order(np.loadtxt(path, delimiter=",", skiprows=1), shuffle_ties)
 
 
-def movietweetings() -> Ratings:
+def movietweetings(shuffle_ties: bool = False) -> Ratings:
     lines = data_file("ratings/movietweetings/ratings.dat").read_text().splitlines()
-    return _in_time_order(np.array([line.split("::") for line in lines], float))
+    return _in_time_order(np.array([line.split("::") for line in lines], float), shuffle_ties)
 
 
 def itm_rec() -> Ratings:
@@ -67,6 +67,8 @@ def rmse(predicted: Numbers, values: Numbers) -> float:
     return float(np.sqrt(np.nanmean((predicted - values) ** 2)))
 
 
-def _in_time_order(table: Numbers) -> Ratings:
+def _in_time_order(table: Numbers, shuffle_ties: bool) -> Ratings:
+    if shuffle_ties:
+        table = table[np.random.default_rng(0).permutation(len(table))]
     table = table[np.argsort(table[:, 3], kind="stable")]
     return Ratings(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2].copy())

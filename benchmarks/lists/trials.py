@@ -9,7 +9,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.complete_data import Numbers
+from benchmarks.complete_data import Numbers, Ratings, movielens, movietweetings
 from benchmarks.data import data_file
 
 Whole = NDArray[np.int64]
@@ -36,13 +36,10 @@ class Trial:
     """If so, the score is the share of the list that is wanted, and not the hit rate."""
 
 
-def next_item(name: str, separator: str, header: int, rated: bool = False) -> Trial:
+def next_item(read: Callable[..., Ratings], rated: bool = False) -> Trial:
     """Ask before every tenth entry after the first fifth. Entries of one time are shuffled."""
-    lines = data_file(name).read_text().splitlines()[header:]
-    table = np.array([line.split(separator) for line in lines], float)
-    table = table[np.random.default_rng(0).permutation(len(table))]
-    table = table[np.argsort(table[:, 3], kind="stable")]
-    rows, cols, values = _numbered(table[:, 0]), _numbered(table[:, 1]), table[:, 2].copy()
+    ratings = read(shuffle_ties=True)
+    rows, cols, values = _numbered(ratings.rows), _numbered(ratings.cols), ratings.values
     liked = values >= np.median(values)
     questions = [
         Question(at, int(rows[at]), frozenset([int(cols[at])]), bool(liked[at]))
@@ -98,18 +95,15 @@ def _numbered(ids: NDArray[np.generic]) -> Whole:
     return np.unique(ids, return_inverse=True)[1].astype(np.int64)
 
 
-_movielens = partial(next_item, "ratings/ml-latest-small/ratings.csv", ",", 1)
-_movietweetings = partial(next_item, "ratings/movietweetings/ratings.dat", "::", 0)
-
 TRIALS: dict[str, Callable[[], Trial]] = {
     "beauty": partial(last_item, "beauty"),
     "sports": partial(last_item, "sports"),
-    "movielens": _movielens,
-    "movietweetings": _movietweetings,
+    "movielens": partial(next_item, movielens),
+    "movietweetings": partial(next_item, movietweetings),
     "lastfm": random_item,
     "retail": next_order,
-    "movielens-ratings": partial(_movielens, rated=True),
-    "movietweetings-ratings": partial(_movietweetings, rated=True),
+    "movielens-ratings": partial(next_item, movielens, rated=True),
+    "movietweetings-ratings": partial(next_item, movietweetings, rated=True),
 }
 
 
