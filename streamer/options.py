@@ -16,6 +16,8 @@ from streamer.errors import UserError, as_user_error
 
 Value = TypeVar("Value")
 
+TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+
 
 class Option(NamedTuple):
     help: str

@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args, get_origin
 
 from streamer.errors import UserError
-from streamer.options import Option, flag
+from streamer.options import TRUTH, Option, flag
 
 Settings = TypeVar("Settings")
 
-_TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number"}
 
 
@@ -77,7 +76,7 @@ def _converted(kind: type, given: object) -> Any:
     if not isinstance(given, str | int | float | Path):
         raise ValueError
     if kind is bool:
-        return _TRUTH[str(given).lower()]
+        return TRUTH[str(given).lower()]
     value = kind(str(given))  # by way of text, so that neither 2.5 nor true passes for an integer
     if isinstance(given, bool) or (kind is float and not math.isfinite(value)):
         raise ValueError

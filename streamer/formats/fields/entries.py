@@ -10,6 +10,7 @@ from streamer.formats.fields.columns import Columns
 from streamer.formats.limits import BadRecord
 from streamer.formats.text.json import parse_json
 from streamer.interest import DISLIKE, LIKE, verdict
+from streamer.options import TRUTH
 from streamer.quoting import quoted
 
 Cells = Sequence[Any]
@@ -18,7 +19,6 @@ _OPS = {op.name.lower(): op for op in Op} | {
     **dict.fromkeys(("", "c", "u", "r", "create", "insert", "update", "upsert"), Op.LEARN),
     **dict.fromkeys(("d", "delete"), Op.RETRACT),
 }
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def read_op(columns: Columns, cells: Cells) -> Op:
@@ -63,7 +63,7 @@ def read_description(columns: Columns, cells: Cells) -> Description:
         tags = [_tag(tag) for tag in (tags if isinstance(tags, list) else [tags])]
     hidden = None
     if columns.hidden and not _is_empty(cell := cells[columns.hidden[0]]):
-        hidden = _TRUTH.get(str(cell).lower())
+        hidden = TRUTH.get(str(cell).lower())
         if hidden is None:
             raise BadRecord(Reason.BAD_VALUE, f"hidden is true or false, not {quoted(cell)}")
     if tags is None and hidden is None:
