@@ -9,6 +9,8 @@ from solvers.jit.decorators import inlined
 
 Single = np.float32
 
+BITS_PER_NAT = Single(np.log2(np.e))
+
 _FRACTION_BITS = 23
 _BIAS = 127
 

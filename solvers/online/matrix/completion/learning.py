@@ -11,7 +11,7 @@ from solvers.online.matrix.completion.calibration import calibrate
 from solvers.online.matrix.completion.clicks import fit_dislike
 from solvers.online.matrix.completion.factors import Quaternion
 from solvers.online.matrix.completion.ratings import step_sizes
-from solvers.online.matrix.completion.rehearsal import draw_at, fit_and_rehearse, prefetch_rehearsal
+from solvers.online.matrix.completion.rehearsal import fit_and_rehearse, prefetch_rehearsal
 from solvers.online.matrix.completion.score import interaction, predict_into
 from solvers.online.matrix.completion.state import KernelConfig, State, position_of, stored_order
 from solvers.online.matrix.config import DEFAULTS
@@ -131,7 +131,7 @@ def _learn_dislike(state: State, row: int, col: int) -> None:
         memory.forget(state.memory, position)
     overall.clock += 1
     state.rows.ids[row, LAST_SEEN] = state.cols.ids[col, LAST_SEEN] = overall.clock
-    fit_dislike(state, row, col, draw_at(state, overall.clock))
+    fit_dislike(state, row, col, index.draw_at(state.config.seed, overall.clock))
 
 
 @inlined

@@ -9,7 +9,7 @@ from solvers.online.matrix.completion.ratings import StepSizes, arrival_sizes, f
 from solvers.online.matrix.completion.state import DRAWS, State
 from solvers.online.matrix.store import memory
 from solvers.online.matrix.store.axis import NEWEST_IN_ROW, prefetch_slot
-from solvers.online.matrix.store.index import ABSENT, draw_below, splitmix
+from solvers.online.matrix.store.index import ABSENT, draw_at, draw_below, splitmix
 
 _FROM_OWN_ROW = 2  # steps that go to the row's previous entries, which fits a newcomer quickly
 
@@ -17,7 +17,7 @@ _FROM_OWN_ROW = 2  # steps that go to the row's previous entries, which fits a n
 @inlined
 def fit_and_rehearse(state: State, position: int, new: bool, sizes: StepSizes) -> None:
     """Take all the steps for the entry that has just been remembered at `position`."""
-    draw = draw_at(state, state.stats.overall[0].clock)
+    draw = draw_at(state.config.seed, state.stats.overall[0].clock)
     if _is_plain(state):
         fit_real(state, position, arrival_sizes(sizes, new))
     elif state.config.parts > 0:
@@ -38,16 +38,10 @@ def _is_plain(state: State) -> bool:
 
 
 @inlined
-def draw_at(state: State, clock: int) -> int:
-    """Random choices are hashes of the seed and the clock, so there is no generator to save."""
-    return splitmix(splitmix(state.config.seed) ^ clock)
-
-
-@inlined
 def prefetch_rehearsal(state: State, next_row: int, later_row: int) -> None:
     """Start fetching what coming entries will rehearse. The rows are guesses, or ABSENT."""
     kept = state.memory
-    draw = draw_at(state, state.stats.overall[0].clock + 2)
+    draw = draw_at(state.config.seed, state.stats.overall[0].clock + 2)
     for turn in range(min(state.config.rehearsal, DRAWS)):
         prefetch(kept.pairs, memory.position_at(kept, _age(state, draw + turn)) + 1, 0)
     if later_row != ABSENT:

@@ -6,7 +6,7 @@ from solvers.jit import inlined, monomorphic
 from solvers.online.matrix.completion.factors import Factors
 from solvers.online.matrix.completion.score import column_score, listed_value
 from solvers.online.matrix.completion.state import State
-from solvers.online.matrix.ranking.filter import Filter, allows
+from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
 from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
 from solvers.online.matrix.store.axis import COUNT, KEY, USED, Axis, Slots, prefetch_slot, slot_of
 from solvers.online.matrix.store.index import ABSENT
@@ -24,7 +24,7 @@ def best_columns(
     """Fill `slots` with the best columns, in no order, and both their scores; return how many."""
     row, cols = slot_of(state.rows, key), state.cols
     found, bar = 0, -np.inf
-    at, stop = -1, len(wanted.among) if wanted.narrowed else cols.sizes[USED]
+    at, stop = -1, scan_length(wanted, cols)
     while True:
         at += 1
         # The poor entries pull a score towards -1, so they lift none over a bar above that.
@@ -32,7 +32,7 @@ def best_columns(
             at = _skip(state.rows.factors, row, cols, at, np.float32(bar) - _ROUNDING)
         if at >= stop:
             break
-        col = slot_of(cols, wanted.among[at]) if wanted.narrowed else at
+        col = scanned(wanted, cols, at)
         if col == ABSENT or cols.terms[col, COUNT] <= 0:
             continue
         score = _marked_down(state, row, col)

@@ -9,14 +9,14 @@ popularity, so the factors learn what popularity does not explain.
 import numpy as np
 
 from solvers.jit import inlined, subroutine
-from solvers.jit.approximate import Single, exp2
+from solvers.jit.approximate import BITS_PER_NAT, Single, exp2
 from solvers.jit.intrinsics import prefetch
 from solvers.jit.simd import Vector, add_product, broadcast, load, store, total
 from solvers.online.matrix.ranking.scratch import EXAMPLES
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.store.axis import USED
 from solvers.online.matrix.store.history import age_of, span
-from solvers.online.matrix.store.index import draw_below, splitmix
+from solvers.online.matrix.store.index import draw_at, draw_below, splitmix
 
 # These were tuned on the public data.
 _CONTEXT = 8  # entries before an example that stand for its row
@@ -27,7 +27,6 @@ _NOW_FADE = Single(0.7)  # the n-th source counts 0.7**n in what the row is afte
 # Rows of `Scratch.vectors`. A step has one of each of the first three for each example.
 _ROWS, _ROW_STEPS, _COL_STEPS, _CHANCES = 0, EXAMPLES, 2 * EXAMPLES, 3 * EXAMPLES
 NOW, OVERALL = range(2)
-_PER_NAT = Single(np.log2(np.e))
 _MOST_BITS = Single(30)  # keeps powers of two, and their products, from leaving the normal range
 
 
@@ -76,8 +75,8 @@ def fit_factors(ranker: Ranker, row: int) -> None:
 def _draw_examples(ranker: Ranker, row: int) -> int:
     """Fill `examples`, each from a random row but the first, and return how many there are."""
     rows, examples, entries = ranker.rows, ranker.scratch.examples, ranker.history.entries.items
-    seed, clock = splitmix(ranker.config.seed), ranker.totals[0].clock
-    draw, next_draw, drawn = splitmix(seed ^ clock), splitmix(seed ^ (clock + 1)), 0
+    seed, clock = ranker.config.seed, ranker.totals[0].clock
+    draw, next_draw, drawn = draw_at(seed, clock), draw_at(seed, clock + 1), 0
     for i in range(EXAMPLES):
         bits = splitmix(draw + i)
         start, stop = span(rows, draw_below(bits, rows.sizes[USED]) if i else row)
@@ -108,7 +107,7 @@ def _add_gradients(ranker: Ranker, i: int, count: int) -> None:
     row, sums = load(vectors, _ROWS + i, 0), Single(0)
     for j in range(count):
         logit = Single(total(row * load(factors, examples[j].col, 0)))
-        vectors[_CHANCES, j] = exp2(min(max(_PER_NAT * logit, -_MOST_BITS), _MOST_BITS))
+        vectors[_CHANCES, j] = exp2(min(max(BITS_PER_NAT * logit, -_MOST_BITS), _MOST_BITS))
         sums += vectors[_CHANCES, j]
     age = age_of(ranker.history.entries.items[examples[i].position].stamp, ranker.totals[0].clock)
     rate = _RATE * exp2(max(-ranker.config.fading * Single(age), -_MOST_BITS))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from solvers.jit import inlined
 from solvers.online.matrix.completion.state import State, position_of
-from solvers.online.matrix.store.axis import slot_of
+from solvers.online.matrix.store.axis import USED, Axis, slot_of
 from solvers.online.matrix.store.ids import Keys
 from solvers.online.matrix.store.index import ABSENT
 
@@ -18,6 +18,18 @@ class Filter(NamedTuple):
     excluded: Keys
     hidden: Keys
     include_seen: bool
+
+
+@inlined
+def scan_length(wanted: Filter, cols: Axis) -> int:
+    """Return how many columns a scan visits: those that it is narrowed to, or every slot."""
+    return len(wanted.among) if wanted.narrowed else int(cols.sizes[USED])
+
+
+@inlined
+def scanned(wanted: Filter, cols: Axis, at: int) -> int:
+    """Return the slot at one step of a scan. It may be ABSENT, or free."""
+    return slot_of(cols, wanted.among[at]) if wanted.narrowed else at
 
 
 @inlined

@@ -8,7 +8,7 @@ from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.ranking import neighbours, shortlist
 from solvers.online.matrix.ranking.by_rating import listed_rating
 from solvers.online.matrix.ranking.factors import describe_row
-from solvers.online.matrix.ranking.filter import Filter, allows
+from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
 from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
 from solvers.online.matrix.ranking.sampling import context_of
 from solvers.online.matrix.ranking.scratch import SEEN, STATUS, TIMES, TOUCHED
@@ -16,7 +16,7 @@ from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.terms import add_ratings, compute_terms
 from solvers.online.matrix.ranking.trend import is_held
 from solvers.online.matrix.ranking.weights import TERMS, VISITING, add_up
-from solvers.online.matrix.store.axis import KEY, USED, Slots, slot_of
+from solvers.online.matrix.store.axis import KEY, Slots, slot_of
 from solvers.online.matrix.store.index import ABSENT
 
 _SPREAD = 5.0  # of relevance, for one unit of the logistic function that keeps a score below 1
@@ -93,10 +93,10 @@ def _scan(
 ) -> int:
     """Score every column that is wanted and not yet listed, a shortlist's worth at a time."""
     scratch, found, count = ranker.scratch, 0, 0
-    stop = len(wanted.among) if wanted.narrowed else ranker.cols.sizes[USED]
+    stop = scan_length(wanted, ranker.cols)
     highest_status = SEEN if wanted.include_seen else TOUCHED
     for at in range(stop):
-        col = slot_of(ranker.cols, wanted.among[at]) if wanted.narrowed else at
+        col = scanned(wanted, ranker.cols, at)
         if (
             is_held(ranker, col)
             and not scratch.listed[col]

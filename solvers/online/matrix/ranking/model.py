@@ -35,7 +35,6 @@ class RankingModel:
         self.evictions: Counter[str] = Counter()
         """Since it was made or restored, as are the `tallies`."""
         self.tallies = np.zeros((2, POPULAR_HITS + 1))
-        self._shifts = np.zeros(len(self.state.rows.ids), np.int32)
         if self.learnt - self.state.totals["oldest"][0] > config.max_entries:
             self._forget_oldest(config.max_entries)
 
@@ -91,7 +90,7 @@ class RankingModel:
         return self._row_texts.of(rows, np.flatnonzero(rows.terms[:, NAMED]))
 
     def retract(self, row_keys: Keys, col_keys: Keys) -> None:
-        removal.retract_all(self.state, row_keys, col_keys, self._shifts)
+        removal.retract_all(self.state, row_keys, col_keys)
 
     def delete(self, row_keys: Keys, col_keys: Keys) -> None:
         """One id at a time, so that slots are freed in the same order however a stream is cut."""
@@ -130,7 +129,6 @@ class RankingModel:
     def _resize(self, rows: axis.Axis, cols: axis.Axis) -> None:
         scratch = new_scratch(len(rows.ids), len(cols.ids))
         self.state = self.state._replace(rows=rows, cols=cols, scratch=scratch)
-        self._shifts = np.zeros(len(rows.ids), np.int32)
 
     def _compact_entries(self) -> None:
         state = self.state
@@ -138,11 +136,11 @@ class RankingModel:
         self.state = state._replace(history=state.history._replace(entries=entries))
 
     def _forget_oldest(self, kept: int) -> None:
-        removal.forget_oldest(self.state, kept, self._shifts)
+        removal.forget_oldest(self.state, kept)
         self._compact_entries()
 
     def _erase_rows(self, slots: Slots, unlearn: bool) -> None:
-        removal.erase_rows(self.state, slots, unlearn, self._shifts)
+        removal.erase_rows(self.state, slots, unlearn)
         self._row_texts.drop(slots)
 
     def _erase_cols(self, slots: Slots) -> None:

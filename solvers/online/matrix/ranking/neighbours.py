@@ -32,11 +32,11 @@ from solvers.online.matrix.ranking.scratch import (
     TIMES,
     TOUCHED,
     Scratch,
-    Singles,
 )
 from solvers.online.matrix.ranking.selection import keep_largest
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.trend import popularity
+from solvers.online.matrix.ranking.weights import Singles
 from solvers.online.matrix.store.axis import LAST_SEEN, Slots
 from solvers.online.matrix.store.history import LENGTH, START, UNIT, age_of, span
 from solvers.online.matrix.store.index import ABSENT

@@ -1,8 +1,5 @@
 """Takes entries and ids out of the ranker. An id that has no entry left is let go."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from solvers.jit import inlined, kernel
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.trend import uncount_entry
@@ -15,8 +12,9 @@ _GONE = 1 << 30  # as a row's shift: beyond any place
 
 
 @kernel
-def retract_all(ranker: Ranker, row_keys: Keys, col_keys: Keys, shifts: NDArray[np.int32]) -> None:
-    """Take out every entry of each pair. Here and below, `shifts` is a zero for each row."""
+def retract_all(ranker: Ranker, row_keys: Keys, col_keys: Keys) -> None:
+    """Take out every entry of each pair."""
+    shifts = ranker.scratch.shifts
     for at in range(len(row_keys)):
         row, col = slot_of(ranker.rows, row_keys[at]), slot_of(ranker.cols, col_keys[at])
         if row == ABSENT or col == ABSENT:
@@ -27,15 +25,15 @@ def retract_all(ranker: Ranker, row_keys: Keys, col_keys: Keys, shifts: NDArray[
                 _uncount(ranker, position)
                 _make_hole(ranker, position)
         shifts[row] = _GONE
-        _shift_postings(ranker, col, shifts)
+        _shift_postings(ranker, col)
         shifts[row] = 0
         _release_if_empty(ranker, row)
 
 
 @kernel
-def erase_rows(ranker: Ranker, slots: Slots, unlearn: bool, shifts: NDArray[np.int32]) -> None:
+def erase_rows(ranker: Ranker, slots: Slots, unlearn: bool) -> None:
     """Without `unlearn`, their columns keep the popularity that these rows gave them."""
-    scratch, count = ranker.scratch, 0
+    scratch, shifts, count = ranker.scratch, ranker.scratch.shifts, 0
     for row in slots:
         shifts[row] = _GONE
         start, stop = span(ranker.rows, row)
@@ -51,7 +49,7 @@ def erase_rows(ranker: Ranker, slots: Slots, unlearn: bool, shifts: NDArray[np.i
         release(ranker.rows, row)
     for at in range(count):
         scratch.listed[scratch.touched[at]] = False
-        _shift_postings(ranker, scratch.touched[at], shifts)
+        _shift_postings(ranker, scratch.touched[at])
     for row in slots:
         shifts[row] = 0
 
@@ -68,9 +66,9 @@ def erase_cols(ranker: Ranker, slots: Slots) -> None:
 
 
 @kernel
-def forget_oldest(ranker: Ranker, kept: int, shifts: NDArray[np.int32]) -> None:
+def forget_oldest(ranker: Ranker, kept: int) -> None:
     """Forget all but the latest `kept` entries. The rows' runs must then be `compacted`."""
-    rows, totals = ranker.rows, ranker.totals[0]
+    rows, totals, shifts = ranker.rows, ranker.totals[0], ranker.scratch.shifts
     for row in range(rows.sizes[USED]):
         start, stop = span(rows, row)
         first = start
@@ -87,7 +85,7 @@ def forget_oldest(ranker: Ranker, kept: int, shifts: NDArray[np.int32]) -> None:
             _release_if_empty(ranker, row)
     for col in range(ranker.cols.sizes[USED]):
         if ranker.cols.ids[col, KEY] != ABSENT:
-            _shift_postings(ranker, col, shifts)
+            _shift_postings(ranker, col)
     for row in range(rows.sizes[USED]):
         shifts[row] = 0
     totals.oldest = totals.clock - kept
@@ -107,9 +105,9 @@ def _make_hole(ranker: Ranker, position: int) -> None:
 
 
 @inlined
-def _shift_postings(ranker: Ranker, col: int, shifts: NDArray[np.int32]) -> None:
+def _shift_postings(ranker: Ranker, col: int) -> None:
     """Bring a column's postings up to date, after each row has lost its first `shifts` entries."""
-    postings = ranker.history.postings.items
+    postings, shifts = ranker.history.postings.items, ranker.scratch.shifts
     start, stop = span(ranker.cols, col)
     end = start
     for at in range(start, stop):

@@ -26,7 +26,7 @@ from solvers.online.matrix.ranking.weights import (
     newton_step,
 )
 from solvers.online.matrix.store.axis import KEY, LAST_SEEN, USED
-from solvers.online.matrix.store.index import ABSENT, draw_below, splitmix
+from solvers.online.matrix.store.index import ABSENT, draw_at, draw_below
 
 TOP = 10
 """A hit is the column that came next, among so many."""
@@ -74,7 +74,7 @@ def count_liked(ranker: Ranker, context: int) -> None:
     schedule = ranker.weights.schedule[context]
     if is_due(ranker, context):
         usual = min(1 + schedule.entries // _THINNING, _WIDEST_GAP)
-        bits = splitmix(splitmix(~ranker.config.seed) ^ ranker.totals[0].clock)
+        bits = draw_at(~ranker.config.seed, ranker.totals[0].clock)
         schedule.since, schedule.gap = -1, 1 + draw_below(bits, 2 * usual - 1)
     schedule.entries += 1
     schedule.since += 1

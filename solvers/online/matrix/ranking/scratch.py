@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from solvers.jit.simd import SINGLES, aligned_zeros
 from solvers.online.matrix.ranking.selection import BINS
-from solvers.online.matrix.ranking.weights import TERMS
+from solvers.online.matrix.ranking.weights import TERMS, Singles
 
-Singles = NDArray[np.float32]
 Whole = NDArray[np.int32]
 
 # Columns of `Scratch.sums`. `neighbours` fills them, and describes them.
@@ -42,6 +41,8 @@ class Scratch(NamedTuple):
     """For each row, how much it shares with the one in question. Zero between uses."""
     match: Whole
     """For such a row, the place of the entry that it shares most recently."""
+    shifts: Whole
+    """For each row, how many of its first entries a removal takes. Zero between uses."""
     sources: Whole
     """The latest columns of the row in question, newest first."""
     strengths: Singles
@@ -65,6 +66,7 @@ def new_scratch(rows: int, cols: int) -> Scratch:
         touched=np.zeros(cols + 1, np.int32),
         overlap=np.zeros(rows, np.float32),
         match=np.zeros(rows, np.int32),
+        shifts=np.zeros(rows, np.int32),
         sources=np.zeros(SOURCES, np.int32),
         strengths=np.zeros(SOURCES, np.float32),
         candidates=np.zeros(max(rows, cols) + 1, np.int32),

@@ -12,12 +12,12 @@ from solvers.online.matrix.completion.factors import Factors, real_product
 from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.ranking import neighbours
 from solvers.online.matrix.ranking.by_rating import POOR_ENTRIES
-from solvers.online.matrix.ranking.filter import Filter, allows
+from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
 from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
 from solvers.online.matrix.ranking.scratch import AROUND
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.trend import is_held, popularity
-from solvers.online.matrix.store.axis import COUNT, KEY, USED, Axis, Slots, slot_of
+from solvers.online.matrix.store.axis import COUNT, KEY, Axis, Slots, slot_of
 from solvers.online.matrix.store.index import ABSENT
 
 # These were chosen by the genres that the neighbours of MovieLens films share.
@@ -52,8 +52,8 @@ def taken_alike(
             )
     if found < len(slots):
         found = 0
-        for at in range(len(wanted.among) if wanted.narrowed else cols.sizes[USED]):
-            other = slot_of(cols, wanted.among[at]) if wanted.narrowed else at
+        for at in range(scan_length(wanted, cols)):
+            other = scanned(wanted, cols, at)
             if is_held(ranker, other):
                 found = _offer(ranker, completer, col, other, wanted, slots, scores, found)
     neighbours.clear(scratch, touched)
@@ -99,8 +99,8 @@ def _offer(
 def rated_alike(completer: State, col: int, wanted: Filter, slots: Slots, scores: Scores) -> int:
     """Fill `slots` and `scores` by the completer's factors alone, in no order; return how many."""
     cols, found, own = completer.cols, 0, _squared(completer.cols.factors, col)
-    for at in range(len(wanted.among) if wanted.narrowed else cols.sizes[USED]):
-        other = slot_of(cols, wanted.among[at]) if wanted.narrowed else at
+    for at in range(scan_length(wanted, cols)):
+        other = scanned(wanted, cols, at)
         if other != ABSENT and other != col and cols.terms[other, COUNT] > 0:
             score = _discounted_cosine(cols, col, other, own)
             if would_keep(slots, scores, found, other, score) and allows(

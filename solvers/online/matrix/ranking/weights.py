@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.jit import inlined, simd, subroutine
-from solvers.jit.approximate import Single, exp2
+from solvers.jit.approximate import BITS_PER_NAT, Single, exp2
 from solvers.jit.simd import SINGLES, add_product, broadcast, store, total
 from solvers.snapshot import Stored
 
@@ -55,7 +55,6 @@ _START = np.array([start for start, _, _ in _PRIORS.values()])
 _PRECISION = np.array([spread**-2 for _, spread, _ in _PRIORS.values()])
 _BOUNDS = np.array([bounds for _, _, bounds in _PRIORS.values()])
 _KEPT = 1 - 1 / 2000  # of the evidence at each step, so that the weights follow a changing stream
-_PER_NAT = Single(np.log2(np.e))
 _SCHEDULE = np.dtype([("entries", np.int64), ("since", np.int64), ("gap", np.int64)])
 
 
@@ -137,7 +136,7 @@ def _softmax(terms: Singles, count: int) -> None:
     for at in range(count):
         best = max(best, chances[at])
     for at in range(count):
-        chances[at] = exp2(max(_PER_NAT * (chances[at] - best), Single(-40)))
+        chances[at] = exp2(max(BITS_PER_NAT * (chances[at] - best), Single(-40)))
     for at in range(count):
         sums += chances[at]
     share = Single(1 / sums)

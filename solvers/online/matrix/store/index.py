@@ -31,6 +31,12 @@ def splitmix(number: int) -> int:
 
 
 @inlined
+def draw_at(seed: int, clock: int) -> int:
+    """Random choices are hashes of the seed and the clock, so there is no generator to save."""
+    return splitmix(splitmix(seed) ^ clock)
+
+
+@inlined
 def draw_below(bits: int, limit: int) -> int:
     """Turn a hash into a uniform draw from 0 to `limit` - 1."""
     return (bits & _LOW) * limit >> 32
