@@ -2,14 +2,21 @@
 
 from contextlib import closing
 
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from benchmarks.kafka.topics import Topic
 from tests.commands import toml_table
+from tests.servers import eventually
 
 TASKS = 2
 _COPIED_TOPICS = {"input": "delete", "events": "delete", "snapshots": "compact"}
 """Each with its `cleanup.policy`."""
+_NOT_READY = (
+    KafkaError.NOT_COORDINATOR,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+)
+"""What a new broker answers until it has loaded a group's offsets."""
 
 
 class Group:
@@ -85,8 +92,17 @@ class Group:
 
     def _committed(self, role):
         partitions = [TopicPartition(self.topic(role).name, number) for number in range(TASKS)]
-        with closing(self._consumer(role)) as consumer:
-            found = consumer.committed(partitions[:1] if role == "input" else partitions, 60)
+
+        def fetch():
+            try:
+                with closing(self._consumer(role)) as consumer:
+                    return consumer.committed(partitions[:1] if role == "input" else partitions, 60)
+            except KafkaException as error:
+                if error.args[0].code() not in _NOT_READY:
+                    raise
+                return None
+
+        found = eventually(fetch)
         return {each.partition: [each.offset, each.metadata] for each in found if each.offset >= 0}
 
     def _consumer(self, role):
