@@ -130,7 +130,9 @@ def models_on(threads: int) -> Callable[[Samples], object]:
     ages, weights = np.full(len(owners), NEW), np.ones(len(owners))
     method = Pmap(threads)
     return lambda batch: np.array(
-        method.run(Steps(models, owners, ages, batch.values, weights), 0)[:5]
+        method.run(Steps(models, owners, ages, batch.values, weights, batch.times, 0 * weights), 0)[
+            :5
+        ]
     ).tobytes()
 
 

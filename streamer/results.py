@@ -52,6 +52,9 @@ class SampleResult(msgspec.Struct, Timed, gc=False, omit_defaults=True):
     outlier: bool
     filled: bool = False
     forecast: list[Forecast] | None = None
+    baseline: Number = None
+    anomaly: float | None = None
+    alert: bool = False
 
     def message_key(self) -> str:
         return self.key

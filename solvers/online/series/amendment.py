@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from solvers.jit import subroutine
+from solvers.online.series.bounds import set_band
 from solvers.online.series.dense import fill
 from solvers.online.series.noise.outliers import RESOLUTIONS, THRESHOLD, resolution
 from solvers.online.series.noise.regimes import expected_variance
-from solvers.online.series.outputs import ESTIMATE, OUTLIER, PREDICTED, SCORE, SPREAD
+from solvers.online.series.outputs import ESTIMATE, OUTLIER, PREDICTED, SCORE
 from solvers.online.series.state import State
 from solvers.online.series.types import Array
 from solvers.online.series.update import FAR, predict, relative_weight
@@ -34,7 +35,8 @@ def amend(state: State, age: int, values: Array, weights: Array, out: Array, wor
         error = min(max((value - before) / channel.unit, -FAR), FAR)
         variance = expected_variance(channel) + channel.noise * (prior + max(1 / weight - 1, 0.0))
         spread = math.sqrt(variance) * channel.inflation * channel.band_width
-        row[SPREAD], row[SCORE] = channel.unit * spread, abs(error) / spread
+        set_band(row, channel.unit * spread)
+        row[SCORE] = abs(error) / spread
         if row[SCORE] > THRESHOLD and abs(error) > RESOLUTIONS * resolution(channel):
             row[OUTLIER] = 1.0
             continue

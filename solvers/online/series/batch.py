@@ -10,11 +10,12 @@ from typing import Any, NamedTuple, Protocol
 
 from solvers.online.series.denoiser import SeriesDenoiser
 from solvers.online.series.kernels import NEW
-from solvers.online.series.outputs import Component, Forecast, Outputs, Values, Window, band
+from solvers.online.series.outputs import Component, Forecast, Outputs, Values, Window
+from solvers.online.series.settings import Sensor
 from solvers.online.series.storage import advance
 from solvers.online.series.types import Array, Integers
 
-__all__ = ["NEW", "Method", "Outputs", "Pmap", "SeriesModel", "Steps", "band"]
+__all__ = ["NEW", "Method", "Outputs", "Pmap", "Sensor", "SeriesModel", "Steps"]
 
 _LEAST_FOR_THREADS = 256
 """Fewer steps than this take less time than handing them over does."""
@@ -43,6 +44,10 @@ class Steps(NamedTuple):
     """For each step in turn, a value for each channel of its model; two if those are complex."""
     weights: Array
     """For each value; 0 if it is missing."""
+    times: Array
+    """For each step, the seconds since 1970 on the local clock; NaN for "a spacing later"."""
+    spacings: Array
+    """For each step, the seconds between its series' samples; 0 if that is unknown."""
 
 
 class Method(Protocol):
@@ -65,7 +70,8 @@ class Pmap:
     takes_complex = True
     restore = staticmethod(SeriesDenoiser.restore)
 
-    def __init__(self, threads: int = 1, **settings: Any) -> None:
+    def __init__(self, threads: int = 1, sensor: Sensor | None = None, **settings: Any) -> None:
+        self._sensor = sensor or Sensor()
         self._new: Callable[[], SeriesDenoiser] = partial(SeriesDenoiser, **settings)
         self.window = self._new().window
         self._threads = (ThreadPoolExecutor(threads, "denoise"), threads) if threads > 1 else None
@@ -77,4 +83,4 @@ class Pmap:
 
     def run(self, steps: Steps, horizon: int) -> Outputs:
         threads = self._threads if len(steps.owners) >= _LEAST_FOR_THREADS else None
-        return advance([model._storage for model in steps.models], *steps[1:], horizon, threads)
+        return advance([model._storage for model in steps.models], *steps[1:5], horizon, threads)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from solvers.online.series import outputs
 from solvers.online.series.kernels import NEW
 from solvers.online.series.migration import from_version_1
-from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window, band
+from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window
 from solvers.online.series.pmap.refit import SPARE
 from solvers.online.series.storage import Storage, advance
 from solvers.online.series.types import Array
@@ -100,16 +100,19 @@ class SeriesDenoiser:
             values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
         if not len(values):
             none = np.empty(values.shape)
-            return Denoised(none, none, none, none, none, none > 0, none)
+            return Denoised(none, none, none, none, none, none > 0, none, none, none, none > 0)
         reals, real_weights = self._to_real(values, weights)
         out = self._take_steps(NEW, reals, real_weights)
-        estimate, predicted, spread, score, outlier, delayed = map(self._from_real, out[:6])
+        estimate, predicted, lower, upper, score, outlier, delayed, baseline, anomaly, alert = map(
+            self._from_real, out[:10]
+        )
         score = np.abs(score)
         if self._complex:
             score /= math.sqrt(2)
-        lower, upper = band(predicted, spread)
+            anomaly = np.fmax(anomaly.real, anomaly.imag)
         delayed = delayed if self.delay else estimate
-        return Denoised(estimate, predicted, lower, upper, score, outlier != 0, delayed)
+        estimates = estimate, predicted, lower, upper, score, outlier != 0, delayed
+        return Denoised(*estimates, baseline, anomaly, alert != 0)
 
     def amend(self, age: int, value: ArrayLike, weight: ArrayLike = 1.0) -> Any:
         """Add a reading of the sample `age` steps before the newest; return its new estimate.
@@ -123,9 +126,8 @@ class SeriesDenoiser:
     def forecast(self, horizon: int) -> Forecast:
         """Return the next `horizon` values with their 95% band."""
         _within("horizon", horizon, 0, 10_000_000)
-        out = self._storage.forecast(horizon) if self._storage else np.full((1, 2, horizon), np.nan)
-        value, spread = self._from_real(out[:, 0].T), self._from_real(out[:, 1].T)
-        return Forecast(value, *band(value, spread))
+        out = self._storage.forecast(horizon) if self._storage else np.full((1, 3, horizon), np.nan)
+        return Forecast(*(self._from_real(out[:, part].T) for part in range(3)))
 
     def history(self) -> Window:
         """Return the samples in the window, with estimates that use all of them."""

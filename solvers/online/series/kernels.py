@@ -42,15 +42,14 @@ def run_steps(
                 smooth(state, index, scratch[: head.delay + 1], scratch[head.delay + 1 :])
                 out[start + index, DELAYED] = scratch[0]
             if forecasts.shape[2]:
-                ahead = forecasts[start + index]
-                look_ahead(state, index, ahead[0], ahead[1], scratch)
+                look_ahead(state, index, forecasts[start + index], scratch)
 
 
 @kernel
 def read_forecast(address: int, out: Array, scratch: Array) -> None:
     state = attach(address)
     for index in range(len(out)):
-        look_ahead(state, index, out[index, 0], out[index, 1], scratch)
+        look_ahead(state, index, out[index], scratch)
 
 
 @kernel

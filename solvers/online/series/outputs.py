@@ -12,9 +12,11 @@ Values = NDArray[Any]
 BAND = 1.959964
 """Half the width of a 95% band, in standard deviations."""
 
-COLUMNS = 6
-ESTIMATE, PREDICTED, SPREAD, SCORE, OUTLIER, DELAYED = range(COLUMNS)
+COLUMNS = 11
+ESTIMATE, PREDICTED, LOWER, UPPER, SCORE, OUTLIER, DELAYED = range(7)
+BASELINE, ANOMALY, ALERT, OPENED = range(7, COLUMNS)
 """Where kernels write the outputs for one value."""
+FLAGS = OUTLIER, ALERT, OPENED
 
 
 class Outputs(NamedTuple):
@@ -22,21 +24,24 @@ class Outputs(NamedTuple):
 
     estimate: Values
     predicted: Values
-    spread: Values
-    """The standard deviation of the prediction's error."""
+    lower: Values
+    upper: Values
     score: Values
     outlier: NDArray[np.bool_]
     delayed: Values
+    baseline: Values
+    anomaly: Values
+    alert: NDArray[np.bool_]
+    opened: NDArray[np.bool_]
+    """Whether this step opened the alert."""
     forecast: Values
-    """Shape (values, horizon), as has `forecast_spread`."""
-    forecast_spread: Values
+    """Shape (values, 3, horizon): the next values, and the lower and upper ends of their band."""
 
     @classmethod
-    def of(cls, columns: Values, forecasts: Values) -> Self:
-        """Name the parts of arrays of shape (values, COLUMNS) and (values, 2, horizon)."""
-        named = [columns[:, column] for column in range(COLUMNS)]
-        named[OUTLIER] = named[OUTLIER] > 0
-        return cls._make([*named, forecasts[:, 0], forecasts[:, 1]])
+    def of(cls, columns: Values, forecast: Values) -> Self:
+        """Name the columns of an array of shape (values, COLUMNS)."""
+        named = [columns[:, at] > 0 if at in FLAGS else columns[:, at] for at in range(COLUMNS)]
+        return cls._make([*named, forecast])
 
 
 def band(centre: Values, spread: Values) -> tuple[Values, Values]:
@@ -45,7 +50,7 @@ def band(centre: Values, spread: Values) -> tuple[Values, Values]:
 
 
 @dataclass(frozen=True)
-class Denoised:
+class Estimates:
     """One element per value given, in the same shape. NaN stands for "not known yet"."""
 
     estimate: Values
@@ -60,6 +65,18 @@ class Denoised:
     outlier: NDArray[np.bool_]
     delayed: Values
     """The estimate of the sample `delay` steps earlier, given all up to this one."""
+
+
+@dataclass(frozen=True)
+class Denoised(Estimates):
+    """The estimates, and whether the series is behaving as usual."""
+
+    baseline: Values
+    """What is usual at this time of day and week. It does not follow an incident."""
+    anomaly: NDArray[np.float64]
+    """How unusual the series is now. From 1 up it opens an alert."""
+    alert: NDArray[np.bool_]
+    """True from the start of an incident to its end."""
 
 
 @dataclass(frozen=True)

@@ -80,8 +80,8 @@ class Storage:
             raise SnapshotError("the denoiser's counters are out of range")
 
     def forecast(self, horizon: int) -> Array:
-        """Return the next values and their deviations, in shape (channels, 2, horizon)."""
-        out = np.full((self.channels, 2, horizon), np.nan)
+        """Return the next values and their band, in shape (channels, 3, horizon)."""
+        out = np.full((self.channels, 3, horizon), np.nan)
         if self.held:
             kernels.read_forecast(self.address, out, np.empty(self.working_space + 2 * horizon))
         return out
@@ -105,7 +105,7 @@ def advance(
 ) -> Outputs:
     """Take many steps of many denoisers in one call. `batch.Steps` describes the arguments."""
     out = np.empty((len(values), COLUMNS))
-    forecasts = np.empty((len(values), 2, horizon))
+    forecasts = np.empty((len(values), 3, horizon))
     addresses = np.array([model.address for model in models])[owners]
     channels = np.array([model.channels for model in models])[owners]
     starts = np.cumsum(channels) - channels

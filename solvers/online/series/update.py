@@ -10,9 +10,10 @@ import numpy as np
 
 from solvers.jit import subroutine
 from solvers.online.series import warmup, window
+from solvers.online.series.bounds import set_band
 from solvers.online.series.dense import fill
 from solvers.online.series.noise import floor, outliers, regimes
-from solvers.online.series.outputs import ESTIMATE, OUTLIER, PREDICTED, SCORE, SPREAD
+from solvers.online.series.outputs import ESTIMATE, OUTLIER, PREDICTED, SCORE
 from solvers.online.series.pmap.refit import continue_fit, refit
 from solvers.online.series.predictor import features, joint, regression, season
 from solvers.online.series.state import NEW_CHANNEL, Channel, State
@@ -115,7 +116,7 @@ def _filter(
     variance, width = regimes.expected_variance(channel), channel.inflation * channel.band_width
     believed = outliers.believed(channel)
     out[PREDICTED] = channel.origin + channel.unit * (channel.predicted + believed)
-    out[SPREAD] = channel.unit * math.sqrt(variance) * width
+    set_band(out, channel.unit * math.sqrt(variance) * width)
     shared = 0.0
     if head.channels > 1:
         # After a channel's scale has leapt, the regression may be wrong by any factor.
@@ -126,7 +127,7 @@ def _filter(
     if weight > 0:
         error, added_noise = _error(channel, value), floor.noise_of(channel, weight) - channel.noise
         spread = math.sqrt(variance + max(added_noise, 0.0)) * width
-        out[SPREAD] = channel.unit * spread
+        set_band(out, channel.unit * spread)
         out[SCORE] = abs(error - believed) / spread
         state.errors[index, at] = min(max(error, -1e38), 1e38)
         verdict = outliers.judge(channel, error, spread, state.errors[index, : at + 1])

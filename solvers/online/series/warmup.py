@@ -11,7 +11,7 @@ import numpy as np
 from solvers.fields import Fields, array
 from solvers.jit import subroutine
 from solvers.online.series.dense import copy, fill
-from solvers.online.series.outputs import ESTIMATE, PREDICTED, SCORE, SPREAD
+from solvers.online.series.outputs import ESTIMATE, LOWER, PREDICTED, SCORE, UPPER
 from solvers.online.series.predictor.features import RESIDUALS
 from solvers.online.series.types import Array, Channel, State
 
@@ -42,7 +42,7 @@ def take(state: State, index: int, value: float, out: Array, scratch: Array) -> 
         _start(channel, abs(value - channel.origin), _FLAT_NOISE, _FLAT_VARIANCE)
         return True
     if flat:
-        out[PREDICTED], out[SPREAD] = channel.origin, 0.0
+        out[PREDICTED] = out[LOWER] = out[UPPER] = channel.origin
         out[SCORE] = 0.0 if present else np.nan
     elif present:
         channel.first_values[int(channel.seen) - 1] = channel.origin = value

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.online.series.batch import NEW, Outputs, Steps
-from solvers.online.series.outputs import BAND, COLUMNS, Denoised
+from solvers.online.series.outputs import BASELINE, COLUMNS, Estimates, band
 from solvers.online.windowed.channels import WindowedRpca
 from solvers.online.windowed.hankel import WindowedHankel
 from solvers.online.windowed.sliding import Array
@@ -25,15 +25,16 @@ class SlidingMethod:
     takes_complex = False
 
     def run(self, steps: Steps, horizon: int) -> Outputs:
-        out = np.empty((len(steps.values), COLUMNS))
-        forecasts, first = np.empty((len(out), 2, horizon)), 0
+        out = np.full((len(steps.values), COLUMNS), np.nan)
+        forecasts, first = np.empty((len(out), 3, horizon)), 0
         for owner, age in zip(steps.owners.tolist(), steps.ages.tolist(), strict=True):
             model = steps.models[owner]
             rows = slice(first, first := first + model.channels)
-            out[rows] = self.take_step(model, age, steps.values[rows], steps.weights[rows])
+            given = steps.values[rows], steps.weights[rows]
+            out[rows, :BASELINE] = self.take_step(model, age, *given)
             if horizon:
                 ahead = model.forecast(horizon)
-                forecasts[rows] = ahead.value, (ahead.upper - ahead.value) / BAND
+                forecasts[rows] = ahead.value, ahead.lower, ahead.upper
         return Outputs.of(out, forecasts)
 
 
@@ -52,7 +53,7 @@ def sliding_rpca(window: int, max_rank: int | None) -> SlidingMethod:
 def _hankel_step(model: WindowedHankel, age: int, values: Array, weights: Array) -> ArrayLike:
     if age == NEW:
         return _columns(model.update(values, weights))
-    return model.amend(age, values[0], weights[0]), np.nan, np.nan, np.nan, False, np.nan
+    return model.amend(age, values[0], weights[0]), np.nan, np.nan, np.nan, np.nan, False, np.nan
 
 
 def _rpca_step(model: WindowedRpca, age: int, values: Array, weights: Array) -> ArrayLike:
@@ -62,10 +63,10 @@ def _rpca_step(model: WindowedRpca, age: int, values: Array, weights: Array) -> 
     estimate, predicted, spread, score = model.judge(values)
     if age < len(model.values):
         model.merge(age, values, 1.0)
-    return np.transpose([estimate, predicted, spread, score, score > FAULT_SCORE, estimate])
+    lower, upper = band(predicted, spread)
+    return np.transpose([estimate, predicted, lower, upper, score, score > FAULT_SCORE, estimate])
 
 
-def _columns(new: Denoised) -> Array:
-    spread = (new.upper - new.predicted) / BAND
-    columns = new.estimate, new.predicted, spread, new.score, new.outlier, new.delayed
+def _columns(new: Estimates) -> Array:
+    columns = new.estimate, new.predicted, new.lower, new.upper, new.score, new.outlier, new.delayed
     return np.concatenate(columns).T

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.series.outputs import Component, Denoised, Forecast, band
+from solvers.online.series.outputs import Component, Estimates, Forecast, band
 from solvers.online.windowed.sliding import Array, Sliding
 from solvers.robust import rpca
 from solvers.robust.problem import FAULT_SCORE
@@ -53,7 +53,7 @@ class WindowedRpca(Sliding):
         first = min(window, max(_FIRST_FIT, channels))
         return cls(window, empty, empty, empty, first, max_rank, 0, ones, ones, ones, empty, ones)
 
-    def update(self, values: Array, weights: Array | None = None) -> Denoised:
+    def update(self, values: Array, weights: Array | None = None) -> Estimates:
         """Append rows of one value per channel. NaN, or a weight of 0, is missing."""
         present = values if weights is None else np.where(weights > 0, values, np.nan)
         columns = np.empty((4, *values.shape))
@@ -62,7 +62,7 @@ class WindowedRpca(Sliding):
             self._learn(row, estimate=judged[0], score=judged[3])
         estimate, predicted, spread, score = columns
         lower, upper = band(predicted, spread)
-        return Denoised(estimate, predicted, lower, upper, score, score > FAULT_SCORE, estimate)
+        return Estimates(estimate, predicted, lower, upper, score, score > FAULT_SCORE, estimate)
 
     def forecast(self, horizon: int) -> Forecast:
         """The model relates channels and not times, so it has neither forecast nor components."""

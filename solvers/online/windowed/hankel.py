@@ -10,7 +10,7 @@ from solvers.checks import unit_of
 from solvers.hankel import Fit, harmonics
 from solvers.hankel.catalog import solve
 from solvers.hankel.order import noise_variance
-from solvers.online.series.outputs import BAND, Component, Denoised, Forecast, band, components_of
+from solvers.online.series.outputs import BAND, Component, Estimates, Forecast, band, components_of
 from solvers.online.windowed.sliding import Array, Sliding
 
 _FIRST_FIT = 16  # samples; fewer cannot tell an oscillation from noise
@@ -65,14 +65,14 @@ class WindowedHankel(Sliding):
         first = min(window, max(_FIRST_FIT, 3 * (rank or 0)))
         return cls(window, empty, empty, empty, first, method, lag, rank, delay, half_life)
 
-    def update(self, values: Array, weights: Array) -> Denoised:
+    def update(self, values: Array, weights: Array) -> Estimates:
         """Append samples. NaN, or a weight of 0, is missing."""
         rows = [
             self._take(*sample) for sample in zip(values.tolist(), weights.tolist(), strict=True)
         ]
         estimate, predicted, spread, score, delayed = np.reshape(rows, (-1, 5)).T
         lower, upper = band(predicted, spread)
-        return Denoised(estimate, predicted, lower, upper, score, score > _OUTLIER_SCORE, delayed)
+        return Estimates(estimate, predicted, lower, upper, score, score > _OUTLIER_SCORE, delayed)
 
     def amend(self, age: int, value: float, weight: float) -> float:
         """Add a reading of an earlier sample. The next refit takes it into account."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.series.batch import Outputs, band
+from solvers.online.series.batch import Outputs
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
 from streamer.jobs.job import Outcome
 from streamer.results import Complex, Forecast, Number, SampleResult
@@ -55,8 +55,7 @@ def _result_for_each_row(schedule: Schedule, outputs: Outputs) -> list[SampleRes
     names = [track.names[0] for track in schedule.tracks]
     if len(positions) > len(names):
         stamps, seconds, names = 2 * stamps, 2 * seconds, [""] * len(positions)
-    lower, upper = band(outputs.predicted, outputs.spread)
-    numbers = schedule.readings[0], outputs.estimate, outputs.predicted, lower, upper, outputs.score
+    numbers = schedule.readings[0], *outputs[:5]
     times = [stamps[position] for position in positions]
     rows = list(map(SampleResult, names, times, *map(_listed, numbers), outputs.outlier.tolist()))
     for result, position in zip(rows, positions, strict=True):
@@ -64,8 +63,7 @@ def _result_for_each_row(schedule: Schedule, outputs: Outputs) -> list[SampleRes
     for row, (stamp, time) in schedule.fills.items():
         rows[row].time, rows[row].seconds, rows[row].filled = stamp, time, True
     if schedule.forecasts:
-        paths = outputs.forecast, *band(outputs.forecast, outputs.forecast_spread)
-        values, lows, highs = (_listed(path.ravel()) for path in paths)
+        values, lows, highs = (_listed(outputs.forecast[:, part].ravel()) for part in range(3))
         for row, (stamps_ahead, seconds_ahead) in schedule.forecasts.items():
             span = slice(row * len(stamps_ahead), (row + 1) * len(stamps_ahead))
             points = list(map(Forecast, stamps_ahead, values[span], lows[span], highs[span]))

@@ -68,4 +68,5 @@ class Schedule:
         ages = np.full(len(owners), NEW)
         ages[list(self.ages)] = list(self.ages.values())
         models = [track.model for track in owner_of]
-        return Steps(models, owners, ages, np.where(weights > 0, values, np.nan), weights)
+        clock = np.full(len(owners), np.nan), np.zeros(len(owners))
+        return Steps(models, owners, ages, np.where(weights > 0, values, np.nan), weights, *clock)

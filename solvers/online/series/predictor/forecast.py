@@ -9,6 +9,7 @@ from solvers.jit.views import copy_of
 from solvers.online.series import warmup, window
 from solvers.online.series.dense import copy, fill
 from solvers.online.series.noise import outliers, regimes
+from solvers.online.series.outputs import BAND
 from solvers.online.series.pmap.refit import continue_fit
 from solvers.online.series.predictor import features, season
 from solvers.online.series.predictor.regression import SLOW
@@ -19,7 +20,16 @@ _MOST_RESPONSE = 1e6  # keeps an unstable predictor's impulse response finite
 
 
 @subroutine
-def look_ahead(state: State, index: int, values: Array, spreads: Array, scratch: Array) -> None:
+def look_ahead(state: State, index: int, out: Array, scratch: Array) -> None:
+    """Write a channel's next values and the two ends of their band, as the rows of `out`."""
+    _extrapolate(state, index, out[0], out[1], scratch)
+    for step in range(out.shape[1]):
+        value, spread = out[0, step], out[1, step]
+        out[1, step], out[2, step] = value - BAND * spread, value + BAND * spread
+
+
+@subroutine
+def _extrapolate(state: State, index: int, values: Array, spreads: Array, scratch: Array) -> None:
     """Write a channel's next values and their standard deviations."""
     head, channel = state.head, state.channels[index]
     if channel.unit == 0:
