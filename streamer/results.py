@@ -52,9 +52,10 @@ class SampleResult(msgspec.Struct, Timed, gc=False, omit_defaults=True):
     outlier: bool
     filled: bool = False
     forecast: list[Forecast] | None = None
-    baseline: Number = None
-    anomaly: float | None = None
-    alert: bool = False
+    # A default that comes from a factory is written out all the same.
+    baseline: Number = msgspec.field(default_factory=lambda: None)
+    anomaly: float | None = msgspec.field(default_factory=lambda: None)
+    alert: bool = msgspec.field(default_factory=bool)
 
     def message_key(self) -> str:
         return self.key

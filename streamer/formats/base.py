@@ -107,6 +107,10 @@ class Format:
         """Return what stands at the top of a file of results."""
         return b""
 
+    def continue_after(self, first_line: bytes) -> list[str]:
+        """Keep to the layout of a file that began so; return the fields that have no place."""
+        return []
+
     def lines(self, results: Results) -> bytes:
         """Return the results for a file, each with its line end. No state may be kept."""
         return b"".join(message + b"\n" for message in self.messages(results))

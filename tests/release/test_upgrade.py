@@ -1,5 +1,7 @@
 """An installed release begins the work, and today's code carries it on."""
 
+import csv
+import gzip
 from contextlib import ExitStack
 
 import pytest
@@ -97,6 +99,18 @@ def test_an_output_file_is_carried_on(released, lowrank, uninterrupted, tmp_path
     saved(source, records)
     assert lowrank(*arguments).status == 0
     assert not list(differences(uninterrupted(kind, records), read_results(output)))
+
+
+@pytest.mark.parametrize(("name", "opened"), [("out.csv", open), ("out.csv.gz", gzip.open)])
+def test_a_csv_file_keeps_the_columns_it_was_begun_with(released, lowrank, tmp_path, name, opened):
+    records, source = list(RECORDS["denoise"](200)), tmp_path / "in.jsonl"
+    arguments = ["denoise", source, "-o", tmp_path / name, "--state", tmp_path / "state"]
+    saved(source, records[:100])
+    released(results_of, *arguments)
+    saved(source, records)
+    assert "no columns for baseline, anomaly, alert" in lowrank(*arguments).err
+    with opened(tmp_path / name, "rt") as file:
+        assert [len(row) for row in csv.reader(file)] == [11] * 201
 
 
 def test_a_group_is_upgraded_one_worker_at_a_time(release, broker, tmp_path, check_published):

@@ -69,4 +69,4 @@ def _rpca_step(model: WindowedRpca, age: int, values: Array, weights: Array) -> 
 
 def _columns(new: Estimates) -> Array:
     columns = new.estimate, new.predicted, new.lower, new.upper, new.score, new.outlier, new.delayed
-    return np.concatenate(columns).T
+    return np.concatenate(columns, dtype=np.float64).T

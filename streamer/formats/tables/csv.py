@@ -25,6 +25,8 @@ _to_json = msgspec.json.Encoder()
 
 class Csv(Format):
     cells_are_text = True
+    _width: int | None = None
+    """How many fields to write, in a file that was begun before results had the others."""
 
     def has_seen_enough(self, head: list[str]) -> bool:
         return (dialect := find_dialect(head, self.settings)) is not None and dialect.sure
@@ -38,14 +40,27 @@ class Csv(Format):
 
     def header(self) -> bytes:
         """Every field has a column, whether or not a run uses it, so that later runs can append."""
-        result = SampleResult if self.kind is Samples else EntryResult
-        return ",".join(result.__struct_fields__).encode() + b"\n"
+        return ",".join(self._fields()).encode() + b"\n"
+
+    def continue_after(self, first_line: bytes) -> list[str]:
+        fields, found = self._fields(), first_line.decode(errors="replace").rstrip().split(",")
+        if found != fields[: len(found)]:
+            return []
+        self._width = len(found) if len(found) < len(fields) else None
+        return fields[len(found) :]
 
     def lines(self, results: Results) -> bytes:
-        return _plain_lines(results) or super().lines(results)
+        return _plain_lines(self._rows(results)) or super().lines(results)
 
     def messages(self, results: Results) -> list[bytes]:
-        return [",".join(map(csv_cell, astuple(result))).encode() for result in results]
+        return [",".join(map(csv_cell, row)).encode() for row in self._rows(results)]
+
+    def _fields(self) -> list[str]:
+        return list((SampleResult if self.kind is Samples else EntryResult).__struct_fields__)
+
+    def _rows(self, results: Results) -> list[tuple[object, ...]]:
+        rows = list(map(astuple, results))
+        return [row[: self._width] for row in rows] if self._width else rows
 
     def _open_lines(
         self, read: Callable[[bool], Iterator[LineBatch]], head: list[str], is_pipe: bool
@@ -82,16 +97,16 @@ def _from_line(batches: Iterator[LineBatch], first: int) -> Iterator[LineBatch]:
             yield LineBatch.of(first, batch.lines()[first - batch.first :])
 
 
-def _plain_lines(results: Results) -> bytes | None:
+def _plain_lines(rows: list[tuple[object, ...]]) -> bytes | None:
     """Make CSV from JSON arrays, which is quick, unless some cell needs care."""
-    arrays, count = _to_json.encode_lines(map(astuple, results)), len(results)
+    arrays, count = _to_json.encode_lines(rows), len(rows)
     if any(mark in arrays for mark in (b"\\", b"{", b";", b"=", b"@")):
         return None
     # A minus sign is common and a blank may be, so those two are looked for after a quote.
     if any(mark[1:] in arrays and mark in arrays for mark in (b'"-', b'"+', b'" ')):
         return None
     bare = arrays.translate(None, b"[]")
-    commas = count and count * (len(results[0].__struct_fields__) - 1)
+    commas = count and count * (len(rows[0]) - 1)
     if len(arrays) - len(bare) != 2 * count or bare.count(b",") != commas:
         return None
     return bare.replace(b",null", b",").translate(None, b'"')

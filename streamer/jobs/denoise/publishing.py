@@ -1,7 +1,9 @@
 """Turns the models' arrays into result records, in input order."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from streamer.results import Complex, Forecast, Number, SampleResult
 def results_of(
     schedule: Schedule, outputs: Outputs, delay: int, outcome: Outcome
 ) -> list[SampleResult]:
-    """Return the results that a schedule releases, and count its errors and outliers."""
+    """Return the results that a schedule releases, and count its errors, outliers and alerts."""
     with np.errstate(over="ignore", invalid="ignore"):
         _count_errors(schedule, outputs, outcome)
         rows = _result_for_each_row(schedule, outputs)
@@ -33,8 +35,7 @@ def results_of(
             if track.is_complex:
                 smoothed = list(map(_joined, smoothed[::2], smoothed[1::2]))
             results += track.backlog.exchange(made, schedule.ages.get(step), smoothed, delay)
-    if outliers:
-        outcome.incidents["outlier"] += outliers
+    outcome.incidents += Counter(outlier=outliers, alert=_alerts_opened(schedule, outputs))
     return results
 
 
@@ -48,6 +49,19 @@ def _count_errors(schedule: Schedule, outputs: Outputs, outcome: Outcome) -> Non
     outcome.scored += int(scored.sum())
 
 
+def _alerts_opened(schedule: Schedule, outputs: Outputs) -> int:
+    """Count the series whose alert began. That of a complex one is on while either part's is."""
+    opened = outputs.opened
+    if len(opened) > len(schedule.tracks) and opened.any():
+        widths = [len(track.names) * (1 + track.is_complex) for track in schedule.tracks]
+        parts = np.flatnonzero(np.repeat([track.is_complex for track in schedule.tracks], widths))
+        real, imaginary, opened = parts[::2], parts[1::2], opened.copy()
+        going_on = outputs.alert & ~opened
+        opened[real] = (opened[real] | opened[imaginary]) & ~(going_on[real] | going_on[imaginary])
+        opened[imaginary] = False
+    return int(np.count_nonzero(opened))
+
+
 def _result_for_each_row(schedule: Schedule, outputs: Outputs) -> list[SampleResult]:
     """Make a result of each real number, named for the first series of its track."""
     events, positions = schedule.events, schedule.positions
@@ -57,7 +71,9 @@ def _result_for_each_row(schedule: Schedule, outputs: Outputs) -> list[SampleRes
         stamps, seconds, names = 2 * stamps, 2 * seconds, [""] * len(positions)
     numbers = schedule.readings[0], *outputs[:5]
     times = [stamps[position] for position in positions]
-    rows = list(map(SampleResult, names, times, *map(_listed, numbers), outputs.outlier.tolist()))
+    fields = *map(_listed, numbers), outputs.outlier.tolist(), repeat(False), repeat(None)
+    alerts = _listed(outputs.baseline), _listed(outputs.anomaly), outputs.alert.tolist()
+    rows = list(map(SampleResult, names, times, *fields, *alerts))
     for result, position in zip(rows, positions, strict=True):
         result.seconds = seconds[position]
     for row, (stamp, time) in schedule.fills.items():
@@ -95,11 +111,14 @@ def _by_step(
 
 
 def _add_imaginary(result: SampleResult, imaginary: SampleResult) -> None:
-    for name in ("value", "estimate", "predicted", "lower", "upper"):
+    for name in ("value", "estimate", "predicted", "lower", "upper", "baseline"):
         setattr(result, name, _joined(getattr(result, name), getattr(imaginary, name)))
     if result.score is not None and imaginary.score is not None:
         result.score = math.hypot(result.score, imaginary.score) / math.sqrt(2)
     result.outlier |= imaginary.outlier
+    if imaginary.anomaly is not None:
+        result.anomaly = max(result.anomaly or 0.0, imaginary.anomaly)
+    result.alert |= imaginary.alert
     for point, other in zip(result.forecast or (), imaginary.forecast or (), strict=True):
         point.value = _joined(point.value, other.value)
         point.lower = _joined(point.lower, other.lower)

@@ -59,12 +59,16 @@ class OutputFile:
         with self._explained():
             if self._stream is None:
                 self._stream = self._open()
-                if not (self._append and self._path and self._path.stat().st_size):
+                if not self._is_continued():
                     data = self._header + data
             if data and self._name.endswith(".gz"):
                 data = gzip.compress(data, 3, mtime=0)  # a whole member, so it can be cut here
             self._stream.write(data)
             self._stream.flush()
+
+    def _is_continued(self) -> bool:
+        path = self._path
+        return bool(self._append and path and path.is_file() and path.stat().st_size)
 
     def _open(self) -> BinaryIO:
         if self._path is None:
@@ -97,8 +101,15 @@ class FileSink(OutputFile, Sink):
         super().__init__(path, append, self._encoder.header())
 
     def write(self, results: Results) -> None:
-        if results:
-            self.write_bytes(self._encoder.lines(results))
+        if not results:
+            return
+        if self._stream is None and self._path and self._header and self._is_continued():
+            with self._explained():
+                left_out = self._encoder.continue_after(_first_line(self._path))
+            if left_out:
+                names = ", ".join(left_out)
+                log.warning("%s has no columns for %s; a new file would", self._name, names)
+        self.write_bytes(self._encoder.lines(results))
 
 
 def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]) -> bytes:
@@ -122,6 +133,11 @@ def _position_of(path: Path, positions: Mapping[str, OutputPosition]) -> OutputP
         if has_moved and saved.size and _tail_checksum(path, saved.size) == saved.checksum:
             found.append(saved)
     return max(found, key=lambda saved: saved.size, default=None)
+
+
+def _first_line(path: Path) -> bytes:
+    with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as stream:
+        return stream.readline(_TAIL_BYTES)
 
 
 def _ends_with_a_line(path: Path, size: int) -> bool:

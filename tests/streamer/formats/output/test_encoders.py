@@ -49,13 +49,15 @@ def test_json_has_null_for_nan_and_no_unused_field():
     assert json.loads(written("-", [sample(value=Complex(1, 2))])) == {
         **{"key": "p", "time": 1766275200.5, "value": {"re": 1, "im": 2}, "estimate": 2},
         **{"predicted": None, "lower": None, "upper": None, "score": 0.25, "outlier": False},
+        **{"baseline": None, "anomaly": None, "alert": False},
     }
 
 
 def test_csv_has_the_same_columns_whatever_the_results():
     assert written("-", [sample()], output_format="csv") == (
-        "key,time,value,estimate,predicted,lower,upper,score,outlier,filled,forecast\n"
-        "p,1766275200.5,1.5,2.0,,,,0.25,false,false,\n"
+        "key,time,value,estimate,predicted,lower,upper,score,outlier,filled,forecast,"
+        "baseline,anomaly,alert\n"
+        "p,1766275200.5,1.5,2.0,,,,0.25,false,false,,,,false\n"
     )
     [row] = table([sample(value=Complex(1.0, -2.0), forecast=[Forecast("1973-02", 1.0, 0.0, 2.0)])])
     assert complex(row["value"]) == 1 - 2j
@@ -84,7 +86,8 @@ def test_line_protocol_has_tags_for_ids_and_fields_for_numbers():
         "out.lp", [sample("air,room=my lab", forecast=[Forecast(1, 3.0, None, None)])]
     ) == (
         r"lowrank_denoise,key=air\,room\=my\ lab "
-        "value=1.5,estimate=2.0,score=0.25,outlier=false,forecast_1_value=3.0 1766275200500000000\n"
+        "value=1.5,estimate=2.0,score=0.25,outlier=false,forecast_1_value=3.0,alert=false "
+        "1766275200500000000\n"
     )
     entry = EntryResult("m", "a", "b", [1.0, math.nan], None, None, [Ranked('c"', 0.5)])
     assert written("out.lp", [entry]) == (
@@ -130,5 +133,6 @@ def test_no_id_breaks_out_of_its_tag(key):
     [line] = written("out.lp", [sample(key)]).splitlines()
     point = read_point(line)
     assert list(point["tags"]) == ["key"]
-    assert point["fields"] == {"value": 1.5, "estimate": 2, "score": 0.25, "outlier": False}
+    flags = {"outlier": False, "alert": False}
+    assert point["fields"] == {"value": 1.5, "estimate": 2, "score": 0.25} | flags
     assert point["tags"]["key"] == key or not key.isprintable() or "\\\\" in key
