@@ -55,10 +55,10 @@ def read_text(path: Path) -> str:
 
 
 @contextmanager
-def naming_the_flag() -> Iterator[None]:
+def naming_the_flag(**renamed: str) -> Iterator[None]:
     """Report a model's `ValueError`, which begins with the name of a setting, under its flag."""
     try:
         yield
     except ValueError as error:
         name, _, complaint = str(error).partition(" ")
-        raise UserError(f"{flag(name)} {complaint}") from error
+        raise UserError(f"{flag(renamed.get(name, name))} {complaint}") from error

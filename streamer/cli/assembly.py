@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from streamer.cli.values import build
 from streamer.formats.settings import FormatSettings
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.settings import CompleteSettings, image_settings
+from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.kinds import JOB_KINDS
 from streamer.monitor import Metrics, Monitor
 from streamer.transports.base import JobContext, Runner
@@ -27,6 +29,8 @@ def build_spec(kind: str, input: str | None, given: Mapping[str, Any]) -> JobSpe
     if isinstance(model, CompleteSettings) and (is_image(input) or is_image(run.output)):
         model = image_settings(model)
     formats = build(FormatSettings, given, kind)
+    if isinstance(model, DenoiseSettings):
+        formats = replace(formats, missing=model.missing)
     sections: list[object] = [build(s, given, kind) for s in transport_sections().values()]
     return JobSpec(input, Recipe(model), run, formats, sections)
 

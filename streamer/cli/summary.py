@@ -35,9 +35,10 @@ def summary(runner: Runner, seconds: float) -> list[str]:
 def advice(monitor: Monitor) -> list[str]:
     """Name the likely causes of incidents that are too many, or too odd, to be accidents."""
     found, many = [], max(3, monitor.records_in / 4)
-    if monitor.incidents["clock_reset"] >= many:
+    resets = monitor.incidents["clock_reset"] - monitor.incidents["summer_time"]
+    if resets >= many:
         found.append("the times run backwards; put the oldest first, or use --batch")
-    elif monitor.incidents["clock_reset"]:
+    elif resets:
         found.append("time jumped back; if that began another series, give --key-column")
     if monitor.incidents["repeated"] + monitor.incidents["late"] >= many:
         found.append(

@@ -69,6 +69,8 @@ class FormatSettings:
         f"Format of the results; by the output's name when absent, or else {FOR_RESULTS}.",
         choices=[FOR_RESULTS, *(f.name for f in FORMATS if f.ending and f.name != FOR_RESULTS)],
     )
+    missing: tuple[str, ...] = ()
+    """Further words for a missing value. The job's `--missing` gives them."""
 
     def named_columns(self) -> list[str]:
         """Return every column that an option names."""

@@ -19,6 +19,8 @@ JobSettings = DenoiseSettings | CompleteSettings
 
 
 def _denoise_job(settings: DenoiseSettings) -> "Job[Any]":
+    if settings.batch or settings.method != "pmap":
+        _refuse(settings, "wrap", "hold")
     if settings.batch:
         from streamer.jobs.batch.series import BatchSeriesJob
 

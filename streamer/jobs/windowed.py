@@ -5,6 +5,7 @@ from dataclasses import replace
 from solvers.online.windowed.batch import sliding_hankel, sliding_rpca
 from streamer.errors import UserError
 from streamer.jobs.denoise.job import DenoiseJob
+from streamer.jobs.denoise.sensor import sensor_of
 from streamer.jobs.denoise.settings import DenoiseSettings
 
 _HANKEL_WINDOW, _RPCA_WINDOW = 512, 256
@@ -21,15 +22,15 @@ def hankel_job(settings: DenoiseSettings) -> DenoiseJob:
         raise UserError(f"--rank must be at most {most} for a window of {window} and lag of {lag}")
     if settings.joint:
         raise UserError(f"--joint does not work on a stream with --method {settings.method}")
-    method = sliding_hankel(settings.method, window, lag, settings.rank, delay, settings.half_life)
-    return DenoiseJob(settings, method)
+    given = settings.method, window, lag, settings.rank, delay, settings.half_life
+    return DenoiseJob(settings, sliding_hankel(sensor_of(settings), *given))
 
 
 class RpcaJob(DenoiseJob):
     """Keeps one model for the channels of each record."""
 
     def __init__(self, settings: DenoiseSettings) -> None:
-        method = sliding_rpca(settings.window or _RPCA_WINDOW, settings.rank)
+        method = sliding_rpca(sensor_of(settings), settings.window or _RPCA_WINDOW, settings.rank)
         super().__init__(replace(settings, joint=True), method)
 
     def summary(self) -> list[str]:

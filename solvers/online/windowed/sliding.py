@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.online.series.outputs import Window
-from solvers.snapshot import pack, refuse_unknown, unpack
+from solvers.snapshot import Stored, pack, refuse_unknown, unpack
 
 Array = NDArray[np.float64]
 
@@ -57,5 +57,9 @@ class Sliding:
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
-        refuse_unknown(saved := unpack(cls.KIND, snapshot), cls.__dataclass_fields__)
+        return cls.from_fields(unpack(cls.KIND, snapshot))
+
+    @classmethod
+    def from_fields(cls, saved: Stored) -> Self:
+        refuse_unknown(saved, cls.__dataclass_fields__)
         return cls(**saved)

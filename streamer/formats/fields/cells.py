@@ -155,6 +155,7 @@ class CellParser:
         """If it `learns`, the first number that shows what a comma means settles the later ones."""
         self.decimal, self.form = settings.decimal, TimeForm(settings.date_order)
         self.cells_are_text, self._learns = cells_are_text, learns
+        self._missing = {word.strip().lower() for word in settings.missing}
         self.last_clock: float | None = None
         """The last time read, in a file whose times have no date; otherwise None."""
 
@@ -217,7 +218,7 @@ class CellParser:
     def _number_in(self, text: str) -> float:
         found = possible_numbers(text)
         if not found:
-            if is_missing(text):
+            if is_missing(text) or text.strip().lower() in self._missing:
                 return math.nan
             hint = "; export it without its unit" if _WITH_UNIT.fullmatch(text[:80]) else ""
             raise BadRecord(Reason.BAD_VALUE, f"{quoted(text)} is not a number{hint}")

@@ -8,14 +8,17 @@ import numpy as np
 
 from solvers.hankel.trajectory import Array
 from solvers.methods import ROBUST_METHODS
+from solvers.online.series.batch import Pmap
 from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, resolution, standardise
 from streamer.errors import UserError
 from streamer.events import Reason, Samples, series_name
 from streamer.formats.output.stamps import stamp_like
+from streamer.jobs.batch.alerts import Watch, watch
 from streamer.jobs.batch.fitting import Fitted, fit_hankel, fit_robust
 from streamer.jobs.batch.frames import Frame, lay_out
 from streamer.jobs.batch.holding import HoldingJob, Refused, Report
+from streamer.jobs.denoise.sensor import MissingCodes, sensor_of
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Outcome
 from streamer.quoting import quoted
@@ -34,6 +37,8 @@ class BatchSeriesJob(HoldingJob[Samples]):
         self._settings = settings
         self._robust = settings.method in ROBUST_METHODS
         self._step = read_duration("step", settings.step)
+        self._sensor, self._codes = sensor_of(settings), MissingCodes(settings.missing)
+        self._watchers = Pmap(sensor=self._sensor)
 
     def _models_of(self, events: Samples) -> Iterable[Hashable]:
         return zip(events.keys, events.channels, strict=True)
@@ -43,6 +48,7 @@ class BatchSeriesJob(HoldingJob[Samples]):
         return unfit, Reason.BAD_VALUE, "complex samples need a Hankel method, such as pmap"
 
     def _fit(self, events: Samples, outcome: Outcome) -> list[Report]:
+        is_empty, events = np.isnan(events.values), self._codes.drop(events, outcome.incidents)
         together = self._robust or self._settings.joint
         groups = defaultdict(list)
         for position, (key, channel) in enumerate(zip(events.keys, events.channels, strict=True)):
@@ -51,15 +57,18 @@ class BatchSeriesJob(HoldingJob[Samples]):
         reports, failures = [], []
         for (key, channel), positions in groups.items():
             name = series_name(key, channel)
-            frame = lay_out(events, positions, self._step, outcome.incidents)
+            frame = lay_out(events, positions, is_empty, self._step, outcome.incidents)
             try:
                 fitted = self._fit_frame(frame)
             except ValueError as error:
                 failures.append(f"cannot fit {quoted(name)}: {error}")
-                fitted = Fitted(frame.values, f"left as it is ({error})")
+                fitted = Fitted(frame.values.copy(), f"left as it is ({error})")
                 outcome.incidents["not_fitted"] += 1
             reports.append(Report(name, fitted.details, fitted.iterations, fitted.converged))
-            _publish(events, key, frame, fitted, by_event)
+            for values in (fitted.estimates, fitted.forecast):
+                _clip(values, *self._sensor.bounds)
+            watched = watch(frame, self._watchers, outcome.incidents)
+            _publish(events, key, frame, fitted, watched, by_event)
         # One short series among many must not cost the others their results.
         if len(failures) == len(groups):
             raise UserError(failures[0])
@@ -71,7 +80,7 @@ class BatchSeriesJob(HoldingJob[Samples]):
 
     def _fit_frame(self, frame: Frame) -> Fitted:
         if frame.weights.any(axis=0).sum() < _FEWEST_SAMPLES:
-            return Fitted(frame.values, "too short to fit")
+            return Fitted(frame.values.copy(), "too short to fit")
         if self._robust:
             fitted = fit_robust(frame.values, self._settings)
         else:
@@ -80,8 +89,19 @@ class BatchSeriesJob(HoldingJob[Samples]):
         return fitted
 
 
+def _clip(values: Array | None, low: float, high: float) -> None:
+    if values is not None:
+        for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
+            np.clip(part, low, high, out=part)
+
+
 def _publish(
-    events: Samples, key: str, frame: Frame, fitted: Fitted, by_event: list[list[SampleResult]]
+    events: Samples,
+    key: str,
+    frame: Frame,
+    fitted: Fitted,
+    watched: list[list[Watch]],
+    by_event: list[list[SampleResult]],
 ) -> None:
     """Add each event's result, after those that fill the gap before it."""
     names = [series_name(key, channel) for channel in frame.channels]
@@ -91,9 +111,10 @@ def _publish(
     for position, (row, slot) in frame.places.items():
         for gap, time in frame.fills.get(position, ()):
             stamp, seconds = stamp_like(events.stamps[position], time)
-            for name, own in zip(names, estimates, strict=True):
+            for name, own, seen in zip(names, estimates, watched, strict=True):
                 filled = SampleResult(name, stamp, None, number(own[gap]), *_NO_BAND, None, False)
                 filled.filled, filled.seconds = True, seconds
+                filled.baseline, filled.anomaly, filled.alert = seen[gap]
                 by_event[position].append(filled)
         value: complex = float(events.values[position])
         if is_complex:
@@ -104,6 +125,7 @@ def _publish(
         result = SampleResult(
             names[row], stamp, number(value), number(estimate), *_NO_BAND, *judged
         )
+        result.baseline, result.anomaly, result.alert = watched[row][slot]
         newest[row], result.seconds = result, float(events.seconds[position])
         by_event[position].append(result)
     if fitted.forecast is not None:

@@ -12,9 +12,11 @@ from solvers.online.series.batch import Method, Pmap
 from solvers.snapshot import pack, unpack_as
 from streamer.events import Samples, possible_keys
 from streamer.jobs.denoise import saving
+from streamer.jobs.denoise.angles import AngleHint
 from streamer.jobs.denoise.keys import Clock, KeyTable
 from streamer.jobs.denoise.publishing import results_of
 from streamer.jobs.denoise.scheduler import Scheduler
+from streamer.jobs.denoise.sensor import MissingCodes, sensor_of
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
 from streamer.jobs.denoise.view import SeriesView, describe, view_of
@@ -34,8 +36,9 @@ class DenoiseJob:
     def __init__(self, settings: DenoiseSettings, method: Method | None = None) -> None:
         given = {name: getattr(settings, name) for name in _MODEL_SETTINGS}
         with naming_the_flag():
-            self._method = method or Pmap(settings.threads, **given)
-        self._settings = settings
+            self._method = method or Pmap(settings.threads, sensor_of(settings), **given)
+        self._settings, self._codes = settings, MissingCodes(settings.missing)
+        self._angles = AngleHint()
         self._step = read_duration("step", settings.step)
         self._expire = read_duration("expire", settings.expire)
         fixed = {"window": self._method.window, "joint": settings.joint, "step": self._step}
@@ -50,7 +53,9 @@ class DenoiseJob:
         self._clock_changed = True
         results: list[SampleResult] = []
         outcome, settings, method = Outcome(results), self._settings, self._method
-        scheduler = Scheduler(events, self._table, method, settings, self._step, self._expire)
+        scheduler = Scheduler(
+            events, self._codes, self._table, method, settings, self._step, self._expire
+        )
         for schedule in scheduler.run():
             for track in schedule.expired:
                 results += track.backlog.release_all(track.model)
@@ -59,7 +64,9 @@ class DenoiseJob:
                 complex_model.update(window.values.astype(complex), window.weights)
             if schedule.tracks:
                 outputs = method.run(schedule.steps(), settings.horizon)
-                results += results_of(schedule, outputs, settings.delay, outcome)
+                results += results_of(schedule, outputs, settings.delay, settings.wrap, outcome)
+                if not settings.wrap:
+                    self._angles.look(schedule, outputs.predicted)
         outcome.rejections = scheduler.rejections
         outcome.incidents.update(scheduler.incidents)
         return outcome
@@ -109,7 +116,7 @@ class DenoiseJob:
         lines = [describe(*each) for each in islice(series, _SERIES_IN_SUMMARY)]
         if (rest := self.model_count() - len(lines)) > 0:
             lines.append(f"and {rest:,} more series")
-        return lines
+        return lines + self._angles.lines
 
     def names(self) -> Iterator[str]:
         """Yield the name of each series held."""

@@ -10,17 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.online.series.batch import Outputs
+from streamer.jobs.denoise.angles import shortest
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
 from streamer.jobs.job import Outcome
 from streamer.results import Complex, Forecast, Number, SampleResult
 
 
 def results_of(
-    schedule: Schedule, outputs: Outputs, delay: int, outcome: Outcome
+    schedule: Schedule, outputs: Outputs, delay: int, wrap: float | None, outcome: Outcome
 ) -> list[SampleResult]:
     """Return the results that a schedule releases, and count its errors, outliers and alerts."""
     with np.errstate(over="ignore", invalid="ignore"):
-        _count_errors(schedule, outputs, outcome)
+        _count_errors(schedule, outputs, wrap, outcome)
         rows = _result_for_each_row(schedule, outputs)
     if len(rows) == len(schedule.tracks) and not delay:
         results, outliers = rows, int(np.count_nonzero(outputs.outlier))
@@ -39,9 +40,11 @@ def results_of(
     return results
 
 
-def _count_errors(schedule: Schedule, outputs: Outputs, outcome: Outcome) -> None:
+def _count_errors(
+    schedule: Schedule, outputs: Outputs, wrap: float | None, outcome: Outcome
+) -> None:
     values, weights = schedule.readings
-    squares = np.square(np.where(weights > 0, values, np.nan) - outputs.predicted)
+    squares = np.square(shortest(np.where(weights > 0, values, np.nan) - outputs.predicted, wrap))
     scored = np.isfinite(squares)
     outcome.squared_error += float(squares[scored].sum())
     if len(values) > len(schedule.tracks):  # a complex value counts once
@@ -53,8 +56,8 @@ def _alerts_opened(schedule: Schedule, outputs: Outputs) -> int:
     """Count the series whose alert began. That of a complex one is on while either part's is."""
     opened = outputs.opened
     if len(opened) > len(schedule.tracks) and opened.any():
-        widths = [len(track.names) * (1 + track.is_complex) for track in schedule.tracks]
-        parts = np.flatnonzero(np.repeat([track.is_complex for track in schedule.tracks], widths))
+        is_complex = np.array([track.is_complex for track in schedule.tracks])
+        parts = np.flatnonzero(is_complex[schedule.row_places[0]])
         real, imaginary, opened = parts[::2], parts[1::2], opened.copy()
         going_on = outputs.alert & ~opened
         opened[real] = (opened[real] | opened[imaginary]) & ~(going_on[real] | going_on[imaginary])

@@ -29,6 +29,10 @@ class Schedule:
     """Real models, each with a complex one that learns its window before the first step."""
     tracks: list[Track] = field(default_factory=list)
     """For each step."""
+    times: list[float] = field(default_factory=list)
+    """For each step, on the local clock; NaN if it has none."""
+    spacings: list[float] = field(default_factory=list)
+    """For each step, that of its grid at the time."""
     ages: dict[int, int] = field(default_factory=dict)
     """By step, for those that amend."""
     positions: list[int] = field(default_factory=list)
@@ -38,11 +42,13 @@ class Schedule:
     forecasts: dict[int, tuple[list[Stamp], list[float]]] = field(default_factory=dict)
     """By row, the stamps and seconds of its forecast."""
 
-    def add(self, track: Track, positions: Sequence[int], age: int = NEW) -> range:
+    def add(self, track: Track, positions: Sequence[int], time: float, age: int = NEW) -> range:
         """Add a step, given an event's position for each channel of the track; return its rows."""
         if age != NEW:
             self.ages[len(self.tracks)] = age
         self.tracks.append(track)
+        self.times.append(time)
+        self.spacings.append(track.grid.step)
         first = len(self.positions)
         for position in positions:
             self.positions.append(position)
@@ -61,12 +67,25 @@ class Schedule:
         usable = (weights > 0) & np.isfinite(weights) & np.isfinite(values)
         return values, np.where(usable, weights, 0.0)
 
-    def steps(self) -> Steps:
-        values, weights = self.readings
+    @cached_property
+    def owners(self) -> tuple[list[Track], NDArray[np.int64]]:
+        """The distinct tracks, and for each step the index of its own among them."""
         owner_of = {track: owner for owner, track in enumerate(dict.fromkeys(self.tracks))}
         owners = np.fromiter(map(owner_of.__getitem__, self.tracks), np.int64, len(self.tracks))
+        return list(owner_of), owners
+
+    @cached_property
+    def row_places(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Each row's step, and its place among the rows of that step."""
+        tracks, owners = self.owners
+        widths = np.array([len(track.names) * (1 + track.is_complex) for track in tracks])[owners]
+        steps = np.repeat(np.arange(len(owners)), widths)
+        return steps, np.arange(len(steps)) - (np.cumsum(widths) - widths)[steps]
+
+    def steps(self) -> Steps:
+        (values, weights), (tracks, owners) = self.readings, self.owners
         ages = np.full(len(owners), NEW)
         ages[list(self.ages)] = list(self.ages.values())
-        models = [track.model for track in owner_of]
-        clock = np.full(len(owners), np.nan), np.zeros(len(owners))
+        models = [track.model for track in tracks]
+        clock = np.array(self.times, float), np.array(self.spacings, float)
         return Steps(models, owners, ages, np.where(weights > 0, values, np.nan), weights, *clock)

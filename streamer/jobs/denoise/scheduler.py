@@ -12,7 +12,9 @@ from streamer.events import Reason, Rejection, Samples, series_name
 from streamer.formats.output.stamps import stamp_like
 from streamer.jobs.denoise.grid import Grid, by_record
 from streamer.jobs.denoise.keys import Key, KeyTable
+from streamer.jobs.denoise.local_time import on_local_clock
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
+from streamer.jobs.denoise.sensor import MissingCodes
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
 from streamer.time_units import DAY
@@ -26,28 +28,36 @@ class Scheduler:
     def __init__(
         self,
         events: Samples,
+        codes: MissingCodes,
         table: KeyTable,
         method: Method,
         settings: DenoiseSettings,
         step_seconds: float | None,
         expire_seconds: float | None,
     ) -> None:
+        self.rejections: list[Rejection] = []
+        self.incidents: Counter[str] = Counter()
+        # A code is sent when a reading is due, so unlike an empty row it shows the step.
+        self._empty: set[int] = set(np.flatnonzero(np.isnan(events.values)).tolist())
+        events = codes.drop(events, self.incidents)
         self._events, self._table, self._method, self._settings = events, table, method, settings
         self._step, self._expire = step_seconds, expire_seconds
         self._times: list[float] = events.times.tolist()
+        # A transport's stamp places no sample, but given the step it tells the time of day.
+        seconds = events.seconds if step_seconds else events.times
+        local = on_local_clock(seconds, events.stamps)
+        self._local: list[float] = self._times if local is events.times else local.tolist()
         self._clock = table.clock.follow(events.seconds)
         self._complex: set[int] = set(np.flatnonzero(~np.isnan(events.imaginary)).tolist())
         self._schedules = [Schedule(events)]
         self._next_expiry = math.inf if self._expire is None else -math.inf
-        self.rejections: list[Rejection] = []
-        self.incidents: Counter[str] = Counter()
 
     def run(self) -> list[Schedule]:
         """Return schedules to run in turn. A new one starts where a model must be up to date."""
         if self._settings.joint:
             for positions in by_record(self._events, range(len(self._events))):
                 self._take(positions)
-        elif self._settings.horizon or self._complex:
+        elif self._settings.horizon or self._settings.hold or self._complex:
             for position in range(len(self._events)):
                 self._take([position])
         else:
@@ -59,6 +69,7 @@ class Scheduler:
         events, table = self._events, self._table
         find, touch = table.keys.get, table.touch
         window, incidents = self._method.window, self.incidents
+        stamps, local, empty = events.stamps, self._local, self._empty
         rows = zip(events.keys, events.channels, self._times, self._clock, strict=True)
         for position, (name, channel, time, now) in enumerate(rows):
             key = find(name)
@@ -67,12 +78,18 @@ class Scheduler:
                 self._take([position])
                 continue
             touch(name, key, now)
-            before = track.grid.latest
-            ahead = track.grid.place(time, window, incidents)
+            grid = track.grid
+            before = grid.latest
+            if empty and position in empty:
+                ahead = grid.place_empty(time, window, incidents, stamps[position])
+            else:
+                ahead = grid.place(time, window, incidents, stamps[position])
             if ahead == 1:
                 schedule = self._schedules[-1]
                 schedule.tracks.append(track)
                 schedule.positions.append(position)
+                schedule.times.append(local[position])
+                schedule.spacings.append(grid.step)
             else:
                 self._add_steps(track, [position], ahead, before)
 
@@ -87,6 +104,9 @@ class Scheduler:
         if not self._method.takes_complex and positions[0] in self._complex:
             self._reject(positions, Reason.BAD_VALUE, "complex samples need --method pmap")
             return
+        if self._settings.wrap and not self._complex.isdisjoint(positions):
+            self._reject(positions, Reason.BAD_VALUE, "with --wrap, a value is one real angle")
+            return
         key = table.keys.get(name)
         if key:
             table.touch(name, key, now)
@@ -99,26 +119,31 @@ class Scheduler:
                 if not track.is_complex and not self._complex.isdisjoint(group):
                     track = self._make_complex(table.keys[name], track)
                 before = track.grid.latest
-                time, incidents = self._times[group[0]], self.incidents
-                ahead = track.grid.place(time, self._method.window, incidents)
-                self._add_steps(track, group, ahead, before)
+                self._add_steps(track, group, self._place(track.grid, group), before)
+
+    def _place(self, grid: Grid, group: list[int]) -> int | None:
+        time, stamp = self._times[group[0]], self._events.stamps[group[0]]
+        if self._empty.issuperset(group):
+            return grid.place_empty(time, self._method.window, self.incidents, stamp)
+        return grid.place(time, self._method.window, self.incidents, stamp, self._settings.hold)
 
     def _add_steps(self, track: Track, group: list[int], ahead: int | None, before: float) -> None:
         events, schedule = self._events, self._schedules[-1]
         if ahead is None:
             self._reject(group, Reason.TOO_LATE, "the sample is older than its series' window")
             return
-        stamp = events.stamps[group[0]]
+        stamp, local = events.stamps[group[0]], self._local[group[0]]
         if ahead > 1:
             self.incidents["filled"] += (ahead - 1) * len(track.names)
+            offset = local - self._times[group[0]]
             for time in track.grid.times_between(before, ahead - 1):
-                rows = schedule.add(track, [ABSENT] * len(track.channels))
+                rows = schedule.add(track, [ABSENT] * len(track.channels), time + offset)
                 schedule.fills.update(dict.fromkeys(rows, stamp_like(stamp, time)))
         timed = not math.isnan(self._times[group[0]])
         if len(track.channels) > 1:
             sent = {events.channels[position]: position for position in group}
             group = [sent.get(channel, ABSENT) for channel in track.channels]
-        rows = schedule.add(track, group, NEW if ahead > 0 else -ahead)
+        rows = schedule.add(track, group, local, NEW if ahead > 0 else -ahead)
         if horizon := self._settings.horizon:
             times = track.times_ahead(stamp, timed, horizon)
             schedule.forecasts.update(dict.fromkeys(rows, times))

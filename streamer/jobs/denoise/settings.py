@@ -35,6 +35,14 @@ class DenoiseSettings:
     half_life: float | None = option(
         None, "Samples after which a sample counts half as much.", minimum=1
     )
+    sensitivity: float = option(1.0, "Above 1 for more alerts, below 1 for fewer.")
+    min: float | None = option(None, "The lowest that estimates, bands and forecasts can be.")
+    max: float | None = option(None, "The highest that estimates, bands and forecasts can be.")
+    missing: tuple[str, ...] = option(
+        (), "A value that means missing, such as -999 or ERR. Repeat it for several."
+    )
+    wrap: float | None = option(None, "The values are angles, with this full turn, such as 360.")
+    hold: bool = option(False, "The sensor reports on change, so silence means the last value.")
     joint: bool = option(False, "Model the channels of a key together (at most 64).")
     method: str = option("pmap", "The solver.", choices=SERIES_METHODS)
     batch: bool = option(False, "Fit the whole input at once instead of as a stream.")

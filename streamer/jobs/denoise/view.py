@@ -53,10 +53,12 @@ def view_of(track: Track, channel: int, horizon: int) -> SeriesView:
 
 
 def describe(track: Track, channel: int) -> str:
-    """Return a line with the step, the rank and the three strongest oscillations."""
+    """Return a line with the step, the rank, the seasons and the three strongest oscillations."""
     step = track.grid.step
     parts = [f"step {_length(step)}"] if step else []
     parts.append(f"rank {track.model.rank}")
+    if seasons := getattr(track.model, "seasons", ()):
+        parts.append(f"{' and '.join(seasons)} season" + "s" * (len(seasons) > 1))
     window = len(track.model.history().values)
     waves = [
         f"period {_length(each.period * step) if step else f'{each.period:.4g} samples'} "

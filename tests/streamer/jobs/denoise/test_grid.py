@@ -69,3 +69,38 @@ def test_calendar_months_are_evenly_spaced():
     months = np.arange("2000-01", "2010-01", dtype="datetime64[M]")
     moves, incidents, _ = placed(months.astype("datetime64[s]").astype(float))
     assert (set(moves), incidents["gap"]) == ({1}, 0)
+
+
+def placed_rows(times, empty):
+    """Like `placed`, where the times in `empty` are of rows without a value."""
+    grid, incidents = Grid(), Counter()
+    moves = [(grid.place_empty if t in empty else grid.place)(t, 100, incidents) for t in times]
+    return moves, incidents, grid
+
+
+@pytest.mark.parametrize(
+    "presses",
+    [[7], [7, 9, 10, 15], range(6001, 6030), [6100, 6300, 6301], [24_003, 31_234, 31_240]],
+    ids=["after the start", "several", "evenly spaced", "between readings", "after the end"],
+)
+def test_rows_without_a_value_neither_set_the_step_nor_open_a_gap(presses):
+    times = sorted([*range(0, 24_001, 600), *presses])
+    moves, incidents, grid = placed_rows(times, set(presses))
+    assert (grid.step, max(moves)) == (600, 1)
+    assert {move for time, move in zip(times, moves, strict=True) if time % 600 == 0} == {1}
+    assert incidents.keys() <= {"no_reading"}
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.95])
+def test_evenly_spaced_rows_keep_their_slots_however_few_have_a_value(share):
+    random = np.random.default_rng(0)
+    times = 60 * np.arange(1000) + random.uniform(-1, 1, 1000)
+    moves, _, grid = placed_rows(times.tolist(), set(times[random.random(1000) < share]))
+    assert set(moves) == {1}
+    assert grid.step == pytest.approx(60, rel=0.02)
+
+
+def test_failed_readings_after_a_gap_keep_their_slots():
+    assert placed_rows([0, 10, 20, 30, 60, 70, 80], {60, 70})[0] == [1, 1, 1, 1, 3, 1, 1]
+    times = [0, 10, 20, 30, 5003, 5013, 5023, 5033]
+    assert placed_rows(times, {5003, 5013, 5023})[0][4:] == [0, 1, 1, 1]
