@@ -21,6 +21,7 @@ from streamer.formats.catalog import FOR_FILES, FORMATS, REFUSED_MAGIC, listing_
 from streamer.formats.fields import checks, inference
 from streamer.formats.fields.cells import CellParser
 from streamer.formats.fields.columns import Columns, Row, describe
+from streamer.formats.fields.labels import label_column
 from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.messages.records import RecordParser
@@ -94,6 +95,10 @@ class Reader(Generic[Batch]):
         rows, head = self._choose_columns(records, settings)
         columns = self._columns
         cells = [row.cells for _, row in head if columns and row.columns.heading == columns.heading]
+        if columns and settings.label_column is None and (name := label_column(columns, cells)):
+            settings = replace(settings, label_column=name)
+            rows, head = self._choose_columns(records, settings)
+            columns = self._columns
         if columns and self._kind is not Samples:
             if (checked := self._checked_for_entries(columns, cells, head)) != settings:
                 rows, head = self._choose_columns(records, checked)

@@ -71,6 +71,8 @@ class FormatSettings:
     )
     missing: tuple[str, ...] = ()
     """Further words for a missing value. The job's `--missing` gives them."""
+    label_column: str | None = NO_COLUMN
+    """Marks known incidents; None to find it by name. Only an evaluation reads one."""
 
     def named_columns(self) -> list[str]:
         """Return every column that an option names."""
@@ -81,6 +83,7 @@ class FormatSettings:
             *single,
             self.model_column,
             self.event_column,
+            self.label_column,
         )
         return [name for name in options if name and name not in (NO_COLUMN, KAFKA_TIME)]
 

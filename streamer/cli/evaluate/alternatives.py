@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Numbers = NDArray[np.float64]
 Whole = NDArray[np.intp]
 
+OURS = "lowrank"
 TREND_HALF_LIFE = 2000  # entries
 _PRIOR = 3  # imagined entries at the overall mean, without which a mean of one value is wild
 

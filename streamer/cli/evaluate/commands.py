@@ -1,47 +1,49 @@
 """The subcommands. Each imports what it needs when it runs."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from streamer.cli.evaluate.settings import EvaluateEntriesSettings, EvaluateSeriesSettings
 from streamer.cli.flags import with_flags
 from streamer.cli.logs import configure_logs
 from streamer.cli.settings import LogSettings
 from streamer.cli.values import build
 from streamer.formats.settings import FormatSettings
 from streamer.jobs.complete.settings import CompleteSettings
-from streamer.options import option
+from streamer.jobs.denoise.settings import DenoiseSettings
 
 evaluate_app = typer.Typer(
     no_args_is_help=True, help="Replay your own data, and compare with simple alternatives."
 )
 
 
-@dataclass(frozen=True)
-class EvaluateSettings:
-    plot: Path | None = option(None, "Draw the comparison in this PNG file.")
-    questions: int = option(5000, "The most lists to ask for and score.", minimum=1)
+File = Annotated[str, typer.Argument(metavar="FILE", help="A path, or -.", show_default=False)]
 
 
-_SECTIONS = {
-    "Evaluating": EvaluateSettings,
-    "Model": CompleteSettings,
-    "Formats": FormatSettings,
-    "Messages": LogSettings,
-}
+def _sections(own: type, model: type) -> dict[str, type]:
+    return {"Evaluating": own, "Model": model, "Formats": FormatSettings, "Messages": LogSettings}
 
 
 @evaluate_app.command()
-@with_flags(_SECTIONS, "complete")
-def complete(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A path, or -.", show_default=False)],
-    **given: Any,
-) -> None:
+@with_flags(_sections(EvaluateSeriesSettings, DenoiseSettings), "denoise")
+def denoise(file: File, **given: Any) -> None:
+    """Score predictions, forecasts and alerts on a file of samples. Nothing is saved."""
+    configure_logs(build(LogSettings, given))
+    settings = build(EvaluateSeriesSettings, given)
+    model = build(DenoiseSettings, given, "denoise")
+    formats = build(FormatSettings, given, "denoise")
+    from streamer.cli.evaluate.series_report import evaluate_samples
+
+    evaluate_samples(file, model, formats, settings)
+
+
+@evaluate_app.command()
+@with_flags(_sections(EvaluateEntriesSettings, CompleteSettings), "complete")
+def complete(file: File, **given: Any) -> None:
     """Score lists and predicted values on a file of entries. Nothing is saved."""
     configure_logs(build(LogSettings, given))
-    settings = build(EvaluateSettings, given)
+    settings = build(EvaluateEntriesSettings, given)
     model = build(CompleteSettings, given, "complete")
     formats = build(FormatSettings, given, "complete")
     from streamer.cli.evaluate.report import evaluate_entries

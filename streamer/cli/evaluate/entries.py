@@ -9,14 +9,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from streamer.cli.evaluate.alternatives import Counts, Numbers, Whole, running_means
+from streamer.cli.evaluate.alternatives import OURS, Counts, Numbers, Whole, running_means
 from streamer.events import Entries, Op, Rejection
 from streamer.jobs.complete.event_types import EventTypes
 from streamer.jobs.complete.job import CompleteJob
 from streamer.jobs.complete.settings import CompleteSettings, new_config
 from streamer.results import EntryResult
 
-OURS = "lowrank"
 _UNSCORED_SHARE = 5  # one in so many
 _LARGEST_BATCH = 20_000
 

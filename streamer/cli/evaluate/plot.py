@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
-from streamer.cli.evaluate.alternatives import Numbers, Whole
-from streamer.cli.evaluate.entries import OURS, Evaluation
+from streamer.cli.evaluate.alternatives import OURS, Numbers, Whole
+from streamer.cli.evaluate.entries import Evaluation
 from streamer.quoting import printable
 
 _COLOURS = ("#777777", "#e8820c", "#2a9d55")

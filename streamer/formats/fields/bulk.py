@@ -43,7 +43,7 @@ def bulk_events(
     sent_ms: Sequence[int | None] = (),
 ) -> Any:
     """Return the batch, or None. `keys` and `sent_ms` are the Kafka keys and time stamps."""
-    if columns.op or len(columns.time) > 1 or len(columns.key) > 1:
+    if columns.op or columns.labels or len(columns.time) > 1 or len(columns.key) > 1:
         return None
     count = len(origins)
     try:

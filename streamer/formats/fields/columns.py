@@ -53,6 +53,7 @@ class Columns:
     liked: tuple[int, ...] = ()
     tags: tuple[int, ...] = ()
     hidden: tuple[int, ...] = ()
+    labels: tuple[int, ...] = ()
     dated: bool = False
     """Whether the name of the time column says that it holds dates."""
     evidence: tuple[tuple[int, Content], ...] = ()
@@ -60,7 +61,7 @@ class Columns:
 
     def unused(self) -> list[int]:
         used = {*self.key, *self.time, *self.values, *self.weight, *self.row, *self.col, *self.op}
-        used |= {*self.event, *self.liked, *self.tags, *self.hidden}
+        used |= {*self.event, *self.liked, *self.tags, *self.hidden, *self.labels}
         return [at for at in range(len(self.heading.names)) if at not in used]
 
     def says_interest(self) -> bool:
@@ -163,6 +164,7 @@ def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
     key = search.given(settings.key_column, "--key-column", required=not heading.keyed)
     time = search.given([settings.time_column], "--time-column")
     weight = search.given([settings.weight_column], "--weight-column", required=heading.numbered)
+    labels = search.given([settings.label_column], "--label-column", required=heading.numbered)
     several = len(settings.value_column) > 1
     values = search.given(settings.value_column, "--value-column", heading.numbered or not several)
     fields: tuple[int, ...] = ()
@@ -192,7 +194,8 @@ def _of_samples(search: _Search, settings: FormatSettings) -> Columns:
         detail = f"{len(values):,} channels are more than the limit of {MAX_CHANNELS:,}"
         raise BadRecord(Reason.TOO_LARGE, detail)
     channels = tuple(_channel(search, at) for at in values) if several else ("",)
-    return Columns(heading, key, time, values, channels, weight, dated=_is_dated(search, time))
+    dated = _is_dated(search, time)
+    return Columns(heading, key, time, values, channels, weight, labels=labels, dated=dated)
 
 
 def _weight(search: _Search) -> tuple[int, ...]:
@@ -374,6 +377,7 @@ def describe(columns: Columns, is_series: bool) -> str:
         "value": labels(columns.values) or "none, so entries are clicks",
         "event": labels((*columns.event, *columns.liked)),
         "weight": labels(columns.weight),
+        "labels": labels(columns.labels),
         "op": labels(columns.op),
         "description": labels((*columns.tags, *columns.hidden)),
         "not used": labels(unused),

@@ -36,6 +36,10 @@ KEY_PARTS = (
 KEY_GROUPS = _with_ids("country region city store shop branch building room zone product sku")
 """These are joined likewise, if a record has no name from `KEY` or `KEY_PARTS`."""
 SAMPLE_VALUE = _words("value val reading metricvalue sensorvalue obsvalue wert valor valeur")
+LABEL = _words(
+    "label labels anomaly isanomaly anomalous isanomalous anomalylabel outlier isoutlier incident "
+    "isincident fault groundtruth"
+)
 NOT_MEASURED = _words(
     "id index idx unnamed0 no nr row rownumber seq sequence offset partition version "
     "note notes comment comments description unit units error message"

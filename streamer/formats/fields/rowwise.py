@@ -10,6 +10,7 @@ from streamer.events import DEFAULT_KEY, MAX_PARTS, Batch, Decoded, Op, Reason, 
 from streamer.formats.fields.cells import CellParser, complex_parts, read_id
 from streamer.formats.fields.columns import Columns, Row
 from streamer.formats.fields.entries import read_description, read_feedback, read_op
+from streamer.formats.fields.labels import LABEL_CHANNEL, read_label
 from streamer.formats.fields.names import folded
 from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
 
@@ -91,6 +92,9 @@ class BatchBuilder(Generic[Batch]):
             if given < 0:
                 raise BadRecord(Reason.BAD_VALUE, f"the weight {given:g} is negative")
             weight = 1.0 if math.isnan(given) else given
+        for at in columns.labels:
+            label = read_label(cells[at])
+            self._events.append((origin, key, time, LABEL_CHANNEL, stamp, label, math.nan, 0.0))
         problem = None
         for at, channel in zip(columns.values, columns.channels, strict=True):
             try:
