@@ -5,6 +5,7 @@ A job uses this module alone. The solvers on a sliding window offer the same `Me
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -68,11 +69,12 @@ class Pmap:
     """Runs `SeriesDenoiser`s. A bad setting raises a `ValueError` that starts with its name."""
 
     takes_complex = True
-    restore = staticmethod(SeriesDenoiser.restore)
 
     def __init__(self, threads: int = 1, sensor: Sensor | None = None, **settings: Any) -> None:
-        self._sensor = sensor or Sensor()
-        self._new: Callable[[], SeriesDenoiser] = partial(SeriesDenoiser, **settings)
+        self._sensor = asdict(sensor or Sensor())
+        self._new: Callable[[], SeriesDenoiser] = partial(
+            SeriesDenoiser, **settings, **self._sensor
+        )
         self.window = self._new().window
         self._threads = (ThreadPoolExecutor(threads, "denoise"), threads) if threads > 1 else None
 
@@ -81,6 +83,9 @@ class Pmap:
         denoiser._allocate((channels,) if channels > 1 else (), is_complex)
         return denoiser
 
+    def restore(self, snapshot: bytes) -> SeriesDenoiser:
+        return SeriesDenoiser.restore(snapshot, **self._sensor)
+
     def run(self, steps: Steps, horizon: int) -> Outputs:
         threads = self._threads if len(steps.owners) >= _LEAST_FOR_THREADS else None
-        return advance([model._storage for model in steps.models], *steps[1:5], horizon, threads)
+        return advance([model._storage for model in steps.models], *steps[1:], horizon, threads)

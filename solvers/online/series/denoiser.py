@@ -2,6 +2,7 @@
 
 import math
 import operator
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -12,14 +13,17 @@ from solvers.online.series.kernels import NEW
 from solvers.online.series.migration import from_version_1
 from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window
 from solvers.online.series.pmap.refit import SPARE
+from solvers.online.series.settings import Sensor
 from solvers.online.series.storage import Storage, advance
 from solvers.online.series.types import Array
 from solvers.snapshot import pack, refuse_unknown, unpack
 
-DEFAULT_WINDOW = 512  # holds a week of half hours, in 45 kB
+DEFAULT_WINDOW = 512  # holds a week of half hours, and takes most of a series' 63 kB
 
+_CLEAR_SHARE = 0.4  # of a profile that comes true; chance gives less
 _KIND = "series denoiser"
 _SETTINGS = ("window", "lag", "rank", "delay", "half_life")
+_CHANGEABLE = ("step", *Sensor.__dataclass_fields__)
 
 
 class SeriesDenoiser:
@@ -37,6 +41,12 @@ class SeriesDenoiser:
         rank: 2 per real oscillation, 1 per complex one; chosen from the data by default.
         delay: How many later samples the `delayed` estimates use.
         half_life: Samples after which a sample counts half as much.
+        step: Seconds between samples. Daily and weekly seasons need it.
+        sensitivity: Multiplies `anomaly`: above 1 for more alerts, below for fewer.
+        minimum, maximum: Bounds of estimates, bands, baselines and forecasts.
+        missing: Values that mean missing.
+        wrap: A full turn, such as 360, if the values are angles.
+        hold: Whether a missing value means that the last one still holds.
 
     The first call of `update` fixes the number of channels, and whether they are complex.
 
@@ -56,7 +66,18 @@ class SeriesDenoiser:
     _most_chosen_rank = 14  # six oscillations and a trend; a season covers more harmonics
     _refits_per_window = 32  # refitting at every sample gains little, at many times the cost
 
-    __slots__ = ("_complex", "_rank", "_shape", "_storage", "delay", "half_life", "lag", "window")
+    __slots__ = (
+        "_complex",
+        "_rank",
+        "_sensor",
+        "_shape",
+        "_storage",
+        "delay",
+        "half_life",
+        "lag",
+        "step",
+        "window",
+    )
 
     def __init__(
         self,
@@ -66,6 +87,13 @@ class SeriesDenoiser:
         *,
         delay: int = 0,
         half_life: float | None = None,
+        step: float | None = None,
+        sensitivity: float = 1.0,
+        minimum: float | None = None,
+        maximum: float | None = None,
+        missing: ArrayLike = (),
+        wrap: float | None = None,
+        hold: bool = False,
     ) -> None:
         if window is None:
             window = max(DEFAULT_WINDOW, 2 * (lag or 0), 8 * (rank or 0), delay + 1)
@@ -77,7 +105,10 @@ class SeriesDenoiser:
         self.delay = _within("delay", delay, 0, window - 1)
         if half_life is not None and not half_life >= 1:
             raise ValueError(f"half_life must be at least 1 sample, not {half_life}")
-        self.half_life = half_life
+        if step is not None and not 0 < step < math.inf:
+            raise ValueError(f"step must be a positive number of seconds, not {step}")
+        self.half_life, self.step = half_life, step
+        self._sensor = Sensor(sensitivity, minimum, maximum, tuple(np.ravel(missing)), wrap, hold)
         self._shape: tuple[int, ...] = ()
         self._complex = False
         self._storage: Storage | None = None
@@ -89,11 +120,24 @@ class SeriesDenoiser:
             return self._rank or 0
         return math.ceil(int(self._storage.head["rank"]) / (2 if self._complex else 1))
 
-    def update(self, values: ArrayLike, weights: ArrayLike | None = None) -> Denoised:
+    @property
+    def seasons(self) -> tuple[str, ...]:
+        """Which of "daily" and "weekly" the baseline of some channel follows."""
+        if self._storage is None:
+            return ()
+        per_day, field = self._storage.field("calendars.per_day"), self._storage.field
+        daily = (field("calendars.daily_share") > _CLEAR_SHARE) & (per_day > 1)
+        found = {"daily": daily, "weekly": field("calendars.weekly_share") > _CLEAR_SHARE}
+        return tuple(name for name, channels in found.items() if channels.any())
+
+    def update(
+        self, values: ArrayLike, weights: ArrayLike | None = None, times: ArrayLike | None = None
+    ) -> Denoised:
         """Learn the next samples: shape (n,), or (n, channels) to model channels jointly.
 
         NaN, or a weight of 0, is missing. A weight is inversely proportional to the variance of
-        its sample's noise; there is one per sample or one per value.
+        its sample's noise; there is one per sample or one per value. `times`, in seconds or
+        as `datetime64`, keep the seasons in place across samples that were left out.
         """
         values = np.atleast_1d(values)
         if isinstance(values, np.ma.MaskedArray):
@@ -101,8 +145,9 @@ class SeriesDenoiser:
         if not len(values):
             none = np.empty(values.shape)
             return Denoised(none, none, none, none, none, none > 0, none, none, none, none > 0)
+        seconds = None if times is None else self._to_seconds(times, len(values))
         reals, real_weights = self._to_real(values, weights)
-        out = self._take_steps(NEW, reals, real_weights)
+        out = self._take_steps(NEW, reals, real_weights, seconds)
         estimate, predicted, lower, upper, score, outlier, delayed, baseline, anomaly, alert = map(
             self._from_real, out[:10]
         )
@@ -153,22 +198,29 @@ class SeriesDenoiser:
     def snapshot(self) -> bytes:
         """Return the settings and all learnt state."""
         settings = {name: getattr(self, name) for name in _SETTINGS} | {"rank": self._rank}
+        settings |= {"step": self.step} | asdict(self._sensor)
         fields = {"settings": settings, "shape": self._shape, "complex": self._complex}
         if self._storage:
             fields |= {"schema": self._storage.map.schema, "state": self._storage.memory}
         return pack(_KIND, fields, version=2)
 
     @classmethod
-    def restore(cls, snapshot: bytes) -> Self:
-        """Return a denoiser that goes on exactly as the one that wrote `snapshot` would have."""
+    def restore(cls, snapshot: bytes, **changes: Any) -> Self:
+        """Return a denoiser that goes on exactly as the one that wrote `snapshot` would have.
+
+        `changes` may give new values to `step` and to the settings that follow it.
+        """
+        if fixed := changes.keys() - _CHANGEABLE:
+            raise ValueError(f"{min(fixed)} cannot change; only {', '.join(_CHANGEABLE)} can")
         fields = unpack(_KIND, snapshot)
         if "layout" in fields:
             fields = from_version_1(fields)
-        refuse_unknown(fields["settings"], _SETTINGS)
-        denoiser = cls(**fields["settings"])
+        refuse_unknown(fields["settings"], _SETTINGS + _CHANGEABLE)
+        denoiser = cls(**fields["settings"] | changes)
         if "state" in fields:
             storage = denoiser._allocate(tuple(fields["shape"]), fields["complex"])
             storage.load(fields["schema"], fields["state"])
+            storage.adopt(denoiser._sensor)
         return denoiser
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -183,6 +235,7 @@ class SeriesDenoiser:
         decay = 1.0 if self.half_life is None else 0.5 ** (1 / self.half_life)
         sizes = parts * math.prod(shape), self.window, self._rows, hop, vectors
         self._storage = Storage(*sizes, fixed_rank=bool(self._rank), delay=self.delay, decay=decay)
+        self._storage.adopt(self._sensor)
         return self._storage
 
     @property
@@ -190,17 +243,44 @@ class SeriesDenoiser:
         # A tall trajectory matrix is the transpose of a wide one, which is cheaper.
         return min(self.lag, self.window - self.lag + 1)
 
-    def _take_steps(self, age: int, reals: Array, weights: Array) -> outputs.Outputs:
+    def _take_steps(
+        self, age: int, reals: Array, weights: Array, times: Array | None = None
+    ) -> outputs.Outputs:
         assert self._storage
-        owners, ages = np.zeros(len(reals), np.int64), np.full(len(reals), age)
-        return advance([self._storage], owners, ages, reals.ravel(), weights.ravel())
+        count = len(reals)
+        owners, ages = np.zeros(count, np.int64), np.full(count, age)
+        clock = (
+            np.full(count, np.nan) if times is None else times,
+            np.full(count, self.step or 0, float),
+        )
+        return advance([self._storage], owners, ages, reals.ravel(), weights.ravel(), *clock)
+
+    def _to_seconds(self, times: ArrayLike, count: int) -> Array:
+        if not self.step:
+            raise ValueError("times need a step: give SeriesDenoiser the seconds between samples")
+        given = np.atleast_1d(times)
+        if given.shape != (count,):
+            raise ValueError(f"{given.shape} times do not match {count} samples")
+        if given.dtype.kind == "M":
+            given = (given - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        seconds = given.astype(np.float64)
+        if not np.isfinite(seconds).all():
+            raise ValueError(f"the time of sample {np.argmin(np.isfinite(seconds))} is not finite")
+        return seconds
 
     def _to_real(self, values: NDArray[Any], weights: ArrayLike | None) -> tuple[Array, Array]:
         """Check samples, and return them and their weights with a column per real channel."""
         if values.dtype.kind in "mM":
             raise ValueError("values must be numbers, not times")
         is_complex = values.dtype.kind == "c"
+        codes = self._sensor.missing
+        coded = (
+            np.isin(values, np.array(codes, values.dtype if values.dtype == np.float32 else float))
+            if codes
+            else False
+        )
         values = values.astype(np.complex128 if is_complex or self._complex else np.float64)
+        values[coded] = np.nan
         if values.ndim > 2 or 0 in values.shape[1:]:
             raise ValueError(f"values must have shape (n,) or (n, channels), not {values.shape}")
         if np.isinf(values).any():

@@ -8,10 +8,10 @@ from typing import cast
 
 from solvers.fields import Fields, MemoryMap, array
 from solvers.jit.views import viewer
-from solvers.online.series import warmup, window
+from solvers.online.series import bounds, warmup, watching, window
 from solvers.online.series.noise import floor, outliers, regimes
 from solvers.online.series.pmap import refit
-from solvers.online.series.predictor import features, joint, regression, season
+from solvers.online.series.predictor import contest, features, joint, regression, season
 
 
 class Settings(Fields):
@@ -26,7 +26,7 @@ class Settings(Fields):
     decay = 0.0  # of a sample's weight per step
 
 
-class Head(Settings, window.Counters, refit.Progress):
+class Head(Settings, window.Counters, refit.Progress, bounds.Given, watching.Given, watching.Clock):
     """What the channels share."""
 
 
@@ -37,17 +37,21 @@ class Channel(
     regression.Regressions,
     season.Season,
     joint.Coupling,
+    contest.Contest,
     floor.Noise,
     regimes.ErrorVariance,
     outliers.Outliers,
+    bounds.Extremes,
+    watching.Scale,
 ):
     """Values are in the channel's own scale, unless a field says otherwise."""
 
     predictor = features.Predictor()
     predicted = 0.0  # the next value
+    edge = 0.0  # a shift that the baseline expects on top of that
 
 
-class State(window.Buffers, refit.Buffers, season.Buffers, joint.Buffers):
+class State(window.Buffers, refit.Buffers, season.Buffers, joint.Buffers, watching.Buffers):
     head = Head()
     channels = cast(list[Channel], array("channels", of=Channel()))
 

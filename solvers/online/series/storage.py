@@ -1,5 +1,6 @@
 """Owns the memory that kernels work on, and hands them many denoisers in one call."""
 
+import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from functools import lru_cache
@@ -9,9 +10,13 @@ import numpy as np
 
 from solvers.fields import Bytes, MemoryMap, declared, dtype_of
 from solvers.online.series import kernels
+from solvers.online.series.alerts import peaks
+from solvers.online.series.calendar import profiles
 from solvers.online.series.outputs import COLUMNS, Outputs
 from solvers.online.series.pmap.refit import SPARE
+from solvers.online.series.predictor import contest
 from solvers.online.series.predictor.features import FEATURES
+from solvers.online.series.settings import Sensor
 from solvers.online.series.state import Head, Settings, State
 from solvers.online.series.types import Array, Integers
 from solvers.snapshot import SnapshotError
@@ -46,7 +51,11 @@ class Storage:
         self.channels = channels
         # The most that any kernel needs, which is a refit's matrices or a forecast's history.
         self.working_space = (
-            side * (side + 2 * vectors + 8) + (channels + 3) * capacity + 4 * vectors
+            max(
+                side * (side + 2 * vectors + 8) + (channels + 3) * capacity + 4 * vectors,
+                profiles.WORKING_SPACE,
+            )
+            + 6 * contest.LENGTH
         )
         head = self.head
         for name, value in (sizes | {"hop": hop, "capacity": capacity} | others).items():
@@ -61,6 +70,15 @@ class Storage:
         """How many samples the window holds."""
         return int(min(self.head["held"], self.head["window"]))
 
+    def adopt(self, sensor: Sensor) -> None:
+        head = self.head
+        head["minimum"], head["maximum"] = sensor.bounds
+        head["sensitivity"], head["hold"] = sensor.sensitivity, sensor.hold
+        head["wrap"] = sensor.wrap or 0.0
+
+    def field(self, name: str) -> Any:
+        return self.map.view(self.memory, name)
+
     def load(self, schema: bytes, saved: Bytes) -> None:
         """Take over saved state. Kernels do not check bounds, so its counters are checked."""
         head = self.head
@@ -68,7 +86,7 @@ class Storage:
         self.map.load(self.memory, schema, saved)
         if settings != [head[name] for name in _SETTINGS]:
             raise SnapshotError("the denoiser's state does not match its settings")
-        periods = self.map.view(self.memory, "channels.period")
+        periods = self.field("channels.period")
         if not (
             0 <= head["since_refit"] < head["hop"]
             and 0 <= head["held"] <= min(head["count"], head["window"] + head["since_refit"])
@@ -76,8 +94,14 @@ class Storage:
             and 0 <= head["rows"] <= min(head["lag"], head["held"])
             and 0 <= head["rank"] <= head["vectors"] - (0 if head["fixed_rank"] else SPARE)
             and all(0 <= period < max(self.held, 1) for period in periods)
+            and all(0 <= left <= contest.LENGTH for left in self.field("channels.trial_left"))
+            and all(map(_calendar_fits, self._records("calendars")))
+            and all(0 <= blocks < peaks.BLOCKS for blocks in self.field("watches.blocks"))
         ):
             raise SnapshotError("the denoiser's counters are out of range")
+
+    def _records(self, name: str) -> Any:
+        return self.memory.view(self.map.dtype)[0][name]
 
     def forecast(self, horizon: int) -> Array:
         """Return the next values and their band, in shape (channels, 3, horizon)."""
@@ -94,12 +118,24 @@ class Storage:
         return out
 
 
+def _calendar_fits(calendar: Any) -> bool:
+    width, per_day, parts = calendar["width"], calendar["per_day"], calendar["parts"]
+    return not width or (
+        width in profiles.WIDTHS
+        and (per_day, parts) == profiles.counts.py_func(width)  # type: ignore[attr-defined]
+        and calendar["open_bin"] < 7 * per_day // parts
+        and math.isfinite(calendar["phase"])
+    )
+
+
 def advance(
     models: Sequence[Storage],
     owners: Integers,
     ages: Integers,
     values: Array,
     weights: Array,
+    times: Array,
+    spacings: Array,
     horizon: int = 0,
     threads: Threads | None = None,
 ) -> Outputs:
@@ -112,9 +148,10 @@ def advance(
     space = max(model.working_space for model in models) + 2 * horizon
 
     def run(shares: Iterable[Integers]) -> None:
-        arrays = (addresses, ages, starts, values, weights, out, forecasts, np.empty(space))
+        arrays = (addresses, ages, times, spacings, starts, values, weights, out, forecasts)
+        scratch = np.empty(space)
         for share in shares:
-            kernels.run_steps(share, *arrays)
+            kernels.run_steps(share, *arrays, scratch)
 
     # Taking each model's steps together keeps its state in the cache.
     order = np.argsort(owners, kind="stable")

@@ -9,13 +9,15 @@ import math
 import numpy as np
 
 from solvers.jit import subroutine
-from solvers.online.series import warmup, window
-from solvers.online.series.bounds import set_band
+from solvers.online.series import bounds, warmup, watching, window
+from solvers.online.series.calendar.baseline import moment_at
 from solvers.online.series.dense import fill
 from solvers.online.series.noise import floor, outliers, regimes
 from solvers.online.series.outputs import ESTIMATE, OUTLIER, PREDICTED, SCORE
 from solvers.online.series.pmap.refit import continue_fit, refit
 from solvers.online.series.predictor import features, joint, regression, season
+from solvers.online.series.predictor.edges import is_edge
+from solvers.online.series.predictor.forecast import hold_trial
 from solvers.online.series.state import NEW_CHANNEL, Channel, State
 from solvers.online.series.types import Array
 
@@ -36,7 +38,8 @@ def append(state: State, values: Array, weights: Array, out: Array, scratch: Arr
     if head.channels > 1:
         for index in range(head.channels):
             channel = state.channels[index]
-            error = _error(channel, values[index]) if weights[index] > 0 and channel.unit else 0.0
+            value, weight = _reading(state, index, values[index], weights[index])
+            error = _error(channel, value) if weight > 0 and channel.unit else 0.0
             deviation = math.sqrt(regimes.expected_variance(channel))
             limit = outliers.THRESHOLD * deviation * channel.inflation
             channel.error = error if abs(error) < limit else 0.0
@@ -60,20 +63,50 @@ def append(state: State, values: Array, weights: Array, out: Array, scratch: Arr
     for index in range(head.channels):
         if head.count % every == 0:
             regression.refresh(state.channels[index], every, head.decay, scratch)
+        _look_to(state, index, head.time + head.spacing)
         predict(state, index, scratch)
+        hold_trial(state, index, scratch)
+
+
+@subroutine
+def set_time(state: State, time: float, spacing: float, scratch: Array) -> None:
+    """Move the clock to the next sample, which is `spacing` later unless its `time` is known."""
+    head = state.head
+    time = head.time + spacing if math.isnan(time) else time
+    if abs(time - head.time - head.spacing) > spacing / 2:
+        for index in range(head.channels):
+            if state.calendars[index].width:
+                _look_to(state, index, time)
+                predict(state, index, scratch)
+    head.time, head.spacing = time, spacing
+
+
+@subroutine
+def _look_to(state: State, index: int, time: float) -> None:
+    """Tell the predictor how far the baseline moves from the newest sample to `time`."""
+    calendar = state.calendars[index]
+    start, end = moment_at(calendar, state.head.time), moment_at(calendar, time)
+    channel = state.channels[index]
+    channel.predictor.baseline_step, channel.edge = (
+        watching.season_step(state, index, start, end),
+        0.0,
+    )
 
 
 @subroutine
 def predict(state: State, index: int, scratch: Array) -> None:
     """Make a channel's prediction of the next sample."""
     head, channel = state.head, state.channels[index]
-    fit, limits = state.fit[index, : head.held], window.limits(channel, 1.0)
+    fit = state.fit[index, : head.held]
+    limits = window.limits(channel, 1.0, channel.predictor.baseline_step)
     continued = continue_fit(state.recurrence, head.rows, fit, channel.centre)
     past = season.period_ago(state, index, head.held - 1)
     regression.mix(channel, scratch)
-    channel.predicted = features.predict(
-        channel.predictor, scratch, continued, fit[-1], past, limits
-    )
+    predictor = channel.predictor
+    channel.predicted = features.predict(predictor, scratch, continued, fit[-1], past, limits)
+    if is_edge(channel, predictor, channel.predicted):
+        channel.edge, predictor.baseline_step = predictor.baseline_step, 0.0
+        channel.predicted = features.predict(predictor, scratch, continued, fit[-1], past, limits)
 
 
 @subroutine
@@ -87,10 +120,25 @@ def _error(channel: Channel, value: float) -> float:
 
 
 @subroutine
+def _reading(state: State, index: int, value: float, weight: float) -> tuple[float, float]:
+    """Return a sample as the filter takes it: a held value for silence, an angle unwound."""
+    channel = state.channels[index]
+    if not channel.seen:
+        return value, weight
+    if weight <= 0 and state.head.hold:
+        value, weight = channel.last_value, channel.usual_weight
+    expected = channel.origin + channel.unit * (channel.predicted + outliers.believed(channel))
+    return bounds.nearest_turn(state.head, value, expected), weight
+
+
+@subroutine
 def _append_value(
-    state: State, index: int, value: float, weight: float, out: Array, scratch: Array
+    state: State, index: int, given: float, weight: float, out: Array, scratch: Array
 ) -> None:
-    channel, at = state.channels[index], state.head.held
+    head, channel, at = state.head, state.channels[index], state.head.held
+    bounds.recall_extremes(state, index)
+    was_sent = weight > 0
+    value, weight = _reading(state, index, given, weight)
     fill(out, np.nan)
     out[OUTLIER] = state.errors[index, at] = state.departures[index, at] = 0.0
     present = weight > 0
@@ -102,9 +150,14 @@ def _append_value(
     state.weights[index, at] = weight
     if channel.unit or warmup.take(state, index, value, out, scratch):
         _filter(state, index, value, weight, out, scratch)
+    state.origins[index, at], state.estimates[index, at] = channel.origin, out[ESTIMATE]
+    watching.watch(state, index, value, weight, out, scratch)
+    bounds.confine_prediction(head, channel, out)
+    if was_sent:
+        bounds.note(channel, given, channel.last_value)
     if present:
         outliers.note_resolution(channel, value)
-    state.origins[index, at], state.estimates[index, at] = channel.origin, out[ESTIMATE]
+    out[ESTIMATE] = bounds.confined(head, channel, out[ESTIMATE])
 
 
 @subroutine
@@ -113,10 +166,18 @@ def _filter(
 ) -> None:
     """Publish the prediction, weigh the value against it, and move the channel on."""
     head, channel, at = state.head, state.channels[index], state.head.held
+    if weight <= 0 and outliers.silence_confirms(channel):
+        _shift(channel, channel.last_value)
+        outliers.accept_run(state, index, True)
     variance, width = regimes.expected_variance(channel), channel.inflation * channel.band_width
-    believed = outliers.believed(channel)
+    believed = outliers.believed(channel) + channel.edge
+    if channel.edge and (weight <= 0 or _error(channel, value) / channel.edge > 0.5):
+        channel.origin, believed = (
+            channel.origin + channel.unit * channel.edge,
+            believed - channel.edge,
+        )
     out[PREDICTED] = channel.origin + channel.unit * (channel.predicted + believed)
-    set_band(out, channel.unit * math.sqrt(variance) * width)
+    bounds.set_band(out, channel.unit * math.sqrt(variance) * width)
     shared = 0.0
     if head.channels > 1:
         # After a channel's scale has leapt, the regression may be wrong by any factor.
@@ -127,7 +188,7 @@ def _filter(
     if weight > 0:
         error, added_noise = _error(channel, value), floor.noise_of(channel, weight) - channel.noise
         spread = math.sqrt(variance + max(added_noise, 0.0)) * width
-        set_band(out, channel.unit * spread)
+        bounds.set_band(out, channel.unit * spread)
         out[SCORE] = abs(error - believed) / spread
         state.errors[index, at] = min(max(error, -1e38), 1e38)
         verdict = outliers.judge(channel, error, spread, state.errors[index, : at + 1])
@@ -138,9 +199,8 @@ def _filter(
             return
         else:
             if verdict == outliers.LEVEL_SHIFT:
-                channel.origin = value - channel.unit * channel.predicted
+                _shift(channel, value)
                 error = shared = 0.0
-                channel.extra_variance += channel.base_variance
             if verdict == outliers.ORDINARY:
                 regimes.calibrate(channel, out[SCORE])
             else:
@@ -158,6 +218,13 @@ def _filter(
     state.fit[index, at] = features.advance(channel.predictor, value, estimate, residual, past)
     state.variances[index, at] = max(uncertainty, 0.0) / channel.noise
     out[ESTIMATE] = channel.origin + channel.unit * (estimate + outliers.believed(channel))
+
+
+@subroutine
+def _shift(channel: Channel, value: float) -> None:
+    """Move the origin, and the whole window with it, so that `value` is what was predicted."""
+    channel.origin = value - channel.unit * channel.predicted
+    channel.extra_variance += channel.base_variance
 
 
 @subroutine

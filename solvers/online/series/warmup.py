@@ -54,11 +54,30 @@ def take(state: State, index: int, value: float, out: Array, scratch: Array) -> 
 
 
 @subroutine
+def revise(state: State, index: int, at: int, is_new: bool, scratch: Array) -> None:
+    """Take account of a value that was filled in or changed at position `at` of the buffers."""
+    channel, first = state.channels[index], state.channels[index].first_values
+    channel.seen += is_new
+    if channel.seen > LENGTH or (channel.seen == LENGTH and not is_new):
+        return
+    place = int(channel.seen) - 1
+    for later in range(at + 1, state.head.held):
+        if state.weights[index, later] > 0:
+            first[place] = first[place - 1] if is_new else first[place]
+            place -= 1
+    first[place] = state.values[index, at]
+    channel.origin = first[int(channel.seen) - 1]
+    if channel.seen == LENGTH:
+        _choose_scale(state, index, scratch[:LENGTH])
+
+
+@subroutine
 def restart(state: State, index: int, value: float, out: Array, new: Any) -> None:
     """Start a channel again from `value`, as `new[0]`: its scale has changed beyond recovery."""
     channel, at = state.channels[index], state.head.held
-    weight = channel.usual_weight
+    weight, watched = channel.usual_weight, (channel.watch_origin, channel.watch_unit)
     state.channels[index] = new[0]
+    channel.watch_origin, channel.watch_unit = watched
     for i in range(at + 1):
         state.weights[index, i] = -abs(state.weights[index, i])
         state.fit[index, i] = state.variances[index, i] = state.errors[index, i] = 0.0

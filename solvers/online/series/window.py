@@ -85,8 +85,11 @@ def measure(state: State, index: int) -> None:
 
 
 @inlined
-def limits(channel: Channel, steps: float) -> tuple[float, float]:
-    """Return the bounds of a prediction `steps` ahead: the window's range, widened by its trend."""
+def limits(channel: Channel, steps: float, move: float) -> tuple[float, float]:
+    """Return the bounds of a prediction `steps` ahead.
+
+    They are the window's range, widened by its trend and by the baseline's `move` until then.
+    """
     span = channel.high - channel.low
     margin = _RANGE_MARGIN * span + _TREND_MARGIN * steps * abs(channel.slope)
-    return channel.low - margin, channel.high + margin
+    return channel.low - margin + min(move, 0.0), channel.high + margin + max(move, 0.0)

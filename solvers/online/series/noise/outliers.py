@@ -26,6 +26,9 @@ _COMMON, _RECENT = 0.07, 256  # so large a share of recent errors is heavy tails
 _LEAST_RECENT = 64  # so that two or three early spikes are not yet common
 _ALIKE, _MOST_ALIKE = 0.5, 4  # an earlier error within these ratios counts as the same kind
 _REPEATS = 3  # fewer at equal intervals would happen by chance
+_SILENCE = 8  # missing samples that confirm a jump; fewer are lost by chance
+_RETURN = 0.2  # of a shift: the most by which a return may miss the old level
+_SHIFT_REMEMBERED = 512  # samples
 
 
 class Outliers(Fields):
@@ -34,6 +37,10 @@ class Outliers(Fields):
     belief = 0.0  # the share of `run_error` that is published
     spikes = 0.0  # a fading count of the runs that ended as spikes
     changes = 0.0  # and of those that lasted
+    silence = 0  # missing samples since the last value
+    falls_silent = 0  # 1 once silence has confirmed a jump, until a shorter gap follows one
+    last_shift = 0.0  # the size of a level shift that may yet be undone
+    shifted_at = 0.0  # the count of values then
     last_value = 0.0  # as given, like the next
     least_step = 0.0  # between two values
     least_steps = 0.0  # how often that has come
@@ -45,6 +52,12 @@ def judge(channel: Channel, error: float, spread: float, errors: Singles) -> int
     score, gap = abs(error) / spread, abs(error - channel.run_error)
     agrees = channel.run > 0 and gap < abs(error)
     surprising = score > THRESHOLD and error * error > _NEGLIGIBLE * channel.power
+    if 0 < channel.silence < _SILENCE and channel.shifted_at == channel.seen - 1:
+        channel.falls_silent = 0
+    channel.silence = 0
+    if surprising and _is_return(channel, error, spread):
+        channel.run = channel.last_shift = 0.0
+        return LEVEL_SHIFT
     if not (agrees and score > _RUN_THRESHOLD) and (not surprising or _is_usual(channel, errors)):
         if channel.run > 0:
             channel.spikes = _RECORD_KEPT * channel.spikes + 1
@@ -57,9 +70,38 @@ def judge(channel: Channel, error: float, spread: float, errors: Singles) -> int
     patience = 2 if channel.spikes > _SPIKY_RATIO * channel.changes + _SPIKY_LEAD else 1
     if channel.run <= patience + (0 if agrees else 1):
         return HELD
+    shifted = steady and score > _SHIFT_THRESHOLD
+    _note_change(channel, shifted)
+    return LEVEL_SHIFT if shifted else SHOCK
+
+
+@subroutine
+def silence_confirms(channel: Channel) -> bool:
+    """Count a missing sample; say whether it shows a held outlier to be a level shift.
+
+    A sensor that reports on change has nothing more to say once it has jumped.
+    """
+    channel.silence += 1
+    if not channel.run or (channel.silence < _SILENCE and not channel.falls_silent):
+        return False
+    channel.run, channel.falls_silent = channel.run + 1, 1
+    _note_change(channel, True)
+    return True
+
+
+@subroutine
+def _note_change(channel: Channel, shifted: bool) -> None:
     channel.changes = _RECORD_KEPT * channel.changes + 1
     channel.spikes *= _RECORD_KEPT
-    return LEVEL_SHIFT if steady and score > _SHIFT_THRESHOLD else SHOCK
+    channel.last_shift, channel.shifted_at = channel.run_error if shifted else 0.0, channel.seen
+
+
+@subroutine
+def _is_return(channel: Channel, error: float, spread: float) -> bool:
+    """Say whether an error takes the channel back to where it was before a recent level shift."""
+    near = min(_STEADY_DEVIATIONS * spread + _STEADY_SHARE * abs(error), _RETURN * abs(error))
+    recent = channel.seen - channel.shifted_at < _SHIFT_REMEMBERED
+    return recent and abs(error + channel.last_shift) < near
 
 
 @subroutine

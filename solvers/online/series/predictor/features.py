@@ -43,6 +43,10 @@ SEASON_STEP = _feature("season step", ridge=1.5)  # a period can be found by cha
 SEASON_NEXT_STEP = _feature("season next step", ridge=1.5)
 SEASON_GAP = _feature("season gap", ridge=1.5)
 SHIFTED_SEASON_GAP = _feature("shifted season gap", ridge=1.5)
+BASELINE_STEP = _feature("baseline step", ridge=0.1)
+# How far the baseline has left its own averages: the share of it in the level's like features.
+_LEAD_RATES = np.array([0.4, 0.12, 0.03])
+BASELINE_LEADS = min(_feature(f"baseline {rate}", ridge=0.5) for rate in _LEAD_RATES.tolist())
 
 NAMES, RIDGES, RATES = tuple(_ridges), np.array(list(_ridges.values())), np.array(_rates)
 FEATURES, AVERAGES = len(NAMES), len(RATES)
@@ -58,6 +62,8 @@ class Predictor(Fields):
     averages = array(NAMES[:AVERAGES])
     shift = 0.0  # how far the estimates have lately run above those a period before them
     continued = 0.0  # the fit's next sample
+    baseline_step = 0.0  # to the next sample
+    baseline_leads = array(NAMES[BASELINE_LEADS:])
     features = array(NAMES)
 
 
@@ -71,6 +77,10 @@ def advance(
         source = predictor.level if j < RESIDUALS else residual if j < MISSES else miss
         averages[j] += RATES[j] * (source - averages[j])
     predictor.level = estimate
+    leads = predictor.baseline_leads
+    for j in range(len(leads)):
+        lead = (1 - _LEAD_RATES[j]) * leads[j] + predictor.baseline_step
+        leads[j] = lead if abs(lead) > 1e-100 else 0.0
     seasonal, before, _, _ = past
     if seasonal:
         predictor.shift += _SHIFT_RATE * (estimate - before - predictor.shift)
@@ -98,4 +108,7 @@ def predict(
     features[SEASON_NEXT_STEP] = after - then if seasonal else 0.0
     features[SEASON_GAP] = then - level if seasonal else 0.0
     features[SHIFTED_SEASON_GAP] = then + predictor.shift - level if seasonal else 0.0
+    features[BASELINE_STEP] = predictor.baseline_step
+    for j in range(len(_LEAD_RATES)):
+        features[BASELINE_LEADS + j] = predictor.baseline_leads[j]
     return min(max(level + dot(features, coefficients), low), high)

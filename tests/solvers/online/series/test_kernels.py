@@ -128,11 +128,13 @@ def test_the_coefficients_are_a_weighted_regression(random):
 def test_the_predictor_has_the_features_that_it_names(random):
     predictor, coefficients = NEW_CHANNEL.copy()[0]["predictor"], random.normal(size=FEATURES)
     estimates, residuals, continued, befores = random.normal(size=(4, 50))
-    for estimate, residual, next_fit, before in zip(
-        estimates, residuals, continued, befores, strict=True
+    baseline = np.r_[0, random.normal(size=50)]
+    for estimate, residual, next_fit, before, step in zip(
+        estimates, residuals, continued, befores, np.diff(baseline), strict=True
     ):
         past = True, before, 2.0, 5.0
         fitted = call(features.advance, predictor, estimate + residual, estimate, residual, past)
+        predictor["baseline_step"] = step
         predicted = call(
             features.predict, predictor, coefficients, next_fit, fitted, past, (-99.0, 99.0)
         )
@@ -151,6 +153,8 @@ def test_the_predictor_has_the_features_that_it_names(random):
         "season next step": 3,
         "season gap": 2 - level,
         "shifted season gap": 2 + average(estimates - befores, 0.15) - level,
+        "baseline step": baseline[-1] - baseline[-2],
+        **{f"baseline {r}": baseline[-2] - average(baseline[:-2], r) for r in (0.4, 0.12, 0.03)},
     }
     assert dict(zip(features.NAMES, predictor["features"], strict=True)) == pytest.approx(expected)
     assert predicted == pytest.approx(level + predictor["features"] @ coefficients)

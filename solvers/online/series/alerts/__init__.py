@@ -1,0 +1,1 @@
+"""Decides when a series is having an incident."""
