@@ -103,6 +103,7 @@ JOBS = {
     "delay": (DenoiseSettings(window=64, delay=5, horizon=3), untidy_samples()),
     "joint": (DenoiseSettings(window=64, joint=True), untidy_samples("abc")),
     "capped": (DenoiseSettings(window=64, max_series=2, expire="10m"), untidy_samples()),
+    "sensor": (DenoiseSettings(window=16, hold=True, wrap=2, missing=("25",)), untidy_samples()),
     "threads": (DenoiseSettings(window=64, threads=2), untidy_samples("ab")),
     **{
         method: (

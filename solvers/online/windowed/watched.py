@@ -25,7 +25,7 @@ class Watched:
 
     @property
     def seasons(self) -> tuple[str, ...]:
-        return tuple(getattr(self.watcher, "seasons", ()))
+        return tuple(self.watcher.seasons)
 
     def update(self, values: Values, weights: Array) -> object:
         self.watcher.update(values, weights)

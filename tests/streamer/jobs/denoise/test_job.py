@@ -47,6 +47,7 @@ def messy(seed, count=700):
         {"delay": 5, "expire": "100", "max_series": 14},
         {"joint": True, "delay": 3, "step": "1", "expire": "100"},
         {"threads": 3},
+        {"hold": True, "min": -1, "sensitivity": 3},
     ],
     ids=str,
 )
