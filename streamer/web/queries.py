@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from msgspec.structs import replace
 from pydantic import StringConstraints
 
 from streamer.errors import UserError
@@ -20,6 +21,7 @@ from streamer.quoting import quoted
 from streamer.results import EntryResult, SampleResult
 from streamer.web.answers import Problem, answer, described
 from streamer.web.directory import MAX_LIST, JobDirectory, JobName
+from streamer.web.latest import follow
 from streamer.web.recent import RecentEntries, RecentSamples
 
 if TYPE_CHECKING:
@@ -74,6 +76,7 @@ By = Annotated[
 
 def series_routes(directory: JobDirectory) -> APIRouter:
     recent = directory.observe("denoise", RecentSamples)
+    alerting = follow(directory.runners, MAX_LIST, only_alerting=True)
     routes = APIRouter(tags=["series"], responses=_NOT_HERE)
 
     @routes.get("/v1/series", responses={200: described(SeriesView)})
@@ -94,6 +97,12 @@ def series_routes(directory: JobDirectory) -> APIRouter:
     def recent_samples(key: SeriesName = DEFAULT_KEY, job: JobName = None) -> Response:
         """The last results of a series that this worker kept. Asking makes it keep them."""
         return answer(recent[directory.runner(job, "denoise").monitor.name].latest(key))
+
+    @routes.get("/v1/alerts", responses={200: described(list[SampleResult])})
+    def alerts(job: JobName = None) -> Response:
+        """The newest result of each series whose alert is on at this worker, by its start."""
+        current = alerting[directory.runner(job, "denoise").monitor.name].current()
+        return answer([replace(latest.newest, forecast=None) for latest, _ in current])
 
     return routes
 

@@ -1,8 +1,9 @@
-"""Draws the results of `lowrank denoise`: values, estimate, band, outliers and forecast."""
+"""Draws the results of `lowrank denoise`: values, estimate, band, baseline, alerts, forecast."""
 
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,13 +27,16 @@ MOST_POINTS = 50_000
 
 _CLOSE_UP = 150
 """A series several times longer than this gets a second panel for its end."""
-_BLUE, _GREY, _RED, _ORANGE = "#1f5fa8", "#777777", "#d62728", "#e8820c"
+_COLUMNS = attrgetter(
+    "seconds", "value", "estimate", "lower", "upper", "outlier", "baseline", "anomaly", "alert"
+)
+_BLUE, _GREY, _RED, _ORANGE, _GREEN = "#1f5fa8", "#777777", "#d62728", "#e8820c", "#2a9d55"
 
 
 @dataclass
 class _Series:
     rows: deque[tuple[Number, ...]] = field(default_factory=lambda: deque(maxlen=MOST_POINTS))
-    """The seconds, value, estimate, lower, upper and outlier of each result."""
+    """The `_COLUMNS` of each result."""
     forecast: list[tuple[Number, ...]] = field(default_factory=list)
     count: int = 0
     is_dated: bool = False
@@ -54,10 +58,7 @@ class Plot:
                     self._left_out = True
                     continue
                 series = self._series[result.key] = _Series()
-            band = result.lower, result.upper
-            series.rows.append(
-                (result.seconds, result.value, result.estimate, *band, result.outlier)
-            )
+            series.rows.append(_COLUMNS(result))
             if result.forecast:
                 ahead = zip(result.seconds_ahead, result.forecast, strict=True)
                 series.forecast = [(time, p.value, p.lower, p.upper) for time, p in ahead]
@@ -85,8 +86,12 @@ class Plot:
                 axes.set_title(f"the last {close_up:,}", loc="left", fontsize=10)
                 _draw(axes, [column[-close_up:] for column in past], future)
         if self._series:
-            handles, labels = figure.axes[0].get_legend_handles_labels()
-            figure.legend(handles, labels, loc="outside lower center", ncols=6, frameon=False)
+            keys = {
+                label: handle
+                for axes in figure.axes
+                for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+            }
+            figure.legend(keys.values(), keys, loc="outside lower center", ncols=7, frameon=False)
         if self._left_out or not self._series:
             figure.suptitle(f"The first {MOST_SERIES} series" if self._series else "No results")
         return figure
@@ -128,13 +133,26 @@ def _real(number: Number) -> float:
     return math.nan if number is None else number.re if isinstance(number, Complex) else number
 
 
+def _alert_spans(
+    times: NDArray[Any], anomalies: NDArray[Any], alerts: NDArray[Any]
+) -> NDArray[Any]:
+    """Return the first and the last time of each alert."""
+    # A late or repeated sample has no anomaly, and its alert is not that of its own time.
+    judged = ~np.isnan(anomalies)
+    edges = np.flatnonzero(np.diff(alerts[judged], prepend=0, append=0)).reshape(-1, 2)
+    spans: NDArray[Any] = times[judged][edges - (0, 1)]
+    return spans
+
+
 def _draw(axes: "Axes", past: list[NDArray[Any]], future: list[NDArray[Any]]) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    times, values, estimates, lower, upper, outliers = past
+    times, values, estimates, lower, upper, outliers, baselines, anomalies, alerts = past
     size = 3.5 if len(times) <= 4 * _CLOSE_UP else 1.2
     axes.plot(times, values, ".", color=_GREY, markersize=size, label="value")
     axes.plot(times, estimates, color=_BLUE, linewidth=1, label="estimate")
+    if not np.isnan(baselines).all():
+        axes.plot(times, baselines, color=_GREEN, linewidth=1, zorder=1.9, label="baseline")
     flagged = outliers > 0
     axes.plot(times[flagged], values[flagged], "o", color=_RED, fillstyle="none", label="outlier")
     if len(future[0]):
@@ -144,6 +162,9 @@ def _draw(axes: "Axes", past: list[NDArray[Any]], future: list[NDArray[Any]]) ->
     low, high = axes.get_ylim()
     axes.fill_between(times, lower, upper, color=_BLUE, alpha=0.2, linewidth=0, label="95% band")
     axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    # The edge keeps a short alert in a long series from vanishing between two pixels.
+    for start, end in _alert_spans(times, anomalies, alerts):
+        axes.axvspan(start, end, color=_RED, alpha=0.18, linewidth=1, zorder=0, label="alert")
     if times.dtype.kind == "M":
         locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)

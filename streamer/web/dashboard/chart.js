@@ -22,10 +22,10 @@ function verticalRange(points) {
     const values = points.flatMap((point) => fields.map((field) => point[field])).filter(known);
     return [Math.min(...values), Math.max(...values)];
   };
-  const [least, most] = extent("value", "estimate", "forecast");
+  const [least, most] = extent("value", "estimate", "baseline", "forecast");
   if (!known(least)) return [0, 1];
   // The very wide band of a series that is warming up must not flatten the rest.
-  const [lowest, highest] = extent("value", "estimate", "forecast", "lower", "upper");
+  const [lowest, highest] = extent("value", "estimate", "baseline", "forecast", "lower", "upper");
   const room = (most - least) / 3;
   const [low, high] = [Math.max(lowest, least - room), Math.min(highest, most + room)];
   const isFlat = high - low <= Math.abs(high) * 1e-12;
@@ -53,11 +53,11 @@ function timeLabels(points, x, width) {
   });
 }
 
-/** A plot of points {time, tick, value, estimate, lower, upper, score, outlier, forecast, ahead}. */
+/** A plot of points, each with the fields of a result and {time, tick, forecast, ahead}. */
 export class Chart {
   #points = [];
   #pointer = null;
-  #plot = svg("svg", { height: HEIGHT, role: "img", "aria-label": "Values, estimate and forecast" });
+  #plot = svg("svg", { height: HEIGHT, role: "img", "aria-label": "Values, estimate, baseline, alerts and forecast" });
   #tip = html("div", { class: "tip", hidden: "" });
   element = html("div", { class: "chart" }, this.#plot, this.#tip);
 
@@ -94,8 +94,13 @@ export class Chart {
       );
     const dots = (name, passes) =>
       path(name, passes, (run) => placed(run, "value").map((dot) => trace([dot, dot])).join(""));
+    const shade = (run) => {
+      const [from, to] = [Math.max(left, x(run[0][0] - 0.5)), Math.min(right, x(run.at(-1)[0] + 0.5))];
+      return trace([[from, TOP], [to, TOP], [to, BOTTOM], [from, BOTTOM]]) + "Z";
+    };
 
     this.#plot.replaceChildren(
+      path("alert", (p) => p.alert, shade),
       ...levels.flatMap(([value, text]) => [
         svg("path", { class: "grid", d: trace([[left, y(value)], [right, y(value)]]) }),
         svg("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, text),
@@ -104,6 +109,7 @@ export class Chart {
       band("band", false),
       band("forecast-band", true),
       dots("value", (p) => known(p.value) && !p.outlier),
+      line("baseline"),
       line("estimate"),
       line("forecast"),
       dots("outlier", (p) => known(p.value) && p.outlier),
@@ -114,7 +120,7 @@ export class Chart {
 
   #describe(point, x, toTheLeft) {
     this.#plot.append(svg("path", { class: "cursor", d: trace([[x, TOP], [x, BOTTOM]]) }));
-    const lines = ["value", "estimate", "forecast", "lower", "upper", "score"]
+    const lines = ["value", "estimate", "baseline", "forecast", "lower", "upper", "score", "anomaly"]
       .filter((field) => known(point[field]))
       .map((field) => html("div", {}, html("span", {}, field), figure(point[field], 5)));
     this.#tip.replaceChildren(html("b", {}, point.time), ...lines);

@@ -32,6 +32,7 @@ export class JobRow {
       ...["rate", "lag", "error"].map(trend),
       total(job.records_in),
       total(job.models),
+      total(job.incidents.alert ?? 0),
       total(job.incidents.outlier ?? 0, { title: listed(job.incidents) }),
       total(rejected, rejected ? { class: "number warn", title: listed(job.rejected) } : {}),
     );

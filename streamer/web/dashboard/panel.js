@@ -51,6 +51,14 @@ export class Panel {
     }
   }
 
+  /** Shows a model, whether or not the list has it. */
+  choose(name) {
+    if (!name.includes(this.#filter.value)) this.#filter.value = "";
+    if (![...this.#choice.options].some(({ value }) => value === name)) this.#choice.add(new Option(name, name));
+    this.#choice.value = name;
+    this.refresh(true);
+  }
+
   async #list() {
     const contains = this.#filter.value;
     const { names, total } = await get("names", { job: this.job, contains, n: LISTED });

@@ -2,16 +2,19 @@
 
 import { get } from "./api.js";
 import { Chart } from "./chart.js";
-import { figure, html, svg } from "./dom.js";
+import { count, figure, html, svg } from "./dom.js";
 import { Panel } from "./panel.js";
 
 const SHOWN = 300;
 const HORIZON = 48;
+const NAMED_ALERTS = 8;
 const DAY = 86_400;
 const LEGEND = [
   ["value", "Value", "M8,6h0"],
   ["estimate", "Estimate", "M1,6h14"],
   ["band", "95% band", "M0,1h16v10h-16z"],
+  ["baseline", "Baseline", "M1,6h14"],
+  ["alert", "Alert", "M0,1h16v10h-16z"],
   ["outlier", "Outlier", "M8,6h0"],
   ["forecast", "Forecast", "M1,6h14"],
 ];
@@ -68,6 +71,8 @@ function facts(view) {
 
 export class SeriesPanel extends Panel {
   #chart = new Chart();
+  #alerts = html("p", { class: "alerts", role: "status" });
+  #shownAlerts = "";
   #facts = html("p", { class: "note" });
 
   constructor(job) {
@@ -75,15 +80,16 @@ export class SeriesPanel extends Panel {
     const keys = LEGEND.map(([name, text, d]) =>
       html("span", {}, svg("svg", { width: 16, height: 11 }, svg("path", { class: name, d })), text),
     );
-    this.body.append(this.#chart.element, html("div", { class: "legend" }, ...keys), this.#facts);
+    this.body.append(this.#chart.element, html("div", { class: "legend" }, ...keys), this.#facts, this.#alerts);
   }
 
   async load(key) {
+    const alerts = await get("alerts", { job: this.job });
     const results = await get("series/recent", { job: this.job, key });
-    return [await get("series", { job: this.job, key, horizon: HORIZON }), results];
+    return [await get("series", { job: this.job, key, horizon: HORIZON }), results, alerts];
   }
 
-  show([view, results]) {
+  show([view, results, alerts]) {
     const past = history(view, results).slice(-SHOWN);
     const ahead = view.forecast
       .slice(0, Math.ceil(past.length / 4))
@@ -96,5 +102,17 @@ export class SeriesPanel extends Panel {
       })),
     );
     this.#facts.textContent = facts(view);
+    this.#listAlerts(alerts.map(({ key }) => key).reverse());
+  }
+
+  #listAlerts(keys) {
+    if (JSON.stringify(keys) === this.#shownAlerts) return; // a new button would lose a click
+    this.#shownAlerts = JSON.stringify(keys);
+    const named = keys.slice(0, NAMED_ALERTS);
+    this.#alerts.replaceChildren(
+      html("span", { class: `state ${keys.length ? "bad" : "good"}` }, keys.length ? "Alerting" : "No alert is on"),
+      ...named.map((key) => html("button", { type: "button", title: key, click: () => this.choose(key) }, key)),
+      keys.length > named.length ? `and ${count(keys.length - named.length)} more` : "",
+    );
   }
 }

@@ -8,6 +8,7 @@ import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamer.cli.assembly import assemble, build_spec
+from streamer.jobs.job import Outcome
 from streamer.monitor import Metrics
 from streamer.web.server import serve
 from streamer.web.settings import WebSettings
@@ -30,6 +31,10 @@ class Service(httpx.Client):
         assert response.status_code == 200, response.text
         return response.json()["results"]
 
+    def publish(self, results):
+        """Pass made-up results off as those of the first job."""
+        self.runners[0].monitor.published(Outcome(results), str)
+
     def metric(self, name, route="/metrics", **labels):
         """Return the sum of the samples of this name that have these labels."""
         families = text_string_to_metric_families(self.get(route).text)
@@ -44,13 +49,13 @@ class Service(httpx.Client):
 
 @contextmanager
 def serving(*jobs, token_file=None, **web):
-    """Serve jobs that take posted events, in this process. Each is a kind, or (kind, options)."""
+    """Serve jobs in this process. Each is a kind, or (kind, options); `input` may be one."""
     metrics, runners = Metrics(), []
     with ExitStack() as resources:
         threads = resources.enter_context(ThreadPoolExecutor(len(jobs)))
         for job in jobs:
             kind, options = (job, {}) if isinstance(job, str) else job
-            spec = build_spec(kind, None, {"output": os.devnull, **options})
+            spec = build_spec(kind, options.get("input"), {"output": os.devnull, **options})
             runners.append(runner := assemble(spec, metrics, resources)[0])
             resources.callback(threads.submit(runner.run).result)
             resources.callback(runner.stop)

@@ -31,7 +31,7 @@ def locked(tmp_path_factory):
 def test_every_data_route_refuses_a_request_without_the_token(locked, given):
     paths = locked.get("/openapi.json").json()["paths"]
     routes = [(method, path) for path in paths.keys() - OPEN for method in paths[path]]
-    assert len(routes) == 13
+    assert len(routes) == 14
     with httpx.Client(base_url=locked.url, trust_env=False) as stranger:
         for method, path in routes:
             response = stranger.request(method, path, headers=given and {"Authorization": given})

@@ -61,7 +61,9 @@ def test_a_series_is_plotted_and_follows_the_stream(visit):
         assert len(marks(page, "forecast")) == 48
 
         service.learn([{"key": "pump", "time": START + 200 * STEP, "value": 25}, {"value": "x"}])
-        expect(page.locator("#jobs td.number")).to_have_text(["202", "1", str(outliers + 1), "1"])
+        alerts = service.ask("jobs")[0]["incidents"].get("alert", 0)
+        counts = [202, 1, alerts, outliers + 1, 1]
+        expect(page.locator("#jobs td.number")).to_have_text(list(map(str, counts)))
         expect(page.locator(".chart path.outlier")).to_have_attribute(
             "d", re.compile(rf"^(M[^M]+){{{outliers + 1}}}$")
         )
@@ -71,6 +73,24 @@ def test_a_series_is_plotted_and_follows_the_stream(visit):
         expect(page.locator("td.lag")).to_have_text("0")
         page.locator(".chart").hover()
         expect(page.locator(".tip")).to_contain_text(re.compile(r"UTC.*estimate"))
+
+
+def test_an_alerting_series_is_listed_and_its_alert_is_shaded(visit):
+    faulty = samples(MARKUP, 700)
+    for record in faulty[600:620]:
+        record["value"] += 30
+    with serving("denoise") as service, visit(service) as page:
+        service.learn(samples("1 calm"))
+        expect(page.locator(".alerts")).to_have_text("No alert is on")
+        service.learn(faulty[:620])
+        expect(page.locator(".alerts button")).to_have_text([MARKUP])
+        assert not marks(page, "alert")
+        page.locator(".alerts button").click()
+        expect(page.locator("select")).to_have_value(MARKUP)
+        service.learn(faulty[620:])
+        expect(page.locator(".alerts")).to_have_text("No alert is on")
+        assert len(marks(page, "alert")) == 4
+        assert len(marks(page, "baseline")) == 300
 
 
 def test_a_rows_top_columns_and_the_picture_are_shown(visit):

@@ -121,13 +121,13 @@ def test_the_answers_fit_the_openapi_document(service):
     for path, operations in document["paths"].items():
         content = operations.get("get", {}).get("responses", {}).get("200", {}).get("content", {})
         if "application/json" in content:
-            job = "denoise" if "series" in path else "complete"
+            job = "denoise" if "series" in path or "alerts" in path else "complete"
             answer = service.ask(path.removeprefix("/v1/"), job=job, **more.get(path, question))
             schema = content["application/json"]["schema"]
             assert schema, path
             OAS31Validator(schema | {"components": document["components"]}).validate(answer)
             checked += 1
-    assert checked == 10
+    assert checked == 11
 
 
 def test_a_picture_has_the_pixels_that_never_arrived():

@@ -56,6 +56,19 @@ def test_values_outliers_band_and_the_last_forecast_are_drawn(tmp_path):
         assert image.format == "PNG"
 
 
+def test_the_baseline_is_drawn_and_each_alert_is_one_shaded_span():
+    results = [result(time, key=key) for key in ("calm", "k") for time in range(10)]
+    for made in results[10:]:
+        made.baseline, made.anomaly, made.alert = 5.0, 1.0, made.time in (2, 3, 4, 9)
+    figure = drawn([*results, result(3)])  # a late sample
+    calm, axes = figure.axes
+    assert "baseline" not in lines(calm)
+    assert np.nansum(lines(axes)["baseline"][1]) == 50
+    assert [(span.get_x(), span.get_width()) for span in axes.patches] == [(2, 2), (9, 0)]
+    keys = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert (keys.count("baseline"), keys.count("alert")) == (1, 1)
+
+
 @pytest.mark.parametrize(
     ("stamps", "expected"),
     [
