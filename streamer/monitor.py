@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 _LATENCY_BUCKETS = (1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30, 100)
 _ERROR_HALF_LIFE = 2000  # predictions
 _HIT_HALF_LIFE = 500  # samples
+_ALARMING = ("outlier", "alert")  # the kinds of incident that rules are written on
 _LISTS = ("ours", "popular")
 _REJECTIONS_IN_FULL = 100  # after so many, the log gets one a second
 
@@ -38,7 +39,7 @@ class Metrics:
         self.records_in = counter("records_in", "Input records read")
         self.records_out = counter("records_out", "Results published")
         self.rejected = counter("records_rejected", "Records rejected", "reason")
-        self.incidents = counter("incidents", "Outliers, late samples and the like", "kind")
+        self.incidents = counter("incidents", "Alerts, outliers, late samples and so on", "kind")
         self.scored = counter("predictions_scored", "Values that were predicted and then seen")
         self.squared_error = counter("prediction_squared_error", "Sum of (value - predicted)^2")
         self.list_entries = counter("list_entries", "Liked entries that sampled lists stand for")
@@ -78,6 +79,8 @@ class Monitor:
         self._recent_hits = Hits()
         self.models = 0
         self.measure_lag: Callable[[], int] = lambda: 0
+        self.is_backfill: Callable[[Results], bool] = lambda results: False
+        """Tells a batch of history, whose alerts, outliers and errors no rule should see."""
         self.recent_error = math.nan
         self._recent_squares = 0.0
         self._recent_count = 0.0
@@ -96,7 +99,8 @@ class Monitor:
         # A series that starts at its first event hides that event from rate().
         for reason in Reason:
             metrics.rejected.labels(name, reason.value)
-        metrics.incidents.labels(name, "outlier")
+        for kind in _ALARMING:
+            metrics.incidents.labels(name, kind)
         metrics.list_entries.labels(name)
         for at, kind in enumerate(_LISTS):
             metrics.list_hits.labels(name, kind)
@@ -109,14 +113,19 @@ class Monitor:
 
     def published(self, outcome: Outcome, place: Callable[[int], str]) -> None:
         """Count an outcome; `place` turns the origin of a rejection into words."""
+        is_live = not self.is_backfill(outcome.results)
         with self._lock:
             self.records_out += len(outcome.results)
             self._out.inc(len(outcome.results))
             for kind, count in outcome.incidents.items():
                 self.incidents[kind] += count
-                self.metrics.incidents.labels(self.name, kind).inc(count)
+                if is_live or kind not in _ALARMING:
+                    self.metrics.incidents.labels(self.name, kind).inc(count)
             if outcome.scored and math.isfinite(outcome.squared_error):
                 self._score(outcome.squared_error, outcome.scored)
+                if is_live:
+                    self._squared_error.inc(outcome.squared_error)
+                    self._scored.inc(outcome.scored)
             if outcome.hits.samples:
                 self._count_hits(outcome.hits)
             self._report(outcome.rejections, place)
@@ -140,8 +149,6 @@ class Monitor:
     def _score(self, squared_error: float, count: int) -> None:
         self.squared_error += squared_error
         self.scored += count
-        self._squared_error.inc(squared_error)
-        self._scored.inc(count)
         kept = 0.5 ** (count / _ERROR_HALF_LIFE)
         self._recent_squares = kept * self._recent_squares + squared_error
         self._recent_count = kept * self._recent_count + count

@@ -11,8 +11,11 @@ class PrometheusSettings:
     query: str | None = option(
         None, "The PromQL query whose series a prometheus:// input denoises.", only="denoise"
     )
-    backfill: str = option(
-        "1d", "How far back the query starts, such as 90m, 6h or 2w.", only="denoise"
+    backfill: str | None = option(
+        None,
+        "How far back the query starts, such as 90m, 6h or 2w. "
+        "When absent, three weeks, within 512 to 200,000 steps.",
+        only="denoise",
     )
     prometheus_token_file: Path | None = option(
         None, "A file with the bearer token that Prometheus asks for.", only="denoise"

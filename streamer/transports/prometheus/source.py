@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import cast
 
@@ -15,16 +16,22 @@ from streamer.formats.messages.envelopes import prometheus_name
 from streamer.jobs.denoise.job import DenoiseJob
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.quoting import printable, quoted
-from streamer.time_units import read_duration
+from streamer.results import Results, SampleResult
+from streamer.time_units import DAY, read_duration
 from streamer.transports.base import EventSource, JobContext, LiveSeries, Runner, Transport
 from streamer.transports.local.runner import LocalRunner
-from streamer.transports.prometheus.client import Answer, QueryFailed, RangeClient
+from streamer.transports.prometheus.client import Answer, QueryFailed, RangeClient, RangeSeries
 from streamer.transports.prometheus.settings import PrometheusSettings
 from streamer.transports.spec import JobSpec
 
 log = logging.getLogger(__name__)
 
 _DEFAULT_STEP_SECONDS = 60.0
+_BACKFILL_SECONDS = 21 * DAY
+"""A weekly pattern is learnt by its third time."""
+_FEWEST_BACKFILL_STEPS, _MOST_BACKFILL_STEPS = 512, 200_000
+"""A window's worth at long steps, and not millions of samples a series at short ones."""
+_SURVEY_POINTS = 32
 _SCRAPE_SECONDS = 10.0
 """A scrape is stamped when it starts, and by default may take this long to be stored."""
 _MOST_STEPS = 11_000
@@ -52,6 +59,7 @@ class Prometheus(Transport):
         source = PrometheusSource(self.address, settings, step, until_end)
         if job.spec.run.state:
             source.learnt_until = learnt_until
+        job.monitor.is_backfill = source.is_backfill
         runner = LocalRunner(job, source)
         return runner
 
@@ -71,11 +79,11 @@ class PrometheusSource(EventSource[Samples]):
         """Gives the time of a series' last learnt sample. Samples up to it are passed over."""
         self._client = RangeClient(url, settings.prometheus_token_file)
         self._query = settings.query
-        backfill = None if settings.backfill == "0" else settings.backfill
-        self._backfill = read_duration("backfill", backfill) or 0.0
         self._step_ms = round(1000 * (step or _DEFAULT_STEP_SECONDS))
         if self._step_ms < 1:
             raise UserError("Prometheus counts in milliseconds, so --step must be 0.001 or more")
+        self._backfill_steps = _backfill_steps(settings.backfill, self._step_ms)
+        self._is_default_backfill = settings.backfill is None
         self._settle = min(_SCRAPE_SECONDS, 2 * self._step_ms / 1000)
         self._until_end = until_end
         self._answered = False
@@ -88,20 +96,20 @@ class PrometheusSource(EventSource[Samples]):
     def __iter__(self) -> Iterator[Decoded[Samples]]:
         step = self._step_ms
         last = self._newest_ms()
-        start = last - int(self._backfill * 1000) // step * step
+        start, width = self._survey(last - self._backfill_steps * step, last)
         steps = _FIRST_STEPS
         while not (self._until_end and start > last):
             newest = last if self._until_end else self._wait_for(start)
             end = min(newest, start + (steps - 1) * step)
             asked = (end - start) // step + 1
-            answer = self._ask(start, end)
+            answer = self._ask(start, end, step)
             if answer is None and asked > 1:
                 steps = asked // 2
                 continue
             if answer is not None:
-                series = answer.data.result
-                # Growing by doubling keeps a page small even where many series begin at once.
-                steps = min(2 * steps, _MOST_STEPS, max(1, _PAGE_SAMPLES // max(1, len(series))))
+                # Pages must stay small also where many series begin at once.
+                series = max(1, width, len(answer.data.result))
+                steps = min(2 * steps, _MOST_STEPS, max(1, _PAGE_SAMPLES // series))
                 yield self._decode(answer, end)
             start = end + step
 
@@ -123,6 +131,35 @@ class PrometheusSource(EventSource[Samples]):
         """Return the series that exist now; none while the source is behind."""
         return LiveSeries({}, math.inf) if self._is_behind() else self._live
 
+    def is_backfill(self, results: Results) -> bool:
+        """Say whether a batch begins before the step with which the source caught up."""
+        first = results[0] if results else None
+        return isinstance(first, SampleResult) and first.seconds < self.live_series().since
+
+    def _survey(self, start: int, last: int) -> tuple[int, int]:
+        """Look at a few steps of the backfill; return where to start, and the most series at one.
+
+        That saves reading what an earlier run learnt, and the time before Prometheus's data begins.
+        """
+        step = self._step_ms
+        stride = (last - start) // step // (_SURVEY_POINTS - 1) * step
+        first = last - (_SURVEY_POINTS - 1) * stride
+        if stride <= step:
+            return start, 0
+        survey = self._ask(first, last, stride)
+        # Asking for one step shows a mistake in the query, which an empty past would hide.
+        answer = survey or self._ask(last, last, step)
+        found = answer.data.result if answer else []
+        widths = Counter(round(at * 1000) for series in found for at, _ in series.values)
+        learnt = [self.learnt_until(_name(series)) for series in found if _reaches(series, last)]
+        if learnt and None not in learnt:
+            resumed = round(1000 * min(cast(list[float], learnt))) // step * step
+            start = max(start, min(resumed, last))
+        elif survey and self._is_default_backfill and (oldest := min(widths, default=last)) > first:
+            start = oldest - stride
+            log.info("Prometheus has under %.3g days of this query", (last - start) / 1000 / DAY)
+        return start, max(widths.values(), default=0)
+
     def _is_behind(self) -> bool:
         return self._newest_ms() - self._read_until_ms > max(2 * self._step_ms, 10_000)
 
@@ -134,7 +171,7 @@ class PrometheusSource(EventSource[Samples]):
             time.sleep(min(1.0, max(0.001, time_ms / 1000 + self._settle - time.time())))
         return newest
 
-    def _ask(self, start: int, end: int) -> Answer | None:
+    def _ask(self, start: int, end: int, step: int) -> Answer | None:
         """Return the answer, or None if Prometheus cannot evaluate this range.
 
         Until the first answer, a failure is taken for a mistake in the command. After it, the
@@ -143,7 +180,7 @@ class PrometheusSource(EventSource[Samples]):
         pause, tries = _FIRST_PAUSE_SECONDS, 0
         while True:
             try:
-                answer = self._client.query_range(self._query, start, end, self._step_ms)
+                answer = self._client.query_range(self._query, start, end, step)
             except QueryFailed as failure:
                 tries += 1
                 # 422 is too many samples or a clash of labels, and 503 may be a timeout.
@@ -172,10 +209,10 @@ class PrometheusSource(EventSource[Samples]):
         live = {}
         asked, self._learnt = self._learnt, {}
         for series in answer.data.result:
-            name = prometheus_name(series.metric.get("__name__", ""), series.metric) or DEFAULT_KEY
+            name = _name(series)
             if series.histograms:
                 self._warn("native histograms are left out; query histogram_quantile() of them")
-            if series.values and round(series.values[-1][0] * 1000) == end_ms:
+            if _reaches(series, end_ms):
                 live[name] = series.metric
             learnt = self._learnt[name] = asked[name] if name in asked else self.learnt_until(name)
             after = -math.inf if learnt is None else learnt + self._step_ms / 2000
@@ -195,6 +232,23 @@ class PrometheusSource(EventSource[Samples]):
         if message not in self._warned and len(self._warned) < 100:
             self._warned.add(message)
             log.warning("%s", message)
+
+
+def _backfill_steps(backfill: str | None, step_ms: int) -> int:
+    if backfill == "0":
+        return 0
+    if seconds := read_duration("backfill", backfill):
+        return int(seconds * 1000) // step_ms
+    steps = int(_BACKFILL_SECONDS * 1000) // step_ms
+    return min(max(steps, _FEWEST_BACKFILL_STEPS), _MOST_BACKFILL_STEPS)
+
+
+def _name(series: RangeSeries) -> str:
+    return prometheus_name(series.metric.get("__name__", ""), series.metric) or DEFAULT_KEY
+
+
+def _reaches(series: RangeSeries, time_ms: int) -> bool:
+    return bool(series.values) and round(series.values[-1][0] * 1000) == time_ms
 
 
 def _decoded(points: list[tuple[float, str, float]], first_origin: int) -> Decoded[Samples]:

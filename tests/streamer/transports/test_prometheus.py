@@ -69,6 +69,19 @@ def test_a_range_with_too_many_samples_is_read_in_smaller_ones(real):
     assert np.all(np.diff(samples.times) >= 0)
 
 
+@pytest.mark.parametrize(
+    ("step", "steps"), [(60, 21 * 1440), (0.1, 200_000), (86_400, 512)], ids=["1m", "0.1s", "1d"]
+)
+def test_the_default_backfill_is_three_weeks_within_bounds(real, step, steps):
+    first = next(iter(source(real, "vector(1)", None, step))).events.times[0]
+    assert 0 <= time.time() - steps * step - first < step + 60
+
+
+def test_a_mistake_is_not_hidden_by_an_empty_past(real):
+    with pytest.raises(UserError, match="duplicate series"):
+        read(real, "wide + on () wide", None)
+
+
 def test_nan_is_missing_and_infinity_is_rejected(real):
     assert np.isnan(read(real, "wave * NaN").values).tolist() == [True] * 61
     pages = list(source(real, "1 / (wave * 0)"))
@@ -151,7 +164,8 @@ class Flaky(BaseHTTPRequestHandler):
         status = self.server.fail(len(self.server.logins), start, end)
         if status == "hang up":
             return
-        result = [{"metric": {}, "values": [[t, str(t)] for t in range(start, end + 1, step)]}]
+        values = [[t, str(t)] for t in range(start, end + 1, step) if t >= self.server.oldest]
+        result = [{"metric": {"n": n}, "values": values} for n in self.server.series if values]
         self.send_response(status or 200)
         self.end_headers()
         body = {"error": "as asked"} if status else {"data": {"result": result}}
@@ -166,6 +180,7 @@ def flaky(monkeypatch):
     monkeypatch.setattr(module, "_FIRST_PAUSE_SECONDS", 0.0)
     with HTTPServer(("127.0.0.1", 0), Flaky) as server:
         server.logins, server.fail = [], lambda *request: None
+        server.series, server.oldest = ["0"], 0
         server.input = f"prometheus://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -181,6 +196,31 @@ def test_an_outage_is_waited_out_and_leaves_no_hole(flaky, status):
             break
     assert len(flaky.logins) > 20
     assert set(np.diff(times)) == {60}
+
+
+def test_three_weeks_of_a_series_take_few_requests(flaky):
+    assert len(read(flaky.input, backfill=None)) == 21 * 1440 + 1
+    assert len(flaky.logins) <= 13
+
+
+@pytest.mark.parametrize(("backfill", "requests"), [(None, 25), ("1w", 110)])
+def test_pages_stay_small_where_prometheus_holds_less(flaky, now, monkeypatch, backfill, requests):
+    monkeypatch.setattr(module, "_PAGE_SAMPLES", 1000)
+    flaky.series, flaky.oldest = list("0123456789"), now - 600 * 60
+    pages = [page.events for page in source(flaky.input, backfill=backfill)]
+    assert Samples.join(pages).times[0] == flaky.oldest
+    assert max(map(len, pages)) <= 1000
+    assert len(flaky.logins) <= requests
+
+
+@pytest.mark.parametrize(("series", "requests"), [("a", 2), ("ab", 13)])
+def test_a_restart_reads_the_past_again_only_for_a_new_series(flaky, now, series, requests):
+    flaky.series, reader = series, source(flaky.input, backfill=None)
+    reader.learnt_until = {'{n="a"}': now - 600}.get
+    samples = Samples.join([page.events for page in reader])
+    assert samples.times[samples.keys.index('{n="a"}')] == now - 540
+    assert samples.keys.count('{n="b"}') == series.count("b") * (21 * 1440 + 1)
+    assert len(flaky.logins) == requests
 
 
 def test_only_the_step_that_cannot_be_evaluated_is_skipped(flaky, now):
