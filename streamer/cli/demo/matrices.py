@@ -45,7 +45,7 @@ def ratings() -> Stream:
         records=records,
         head_start=0.05,
         measure="the next rating",
-        baseline="the film's mean",
+        naive="the film's mean",
         errors=_rating_errors,
     )
 
@@ -91,7 +91,7 @@ def picture() -> Stream:
         records=records,
         head_start=0.01,
         measure="the unseen pixels",
-        baseline="the nearest pixel",
+        naive="the nearest pixel",
         errors=errors,
     )
 

@@ -17,6 +17,7 @@ from streamer.cli.assembly import assemble
 from streamer.cli.demo.matrices import picture, ratings
 from streamer.cli.demo.signals import co2, sensors
 from streamer.cli.demo.stream import Feed, Stream, play
+from streamer.cli.demo.traffic import traffic
 from streamer.cli.service import run_together
 from streamer.cli.settings import DemoSettings
 from streamer.errors import Unavailable
@@ -38,7 +39,7 @@ def run_demo(settings: DemoSettings) -> None:
     seconds = settings.duration
     if seconds is None:
         seconds = _WATCHED_SECONDS if stays else _UNWATCHED_SECONDS
-    streams, metrics = [sensors(), co2(), ratings(), picture()], Metrics()
+    streams, metrics = [traffic(), sensors(), co2(), ratings(), picture()], Metrics()
     with ExitStack() as resources:
         feeds = _feeds(streams, settings.kafka, metrics, resources)
         runners = [feed.runner for feed in feeds]
@@ -108,7 +109,9 @@ def _report(feeds: Sequence[Feed]) -> None:
             continue
         if errors:
             origin = "generated" if stream.generated else "real"
-            table.add_row(stream.name, origin, stream.measure, *errors, stream.baseline)
+            table.add_row(stream.name, origin, stream.measure, *errors, stream.naive)
             notes.append(f"{stream.name}: {len(results):,} values; {stream.about}")
+            if alerts := feed.runner.monitor.incidents["alert"]:
+                notes[-1] += f"; {alerts} alert" + "s" * (alerts > 1)
     if notes:
         Console(highlight=False).print("", table, "", *notes, sep="\n")

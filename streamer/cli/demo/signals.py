@@ -38,7 +38,7 @@ def co2() -> Stream:
         records=records,
         head_start=0.15,
         measure="next week's value",
-        baseline="the last value",
+        naive="the last value",
         errors=errors,
     )
 
@@ -72,11 +72,11 @@ def sensors() -> Stream:
 
     return Stream(
         name="sensors",
-        about="three sensors with noise, spikes, dropouts and a step",
+        about="three noisy sensors: spikes, dropouts, a step",
         settings=DenoiseSettings(),
         records=records,
         head_start=0.2,
         measure="the true signal",
-        baseline="the raw reading",
+        naive="the raw reading",
         errors=errors,
     )

@@ -26,9 +26,9 @@ class Stream:
     head_start: float
     """The share of the records that is sent at once, so that there is something to look at."""
     measure: str
-    baseline: str
+    naive: str
     errors: Callable[[Sequence[Any], Runner], tuple[float, float]]
-    """Gives the job's RMSE and the baseline's, over the same values, from the results so far."""
+    """Gives the job's RMSE and the naive guess's, over the same values, from the results so far."""
     generated: bool = True
 
     @property
