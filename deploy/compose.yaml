@@ -93,6 +93,7 @@ services:
     volumes:
       - ./prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
+    secrets: [lowrank-token]
 
   grafana:
     image: grafana/grafana:12.1.0
@@ -106,6 +107,10 @@ services:
       - ./grafana/datasource.yaml:/etc/grafana/provisioning/datasources/lowrank.yaml:ro
       - ./grafana/provider.yaml:/etc/grafana/provisioning/dashboards/lowrank.yaml:ro
       - ./grafana/dashboard.json:/etc/grafana/dashboards/lowrank.json:ro
+
+secrets:
+  lowrank-token:
+    environment: LOWRANK_TOKEN
 
 volumes:
   kafka:

@@ -42,6 +42,7 @@ def prometheus(folder, config="", history="", flags=()):
     if history:
         (folder / "history").write_text(history + "# EOF\n")
         load = ["promtool", "tsdb", "create-blocks-from", "openmetrics", folder / "history", data]
+        load.append("--max-block-duration=10000h")  # each block takes a pass over the whole file
         subprocess.run(load, check=True, capture_output=True)
     command = [
         "prometheus",

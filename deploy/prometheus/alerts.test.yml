@@ -8,12 +8,15 @@ tests:
     input_series:
       - { series: 'up{job="lowrank", instance="dead"}', values: 1 0x10 }
       - { series: 'up{job="lowrank", instance="restarted"}', values: 1x7 0 0 0 }
+      - { series: 'up{job="lowrank-series", instance="wrong-token"}', values: 0x10 }
     alert_rule_test:
       - alertname: LowrankDown
         eval_time: 10m
         exp_alerts:
           - exp_labels: { severity: critical, job: lowrank, instance: dead }
             exp_annotations: { summary: dead does not answer scrapes }
+          - exp_labels: { severity: critical, job: lowrank-series, instance: wrong-token }
+            exp_annotations: { summary: wrong-token does not answer scrapes }
 
   - name: not ready
     interval: 1m
@@ -114,3 +117,50 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job_name: fenced }
             exp_annotations: { summary: Kafka commits of fenced keep failing }
+
+  - name: series incident
+    interval: 1m
+    input_series:
+      - { series: 'lowrank_series_alert{job_name="j", series="lasting"}', values: 0 1x20 }
+      - { series: 'lowrank_series_alerts_total{job_name="j", series="lasting"}', values: 0 1x20 }
+      - { series: 'lowrank_series_alert{job_name="j", series="between scrapes"}', values: 0x20 }
+      - { series: 'lowrank_series_alerts_total{job_name="j", series="between scrapes"}', values: 0x17 1x2 }
+      - { series: 'lowrank_series_alert{job_name="j", series="moved", instance="a"}', values: 1x20 }
+      - { series: 'lowrank_series_alert{job_name="j", series="moved", instance="b"}', values: _x18 1x2 }
+      - { series: 'lowrank_series_alert{job_name="j", series="over"}', values: 0 1x9 0x9 }
+      - { series: 'lowrank_series_alerts_total{job_name="j", series="over"}', values: 0 1x19 }
+      - { series: 'lowrank_series_alert{job_name="j", series="restarted"}', values: 0x20 }
+      - { series: 'lowrank_series_alerts_total{job_name="j", series="restarted"}', values: 3x17 0x2 }
+    alert_rule_test:
+      - alertname: LowrankSeriesIncident
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, job_name: j, series: lasting }
+            exp_annotations: { summary: lasting has left its usual pattern }
+          - exp_labels: { severity: critical, job_name: j, series: between scrapes }
+            exp_annotations: { summary: between scrapes has left its usual pattern }
+          - exp_labels: { severity: critical, job_name: j, series: moved }
+            exp_annotations: { summary: moved has left its usual pattern }
+
+  - name: series not watched
+    interval: 1m
+    input_series:
+      - { series: 'lowrank_models{job_name="silent"}', values: 5x40 }
+      - { series: 'lowrank_series_over_cap_total{job_name="silent"}', values: 0x40 }
+      - { series: 'lowrank_series_over_cap_total{job_name="crowded"}', values: 0+9x40 }
+      - { series: 'lowrank_series_alert{job_name="crowded"}', values: 0x40 }
+      - { series: 'lowrank_models{job_name="unused"}', values: 0x40 }
+      - { series: 'lowrank_series_over_cap_total{job_name="unused"}', values: 0x40 }
+      - { series: 'lowrank_models{job_name="backfilled"}', values: 5x40 }
+      - { series: 'lowrank_series_over_cap_total{job_name="backfilled"}', values: 0x40 }
+      - { series: 'lowrank_series_alert{job_name="backfilled"}', values: _x20 0x20 }
+    alert_rule_test:
+      - alertname: LowrankSeriesNotWatched
+        eval_time: 19m
+      - alertname: LowrankSeriesNotWatched
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, job_name: silent }
+            exp_annotations: { summary: "Series of silent have no gauges, so their incidents page nobody" }
+          - exp_labels: { severity: warning, job_name: crowded }
+            exp_annotations: { summary: "Series of crowded have no gauges, so their incidents page nobody" }

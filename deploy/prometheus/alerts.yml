@@ -2,8 +2,33 @@
 groups:
   - name: lowrank
     rules:
+      # The counter catches an alert that opened and closed between two scrapes. Without the
+      # worker's labels, a series that moves to another worker does not page again.
+      - alert: LowrankSeriesIncident
+        expr: |
+          max by (job_name, series) (
+            lowrank_series_alert == 1 or increase(lowrank_series_alerts_total[5m]) > 0
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.series }} has left its usual pattern"
+
+      # Every denoise job has the over-cap counter, also while it has no gauges.
+      - alert: LowrankSeriesNotWatched
+        expr: |
+          sum by (job_name) (rate(lowrank_series_over_cap_total[5m])) > 0
+          or sum by (job_name) (lowrank_models) > 0
+            and on (job_name) lowrank_series_over_cap_total
+            unless on (job_name) lowrank_series_alert
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Series of {{ $labels.job_name }} have no gauges, so their incidents page nobody"
+
       - alert: LowrankDown
-        expr: up{job="lowrank"} == 0
+        expr: up{job=~"lowrank|lowrank-series"} == 0
         for: 5m
         labels:
           severity: critical

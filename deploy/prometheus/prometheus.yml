@@ -9,3 +9,11 @@ scrape_configs:
   - job_name: lowrank
     static_configs:
       - targets: ["denoise:8080", "complete:8080"]
+
+  - job_name: lowrank-series
+    metrics_path: /metrics/series
+    honor_labels: true
+    authorization:
+      credentials_file: /run/secrets/lowrank-token
+    static_configs:
+      - targets: ["denoise:8080"]

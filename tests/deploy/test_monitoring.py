@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.deploy.guide import guide_blocks, pointed_at, target
 from tests.servers import eventually, prometheus
 from tests.streamer.web.records import ratings, samples
 from tests.streamer.web.service import Service, serving
@@ -36,21 +37,28 @@ def scrape_config(*jobs):
     return yaml.safe_dump({"global": every, "scrape_configs": list(jobs)})
 
 
-def target(url):
-    return {"static_configs": [{"targets": [url.removeprefix("http://")]}]}
-
-
-def guide_blocks():
-    guide = (ROOT / "docs/prometheus.md").read_text()
-    return [yaml.safe_load(block) for block in re.findall(r"```yaml\n(.*?)```", guide, re.DOTALL)]
+def shipped_jobs(name):
+    return yaml.safe_load((RULES / name).read_text())["scrape_configs"]
 
 
 def test_promtool_accepts_the_configuration_and_each_alert_passes_its_test():
-    promtool("check", "config", RULES / "prometheus.yml")
+    promtool("check", "config", "--syntax-only", RULES / "prometheus.yml")  # no token is here
     promtool("test", "rules", RULES / "alerts.test.yml")
     tests = yaml.safe_load((RULES / "alerts.test.yml").read_text())["tests"]
     fired = {c["alertname"] for t in tests for c in t["alert_rule_test"] if c.get("exp_alerts")}
     assert fired == {rule["alert"] for rule in ALERTS}
+
+
+def test_kubernetes_is_scraped_as_compose_is_and_compose_has_the_token():
+    def routes(name):
+        return [(job["job_name"], job.get("metrics_path")) for job in shipped_jobs(name)]
+
+    assert routes("kubernetes.yml") == routes("prometheus.yml")
+    compose = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())
+    (secret,) = compose["services"]["prometheus"]["secrets"]
+    assert compose["secrets"][secret] == {"environment": "LOWRANK_TOKEN"}
+    _, gauges = shipped_jobs("prometheus.yml")
+    assert gauges["authorization"]["credentials_file"] == f"/run/secrets/{secret}"
 
 
 def test_promtool_accepts_the_metrics():
@@ -64,28 +72,32 @@ def test_promtool_accepts_the_metrics():
 def test_every_query_and_alert_is_accepted_and_names_metrics_that_exist(start, broker, tmp_path):
     source = broker.topic()
     source.write([*samples("pump"), b"not a record"])
-    worker = start("denoise", source.url, "-o", broker.topic().url, "--tasks=1", "--listen=0")
-    with prometheus(
-        tmp_path, scrape_config({"job_name": "lowrank"} | target(worker.url))
-    ) as server:
+    (token := tmp_path / "token").write_text("sesame")
+    options = ("--tasks=1", "--listen=0", "--token-file", token)
+    worker = start("denoise", source.url, "-o", broker.topic().url, *options)
+    jobs = [pointed_at(job, worker.url, token) for job in shipped_jobs("prometheus.yml")]
+    with prometheus(tmp_path, scrape_config(*jobs)) as server:
+        worker.until(lambda: server.query("lowrank_series_anomaly"))
         worker.until(lambda: server.query("lowrank_records_out_total == 300"))
         worker.until(lambda: server.query("count_over_time(lowrank_tasks[1m]) > 1"))
-        scraped = {series["metric"]["__name__"] for series in server.query('{job="lowrank"}')}
+        scraped = {series["metric"]["__name__"] for series in server.query('{job=~".+"}')}
         panels = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
-        for query in [*panels, *(rule["expr"] for rule in ALERTS)]:
+        manual = (ROOT / "docs/operations.md").read_text()
+        runbook = re.findall(r"`(topk\(.*?)`", manual)
+        for query in [*panels, *runbook, *(rule["expr"] for rule in ALERTS)]:
             named = set(re.findall(rf"{METRIC}|^up\b", query))
             assert named, query
             assert named <= scraped, query
-            found = server.query(query.replace("$job_name", ".+").replace("$__rate_interval", "1m"))
+            filled = query.replace("$job_name", ".+").replace("$__rate_interval", "1m")
+            found = server.query(filled.replace("${series:raw}", "pump"))
             # Each panel has data, except one that shows only what is above zero.
             assert found or query not in panels or query.endswith("> 0"), query
         assert set(re.findall(METRIC, json.dumps(DASHBOARD["templating"]))) <= scraped
 
-    manual = (ROOT / "docs/operations.md").read_text()
+    manual += (ROOT / "docs/prometheus.md").read_text()
     families = {re.sub("_(bucket|count|sum)$", "", name) for name in scraped}
-    assert set(re.findall(r"^\| `(lowrank_\w+)`", manual, re.MULTILINE)) == {
-        name for name in families if name.startswith("lowrank_")
-    }
+    listed = " ".join(re.findall(r"^\| (`lowrank_.*?) \|", manual, re.MULTILINE))
+    assert set(re.findall(METRIC, listed)) == {name for name in families if "lowrank_" in name}
 
 
 def test_a_scraped_series_is_read_back_denoised_and_scraped_again(start, tmp_path):
