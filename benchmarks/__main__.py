@@ -7,6 +7,8 @@ import sys
 SPEED = ("denoise_speed", "complete_speed", "lists.cost", "pmap_speed", "formats", "kafka.speed")
 OTHERS = (
     "denoise_accuracy",
+    "monitoring.alerts",
+    "monitoring.forecasts",
     "complete_accuracy",
     "lists.accuracy",
     "papers",

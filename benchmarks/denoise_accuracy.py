@@ -41,11 +41,13 @@ def denoising_set() -> Iterator[Figure]:
     rows = {}
     for seed, (name, (clean, deviation)) in enumerate(signals.denoising_set().items()):
         noisy = with_noise(clean, deviation, seed)
-        result = SeriesDenoiser(delay=DELAY).update(noisy)
+        step = signals.STEPS.get(name)
+        result = SeriesDenoiser(delay=DELAY, step=step).update(noisy)
         average = least_error(peers.exponential_averages(noisy), clean)
         rows[name] = (
             error(result.estimate, clean) / average,
-            error(WithoutPmap().update(noisy).estimate, clean) / average,
+            error(SeriesDenoiser().update(noisy).estimate, clean) / average,
+            error(WithoutPmap(step=step).update(noisy).estimate, clean) / average,
             least_error(peers.kalman_trends(noisy), clean) / average,
             least_error(peers.trailing_savitzky_golay(noisy), clean) / average,
             error(result.delayed[DELAY:], clean[:-DELAY]) / average,
@@ -55,11 +57,20 @@ def denoising_set() -> Iterator[Figure]:
     means = rows["geometric mean"] = tuple(map(geometric_mean, columns))  # type: ignore[assignment]
     print_table(
         "The denoising set: RMSE over that of the best exponential average",
-        ("Series", "Ours", "Without pMAP", "Kalman", "Savitzky-Golay", "Delay 16", "In band"),
+        (
+            "Series",
+            "Ours",
+            "No step",
+            "Without pMAP",
+            "Kalman",
+            "Savitzky-Golay",
+            "Delay 16",
+            "In band",
+        ),
         ((name, *(f"{x:.3f}" for x in row[:-1]), f"{row[-1]:.1%}") for name, row in rows.items()),
     )
-    gain = 1 - means[4] / means[0]
-    yield Figure("Denoising set, mean", f"{means[0]:.3f}", "", "≤ 0.90", means[0] <= 0.9)
+    gain = 1 - means[5] / means[0]
+    yield Figure("Denoising set, mean", f"{means[0]:.3f}", "", "≤ 0.81", means[0] <= 0.81)
     yield Figure("Denoising set, worst series", f"{max(live):.3f}", "", "≤ 1.02", max(live) <= 1.02)
     yield Figure("Error saved by `--delay 16`", f"{gain:.1%}", "", "≥ 15%", gain >= 0.15)
     yield Figure(
@@ -107,13 +118,14 @@ def joint_channels() -> Iterator[Figure]:
 def other_series() -> Iterator[tuple[str, ...]]:
     """Series as recorded have no clean truth, so these are judged by predicting the next value."""
     for name, values in signals.other_series().items():
-        result = SeriesDenoiser().update(values)
+        step = signals.STEPS.get(name)
+        result = SeriesDenoiser(step=step).update(values)
         averages = (average[:-1] for average in peers.exponential_averages(values))
         ratio = error(result.predicted[1:], values[1:]) / least_error(averages, values[1:])
         covered = ((result.lower <= values) & (values <= result.upper))[SETTLED:].mean()
         noisy = with_noise(values, NOISE * float(values.std()))
         average = least_error(peers.exponential_averages(noisy), values)
-        denoised = error(SeriesDenoiser().update(noisy).estimate, values) / average
+        denoised = error(SeriesDenoiser(step=step).update(noisy).estimate, values) / average
         flagged = result.outlier.mean()
         yield name, f"{ratio:.2f}", f"{covered:.1%}", f"{flagged:.1%}", f"{denoised:.2f}"
 
@@ -127,7 +139,8 @@ def forecasts() -> Iterator[tuple[str, ...]]:
         ("tide", 25, 25, None),
         ("CO2", 52, 52, None),
     ):
-        values, denoiser, plain = recorded[name][0], SeriesDenoiser(window), WithoutPmap(window)
+        values, step = recorded[name][0], signals.STEPS[name]
+        denoiser, plain = SeriesDenoiser(window, step=step), WithoutPmap(window, step=step)
         ours, without, naive, covered, learnt = [], [], [], [], 0
         for origin in range(SETTLED, len(values) - horizon, 13):
             denoiser.update(values[learnt:origin])
@@ -162,8 +175,13 @@ def anomalies() -> Iterator[tuple[str, ...]]:
             for start, end in labels[name]
         ]
         total += len(windows)
-        result, z = SeriesDenoiser().update(values), peers.rolling_z_scores(values, 512)
-        detectors = {"Ours, `outlier`": result.outlier, "Ours, `score` above 8": result.score > 8}
+        denoiser = SeriesDenoiser(step=float(np.median(np.diff(times).astype(float))))
+        result, z = denoiser.update(values, times=times), peers.rolling_z_scores(values, 512)
+        detectors = {
+            "Ours, `alert`": result.alert,
+            "Ours, `outlier`": result.outlier,
+            "Ours, `score` above 8": result.score > 8,
+        }
         detectors |= {f"Rolling z-score above {limit}": z > limit for limit in (3, 4, 5)}
         for detector, flags in detectors.items():
             counts.setdefault(detector, []).append(alarms(flags, windows))

@@ -127,13 +127,15 @@ def models_on(threads: int) -> Callable[[Samples], object]:
     first.update(interleaved(1, 0, 1000).values)
     models = [SeriesDenoiser.restore(first.snapshot()) for _ in range(SERIES)]
     owners = np.tile(np.arange(SERIES), LENGTH)
-    ages, weights = np.full(len(owners), NEW), np.ones(len(owners))
+    ages = np.full(len(owners), NEW)
+    weights = spacings = np.ones(len(owners))
     method = Pmap(threads)
-    return lambda batch: np.array(
-        method.run(Steps(models, owners, ages, batch.values, weights, batch.times, 0 * weights), 0)[
-            :5
-        ]
-    ).tobytes()
+
+    def run(batch: Samples) -> bytes:
+        steps = Steps(models, owners, ages, batch.values, weights, batch.times, spacings)
+        return np.array(method.run(steps, 0)[:5]).tobytes()
+
+    return run
 
 
 def job_on(threads: int) -> Callable[[Samples], object]:
@@ -182,12 +184,12 @@ def bytes_per_series(series: int) -> float:
 def memory() -> Iterator[Figure]:
     for series in (10_000, 100_000):
         measure = f"Memory per series, of {series:,}"
-        if 60_000 * series > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
-            yield Figure(measure, "not measured: the machine is too small", "", "≤ 48 kB")
+        if 80_000 * series > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+            yield Figure(measure, "not measured: the machine is too small", "", "≤ 64 kB")
             continue
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             size = fresh.submit(bytes_per_series, series).result()
-        yield Figure(measure, f"{size / 1000:.1f} kB", "", "≤ 48 kB", size <= 48_000)
+        yield Figure(measure, f"{size / 1000:.1f} kB", "", "≤ 64 kB", size <= 64_000)
 
 
 def long_run() -> Iterator[Figure]:

@@ -12,6 +12,13 @@ Array = NDArray[np.float64]
 NOISE = 0.3
 """The deviation of the noise on the three sinusoids; elsewhere its share of the signal's."""
 
+STEPS = {
+    **dict.fromkeys(("machine temperature", "EC2 CPU", "RDS CPU", "cluster CPU"), 300),
+    **dict.fromkeys(("ETTh1 OT", "ETTh1 HUFL", "tide", "office temperature"), 3600),
+    **{"taxi": 1800, "request latency": 300, "CO2": 604_800},
+}
+"""Seconds between samples, for the evenly spaced series that span days."""
+
 
 def three_sinusoids(count: int, start: int = 0) -> Array:
     """Periods 50, 17 and 7.3 with amplitudes 1, 0.7 and 0.4, without noise."""

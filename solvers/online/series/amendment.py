@@ -9,7 +9,15 @@ from solvers.online.series import bounds, warmup, watching
 from solvers.online.series.dense import fill
 from solvers.online.series.noise.outliers import RESOLUTIONS, THRESHOLD, resolution
 from solvers.online.series.noise.regimes import expected_variance
-from solvers.online.series.outputs import BASELINE, ESTIMATE, OUTLIER, PREDICTED, SCORE
+from solvers.online.series.outputs import (
+    ALERT,
+    BASELINE,
+    ESTIMATE,
+    OPENED,
+    OUTLIER,
+    PREDICTED,
+    SCORE,
+)
 from solvers.online.series.state import State
 from solvers.online.series.types import Array
 from solvers.online.series.update import FAR, predict, relative_weight
@@ -22,14 +30,16 @@ def amend(state: State, age: int, values: Array, weights: Array, out: Array, wor
     for index in range(head.channels):
         channel, row = state.channels[index], out[index]
         fill(row, np.nan)
-        row[OUTLIER] = 0.0
+        row[OUTLIER] = row[OPENED] = 0.0
         row[ESTIMATE] = row[PREDICTED] = before = state.estimates[index, at]
         row[BASELINE] = watching.baseline_at(state, index, head.time - age * head.spacing)
-        watching.report(state, index, row)
+        row[ALERT] = state.watches[index].duration > 0
         bounds.recall_extremes(state, index)
         if weights[index] > 0:
             reference = channel.origin if math.isnan(before) else before
             value = bounds.nearest_turn(head, values[index], reference)
+            if head.hold and not age:
+                channel.last_value = value
             if channel.unit == 0 or math.isnan(before):
                 _merge_early(state, index, at, value, weights[index], work)
                 row[ESTIMATE] = state.estimates[index, at]

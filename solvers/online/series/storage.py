@@ -55,7 +55,7 @@ class Storage:
                 side * (side + 2 * vectors + 8) + (channels + 3) * capacity + 4 * vectors,
                 profiles.WORKING_SPACE,
             )
-            + 6 * contest.LENGTH
+            + 6 * contest.LONGEST
         )
         head = self.head
         for name, value in (sizes | {"hop": hop, "capacity": capacity} | others).items():
@@ -94,7 +94,7 @@ class Storage:
             and 0 <= head["rows"] <= min(head["lag"], head["held"])
             and 0 <= head["rank"] <= head["vectors"] - (0 if head["fixed_rank"] else SPARE)
             and all(0 <= period < max(self.held, 1) for period in periods)
-            and all(0 <= left <= contest.LENGTH for left in self.field("channels.trial_left"))
+            and all(map(_trial_fits, self._records("channels")))
             and all(map(_calendar_fits, self._records("calendars")))
             and all(0 <= blocks < peaks.BLOCKS for blocks in self.field("watches.blocks"))
         ):
@@ -118,12 +118,18 @@ class Storage:
         return out
 
 
+def _trial_fits(channel: Any) -> bool:
+    return bool(
+        0 <= channel["trial_left"] <= contest.POINTS * channel["stride"] and channel["stride"]
+    )
+
+
 def _calendar_fits(calendar: Any) -> bool:
     width, per_day, parts = calendar["width"], calendar["per_day"], calendar["parts"]
     return not width or (
         width in profiles.WIDTHS
         and (per_day, parts) == profiles.counts.py_func(width)  # type: ignore[attr-defined]
-        and calendar["open_bin"] < 7 * per_day // parts
+        and 0 <= calendar["open_bin"] < 7 * per_day // parts
         and math.isfinite(calendar["phase"])
     )
 

@@ -72,7 +72,8 @@ def append(state: State, values: Array, weights: Array, out: Array, scratch: Arr
 def set_time(state: State, time: float, spacing: float, scratch: Array) -> None:
     """Move the clock to the next sample, which is `spacing` later unless its `time` is known."""
     head = state.head
-    time = head.time + spacing if math.isnan(time) else time
+    if math.isnan(time):
+        time = head.time + spacing if head.count else 0.0
     if abs(time - head.time - head.spacing) > spacing / 2:
         for index in range(head.channels):
             if state.calendars[index].width:
@@ -87,10 +88,8 @@ def _look_to(state: State, index: int, time: float) -> None:
     calendar = state.calendars[index]
     start, end = moment_at(calendar, state.head.time), moment_at(calendar, time)
     channel = state.channels[index]
-    channel.predictor.baseline_step, channel.edge = (
-        watching.season_step(state, index, start, end),
-        0.0,
-    )
+    channel.predictor.baseline_step = watching.season_step(state, index, start, end)
+    channel.edge = 0.0
 
 
 @subroutine
@@ -150,13 +149,17 @@ def _append_value(
     state.weights[index, at] = weight
     if channel.unit or warmup.take(state, index, value, out, scratch):
         _filter(state, index, value, weight, out, scratch)
+    if not was_sent and (present or outliers.is_silent(channel)):
+        out[ESTIMATE] = value = value if present else channel.last_value
+        weight = weight or 1.0
     state.origins[index, at], state.estimates[index, at] = channel.origin, out[ESTIMATE]
+    before = channel.last_value
+    if present:
+        outliers.note_resolution(channel, value)
     watching.watch(state, index, value, weight, out, scratch)
     bounds.confine_prediction(head, channel, out)
     if was_sent:
-        bounds.note(channel, given, channel.last_value)
-    if present:
-        outliers.note_resolution(channel, value)
+        bounds.note(channel, given, before)
     out[ESTIMATE] = bounds.confined(head, channel, out[ESTIMATE])
 
 
@@ -169,13 +172,14 @@ def _filter(
     if weight <= 0 and outliers.silence_confirms(channel):
         _shift(channel, channel.last_value)
         outliers.accept_run(state, index, True)
+    elif weight <= 0 and outliers.is_silent(channel):
+        _shift(channel, channel.last_value)
     variance, width = regimes.expected_variance(channel), channel.inflation * channel.band_width
-    believed = outliers.believed(channel) + channel.edge
+    believed = outliers.believed(channel)
     if channel.edge and (weight <= 0 or _error(channel, value) / channel.edge > 0.5):
-        channel.origin, believed = (
-            channel.origin + channel.unit * channel.edge,
-            believed - channel.edge,
-        )
+        channel.origin += channel.unit * channel.edge
+    elif channel.edge:  # it was expected all the same
+        believed += channel.edge
     out[PREDICTED] = channel.origin + channel.unit * (channel.predicted + believed)
     bounds.set_band(out, channel.unit * math.sqrt(variance) * width)
     shared = 0.0

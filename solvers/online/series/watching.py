@@ -10,13 +10,15 @@ from solvers.jit import inlined, subroutine
 from solvers.online.series import bounds, warmup
 from solvers.online.series.alerts import incident
 from solvers.online.series.alerts.incident import Watch
+from solvers.online.series.alerts.signs import SETTLED, Sample
 from solvers.online.series.calendar import baseline
-from solvers.online.series.calendar.baseline import Calendar, Moment
-from solvers.online.series.noise.outliers import resolution
-from solvers.online.series.outputs import ALERT, ANOMALY, BASELINE, OPENED, PREDICTED
+from solvers.online.series.calendar.baseline import Calendar
+from solvers.online.series.calendar.profiles import Moment
+from solvers.online.series.outputs import ALERT, ANOMALY, BASELINE, OPENED, OUTLIER, PREDICTED
 from solvers.online.series.types import Array, State
 
 _FARTHEST = 1e15  # units; sums of squares must fit in single precision
+_FLICKER = 100  # samples; a least step that comes once in so many is the resolution
 
 
 class Clock(Fields):
@@ -52,29 +54,31 @@ def watch(
     calendar, alerts = state.calendars[index], state.watches[index]
     was_open = alerts.duration > 0
     if channel.seen > warmup.LENGTH or alerts.samples:
+        if not alerts.samples:
+            channel.watch_origin = channel.origin + channel.unit * channel.predictor.level
         if not channel.watch_unit:
-            channel.watch_origin, channel.watch_unit = channel.origin, channel.unit
+            channel.watch_unit = channel.unit * max(math.sqrt(channel.base_variance), 1.0)
         origin, unit = channel.watch_origin, channel.watch_unit or 1.0
+        calendar.zero = bounded(-origin / unit)
         baseline.set_time(calendar, head.time, head.spacing, scratch)
         moment = baseline.moment_at(calendar, head.time)
         out[BASELINE] = origin + unit * baseline.expect(calendar, moment)[0]
-        if weight > 0:
+        # A wild value would set the scale of a young watch for days.
+        if weight > 0 and not (out[OUTLIER] and calendar.learnt <= SETTLED):
             error = bounded((value - out[PREDICTED]) / unit)
             scaled = bounded((bounds.nearest_turn(head, value, out[BASELINE]) - origin) / unit)
-            step = resolution(channel) * channel.unit / unit if channel.unit else 0.0
-            sample = incident.Sample(scaled, error, math.sqrt(min(weight, 1.0)), bounded(step))
-            incident.observe(alerts, calendar, moment, sample, head.sensitivity, head.hold, scratch)
+            # A step that seldom comes, as in an outage, is not the sensor's resolution.
+            step = channel.least_step * min(_FLICKER * channel.least_steps / channel.seen, 1.0)
+            may_rest = bool(head.hold or channel.silence)
+            sample = Sample(
+                scaled, error, math.sqrt(min(weight, 1.0)), bounded(step / unit), may_rest
+            )
+            incident.observe(alerts, calendar, moment, sample, head.sensitivity, scratch)
             if abs(calendar.level) > _FARTHEST / 10:  # a change that no longer fits was accepted
                 state.calendars[index], state.watches[index] = _NEW_CALENDAR[0], _NEW_WATCH[0]
                 channel.watch_unit = 0.0
-    report(state, index, out)
+    out[ANOMALY], out[ALERT] = alerts.anomaly, alerts.duration > 0
     out[OPENED] = alerts.duration > 0 and not was_open
-
-
-@inlined
-def report(state: State, index: int, out: Array) -> None:
-    alerts = state.watches[index]
-    out[ANOMALY], out[ALERT], out[OPENED] = alerts.anomaly, alerts.duration > 0, False
 
 
 @inlined

@@ -57,7 +57,7 @@ def describe(track: Track, channel: int) -> str:
     step = track.grid.step
     parts = [f"step {_length(step)}"] if step else []
     parts.append(f"rank {track.model.rank}")
-    if seasons := getattr(track.model, "seasons", ()):
+    if seasons := track.model.seasons:
         parts.append(f"{' and '.join(seasons)} season" + "s" * (len(seasons) > 1))
     window = len(track.model.history().values)
     waves = [

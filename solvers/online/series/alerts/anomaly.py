@@ -1,6 +1,12 @@
-"""Measures how unusual a sample is, on one scale for all series."""
+"""Measures how unusual a series is, on one scale for all series.
+
+Running statistics of the signs each have a limit, which lies some way beyond their own past peaks.
+The anomaly is a soft maximum of the statistics over their limits.
+"""
 
 import math
+
+import numpy as np
 
 from solvers.fields import array
 from solvers.jit import inlined, subroutine
@@ -20,44 +26,42 @@ from solvers.online.series.alerts.peaks import (
     TOP,
     UPPER,
 )
+from solvers.online.series.alerts.signs import Signs
 from solvers.online.series.types import Array
 
-_SHORT = 2.1
-_LONG = 19.0
-_LOUD = 8.3
-_QUIET = 19.0
-_M_SAMPLE = 0.99
-_M_SHORT = 2.5
-_M_LONG = 3.4
-_M_SURPRISE = 2.4
-_M_LOUD = 2.8
-_M_QUIET = 2.0
-_F_SAMPLE = 1.1
-_F_SHORT = 0.58
-_F_LONG = 0.52
-_F_SURPRISE = 4.7
-_F_LOUD = 0.49
-_F_QUIET = 0.56
-_OTHER_SIDE = 0.26
-_YOUNG = 110.0
-_WINDUP = 1.5
-_NOVEL_LOW = 0.42
-_NOVEL_HIGH = 1.8
-_NOVEL_POWER = 0.23
-_LEARNT = 0.4
-_LEARNT_POWER = 0.13
-_MILD = 1.5
-_TAIL = 0.39
-_TOP = 0.15
-_HOLD_MEAN = 0.97
-_HOLD_LOUD = 0.51
-_HOLD_QUIET = 1.3
-_LOUD_CLIP = 1.3
+# Samples that each running mean remembers.
+_SHORT_SPAN, _LONG_SPAN, _SPREAD_SPAN = 3, 12, 16
+_MEAN_CLIP = 2.5  # median peaks, so that the means tell a lasting fault from brief ones before it
+_WINDUP = 1.2  # limits, beyond which a mean does not grow, so that it falls soon after a fault
+
+# For each statistic up to `STUCK`: limit = margin * (floor + usual peak) * (step / 5 min) ** -pace.
+# A fine step gives more chances a day of a false alert, so its limits are wider.
+_MARGINS, _FLOORS, _PACES = np.array(
+    [
+        *2 * [(0.66, 3.4, 0.12)],  # sample
+        *2 * [(1.6, 1.0, 0.056)],  # short
+        *2 * [(2.1, 0.31, 0.056)],  # long
+        (1.3, 2.0, 0.12),  # surprise
+        (1.5, 0.2, 0.056),  # loud
+        (1.4, 1.0, 0.0),  # quiet
+    ]
+).T.copy()
+_FINEST_STEP, _USUAL_STEP, _COARSEST_STEP = 60.0, 300.0, 3600.0
+_STUCK_MARGIN, _STUCK_FLOOR = 3, 12  # times the longest run of equal values, and samples more
+_TAIL, _MOST_TAIL = 0.23, 5  # a power of upper peak over median: uneven peaks promise higher ones
+_TOP = 0.26  # a power of the highest over the upper; it may have been a fault, so it counts little
+_OTHER_SIDE = 0.23  # of its opposite's limit, the least that a side has
+_YOUNG = 370.0  # samples at which the limits are twice as wide, for want of peaks
+_FIRST_BLOCKS, _FIRST_PEAK = 8, 30  # before there are limits, and the most that counts until then
+# A value within the series' past range counts less, and a record more.
+_LEAST_NOVELTY, _MOST_NOVELTY, _NOVELTY_POWER = 0.55, 1.8, 0.42
+_HOLD_MEAN, _HOLD_QUIET = 0.68, 0.55  # shares of their limits that keep an alert on
+_GROSS = 0.31  # of its limit: what a peak beyond that is remembered as
 
 
 class Anomaly(peaks.Peaks):
     statistics = array(NAMES)
-    limits = array(NAMES)
+    limits = array(NAMES)  # 0 until there are enough peaks
     short_mean = 0.0
     long_mean = 0.0
     loudness = 1.0
@@ -66,106 +70,102 @@ class Anomaly(peaks.Peaks):
 
 
 @subroutine
-def measure(
-    watch: Anomaly,
-    residual: float,
-    surprise: float,
-    value: float,
-    level: float,
-    stillness: float,
-    move: float,
-) -> float:
-    limits, now = watch.limits, watch.statistics
-    ready = limits[SAMPLE] > 0
-    watch.short_mean += (residual - watch.short_mean) / _SHORT
-    watch.long_mean += (residual - watch.long_mean) / _LONG
-    heard = min(surprise, _LOUD_CLIP * limits[SURPRISE]) if ready else surprise
-    watch.loudness += (heard - watch.loudness) / _LOUD
-    watch.liveliness += (min(move, 3.0) - watch.liveliness) / _QUIET
-    watch.equal_run = watch.equal_run + stillness if stillness else 0.0
-    if ready:
-        watch.short_mean = _within(watch.short_mean, limits[SHORT + 1], limits[SHORT])
-        watch.long_mean = _within(watch.long_mean, limits[LONG + 1], limits[LONG])
-        watch.loudness = min(watch.loudness, _WINDUP * limits[LOUD])
-    for k, mean in ((SAMPLE, residual), (SHORT, watch.short_mean), (LONG, watch.long_mean)):
+def measure(anomaly: Anomaly, signs: Signs, value: float, level: float) -> float:
+    """Return the anomaly as of a sample; NaN while the series is too young."""
+    _follow(anomaly, signs)
+    limits, now = anomaly.limits, anomaly.statistics
+    for k, mean in (
+        (SAMPLE, signs.residual),
+        (SHORT, anomaly.short_mean),
+        (LONG, anomaly.long_mean),
+    ):
         now[k], now[k + 1] = max(mean, 0.0), max(-mean, 0.0)
-    now[SURPRISE], now[LOUD], now[STUCK] = surprise, watch.loudness, watch.equal_run
-    now[QUIET] = 1 / (watch.liveliness + 0.02)
-    now[HIGH], now[LOW] = value, -value
-    if not ready:
+    now[SURPRISE], now[LOUD], now[STUCK] = signs.surprise, anomaly.loudness, anomaly.equal_run
+    now[QUIET], now[HIGH], now[LOW] = 1 / (anomaly.liveliness + 0.02), value, -value
+    if not limits[SAMPLE]:
         return math.nan
     total = 0.0
     for k in range(QUIET):
         total += (now[k] / limits[k]) ** 4
-    reach = limits[HIGH] - level if value > level else limits[LOW] + level
-    novelty = min(max(abs(value - level) / max(reach, 1e-30), _NOVEL_LOW), _NOVEL_HIGH)
-    moved = math.sqrt(math.sqrt(total)) * novelty**_NOVEL_POWER
+    record = limits[HIGH] - level if value > level else limits[LOW] + level
+    novelty = min(max(abs(value - level) / max(record, 1e-30), _LEAST_NOVELTY), _MOST_NOVELTY)
+    moved = math.sqrt(math.sqrt(total)) * novelty**_NOVELTY_POWER
     return float(max(moved, now[QUIET] / limits[QUIET], now[STUCK] / limits[STUCK]))
 
 
 @inlined
-def _within(mean: float, below: float, above: float) -> float:
-    return min(max(mean, -_WINDUP * below), _WINDUP * above)
+def _follow(anomaly: Anomaly, signs: Signs) -> None:
+    limits = anomaly.limits
+    past, residual = anomaly.quantiles, signs.residual
+    common = _MEAN_CLIP * (past[SAMPLE + (residual < 0), MEDIAN] + _FLOORS[SAMPLE])
+    residual = min(max(residual, -common), common) if anomaly.blocks else residual
+    short = anomaly.short_mean + (residual - anomaly.short_mean) / _SHORT_SPAN
+    long = anomaly.long_mean + (residual - anomaly.long_mean) / _LONG_SPAN
+    heard = min(signs.surprise, limits[SURPRISE] or _FIRST_PEAK)
+    loudness = anomaly.loudness + (heard - anomaly.loudness) / _SPREAD_SPAN
+    anomaly.short_mean = _restrained(short, limits[SHORT + 1], limits[SHORT])
+    anomaly.long_mean = _restrained(long, limits[LONG + 1], limits[LONG])
+    anomaly.loudness = _restrained(loudness, 0.0, limits[LOUD])
+    anomaly.liveliness += (min(signs.liveliness, 3.0) - anomaly.liveliness) / _SPREAD_SPAN
+    anomaly.equal_run = anomaly.equal_run + signs.stillness if signs.stillness else 0.0
+
+
+@inlined
+def _restrained(mean: float, below: float, above: float) -> float:
+    if abs(mean) < 1e-30:  # subnormal numbers are slow
+        return 0.0
+    return min(max(mean, -_WINDUP * (below or _FIRST_PEAK)), _WINDUP * (above or _FIRST_PEAK))
 
 
 @subroutine
-def persists(watch: Anomaly) -> bool:
-    now, limits = watch.statistics, watch.limits
+def persists(anomaly: Anomaly) -> bool:
+    """Say whether a fault still shows, though too weakly to open an alert."""
+    now, limits = anomaly.statistics, anomaly.limits
     for side in range(2):
         if min(now[SHORT + side], now[LONG + side]) > _HOLD_MEAN * limits[LONG + side]:
             return True
-    return now[LOUD] > _HOLD_LOUD * limits[LOUD] or now[QUIET] > _HOLD_QUIET * limits[QUIET]
+    return bool(now[LOUD] > limits[LOUD] or now[QUIET] > _HOLD_QUIET * limits[QUIET])
 
 
 @subroutine
-def learn(watch: Anomaly, faulty: bool, spacing: float, scratch: Array) -> None:
-    limits, past, now = watch.limits, watch.quantiles, watch.statistics
+def learn(anomaly: Anomaly, faulty: bool, habit: float, spacing: float, scratch: Array) -> None:
+    """Add the newest statistics to the peaks. A gross one counts only by the `habit`, up to 1."""
+    limits, now = anomaly.limits, anomaly.statistics
+    for k in range(HIGH):
+        if not limits[k]:
+            now[k] = now[k] if k == STUCK else min(now[k], _FIRST_PEAK)
+        elif now[k] > limits[k]:
+            now[k] = now[k] ** habit * (_GROSS * limits[k]) ** (1 - habit)
     if faulty:
-        for k in range(HIGH):
-            excess = now[k] / limits[k]
-            if excess > _MILD:
-                now[k] = _LEARNT * limits[k] * excess**_LEARNT_POWER
         for k in (HIGH, LOW):
-            now[k] = min(now[k], limits[k] + 0.4 * (limits[HIGH] + limits[LOW]))
-    if not peaks.note(watch, now, not faulty, spacing, scratch) or watch.blocks < 8:
-        return
-    margins = (
-        _M_SAMPLE,
-        _M_SAMPLE,
-        _M_SHORT,
-        _M_SHORT,
-        _M_LONG,
-        _M_LONG,
-        _M_SURPRISE,
-        _M_LOUD,
-        _M_QUIET,
-    )
-    floors = (
-        _F_SAMPLE,
-        _F_SAMPLE,
-        _F_SHORT,
-        _F_SHORT,
-        _F_LONG,
-        _F_LONG,
-        _F_SURPRISE,
-        _F_LOUD,
-        _F_QUIET,
-    )
-    young = 1 + _YOUNG / (watch.blocks * watch.block_length)
+            now[k] = min(now[k], limits[k] + _GROSS * span(anomaly))
+    if peaks.note(anomaly, now, faulty, spacing, scratch) and anomaly.blocks >= _FIRST_BLOCKS:
+        _set_limits(anomaly, spacing)
+
+
+@subroutine
+def _set_limits(anomaly: Anomaly, spacing: float) -> None:
+    limits, past = anomaly.limits, anomaly.quantiles
+    pace = min(max(spacing or _USUAL_STEP, _FINEST_STEP), _COARSEST_STEP) / _USUAL_STEP
+    young = 1 + _YOUNG / (anomaly.blocks * anomaly.block_length)
     for k in range(STUCK):
-        median, upper, top = (
-            past[k, MEDIAN] + floors[k],
-            past[k, UPPER] + floors[k],
-            past[k, TOP] + floors[k],
-        )
-        limits[k] = young * margins[k] * upper * (upper / median) ** _TAIL * (top / upper) ** _TOP
+        median, top = past[k, MEDIAN] + _FLOORS[k], past[k, TOP] + _FLOORS[k]
+        upper = min(past[k, UPPER] + _FLOORS[k], _MOST_TAIL * median)
+        usual = upper * (upper / median) ** _TAIL * (top / upper) ** _TOP
+        limits[k] = young * _MARGINS[k] * usual * pace ** -_PACES[k]
     for k in range(SURPRISE):
         limits[k] = max(limits[k], _OTHER_SIDE * limits[k ^ 1])
-    limits[STUCK] = 3 * past[STUCK, TOP] + 12
+    limits[STUCK] = _STUCK_MARGIN * past[STUCK, TOP] + _STUCK_FLOOR
     limits[HIGH], limits[LOW] = past[HIGH, TOP], past[LOW, TOP]
 
 
+@inlined
+def span(anomaly: Anomaly) -> float:
+    """Return the usual range of the values."""
+    return float(abs(anomaly.quantiles[HIGH, UPPER] + anomaly.quantiles[LOW, UPPER]))
+
+
 @subroutine
-def forget(watch: Anomaly) -> None:
-    watch.short_mean = watch.long_mean = watch.equal_run = 0.0
-    watch.loudness = watch.liveliness = 1.0
+def start_afresh(anomaly: Anomaly) -> None:
+    anomaly.short_mean = anomaly.long_mean = anomaly.equal_run = 0.0
+    anomaly.loudness = anomaly.liveliness = 1.0

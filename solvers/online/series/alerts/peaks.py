@@ -1,7 +1,8 @@
-"""Judges each statistic against its own past peaks, since real series have heavy tails.
+"""Remembers the past peaks of each statistic, which is what it is judged against.
 
-The past is cut into at most 32 blocks, and each keeps its highest value. Blocks double in length
-as the series ages, until they span weeks.
+Real series have heavy tails, so a number of deviations means little. The past is cut into at most
+32 blocks, and each keeps its highest value. Blocks double in length as the series ages, until
+together they span weeks.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ SURPRISE, LOUD, QUIET, STUCK, HIGH, LOW = range(6, STATISTICS)
 
 BLOCKS = 32
 _FIRST_BLOCK = 8  # samples
-_BLOCK_SECONDS = 42000.0
+_BLOCK_SECONDS = 42000.0  # blocks grow until they are this long, and have the next many samples
 _LEAST_BLOCK = 12.0
 _UNTIMED_BLOCK = 512
 _QUANTILES = 0.5, 0.82, 0.99
@@ -37,19 +38,20 @@ class Peaks(Fields):
 
 
 @subroutine
-def note(peaks: Peaks, statistics: Array, counts: bool, spacing: float, scratch: Array) -> bool:
-    """Add a sample's statistics to the open block; return whether `usual_peaks` was renewed."""
+def note(peaks: Peaks, statistics: Array, faulty: bool, spacing: float, scratch: Array) -> bool:
+    """Add a sample's statistics to the open block; return whether the quantiles were renewed.
+
+    Time stands still in an incident, so that a long one spoils no more blocks than a short one.
+    """
     for k in range(STATISTICS):
         highest = max(peaks.open_peaks[k], statistics[k])
         peaks.open_peaks[k] = highest if peaks.in_block else statistics[k]
-    peaks.in_block += counts or not peaks.in_block
+    peaks.in_block += not (faulty and peaks.in_block)
     if peaks.in_block < peaks.block_length:
         return False
-    peaks.in_block = 0
+    peaks.in_block, peaks.blocks = 0, peaks.blocks + 1
     for k in range(STATISTICS):
-        peaks.peaks[k, peaks.blocks] = peaks.open_peaks[k]
-    peaks.blocks += 1
-    for k in range(STATISTICS):
+        peaks.peaks[k, peaks.blocks - 1] = peaks.open_peaks[k]
         _rank(peaks, k, scratch[: peaks.blocks])
     if peaks.blocks == BLOCKS:
         _make_room(peaks, spacing)

@@ -2,7 +2,7 @@
 
 How long a departure lasts differs from series to series. So each of a few horizons has a ridge
 regression of its own, learnt from the departures of that long ago, and the horizons between them
-are interpolated.
+are interpolated. The band comes from those regressions' errors before they saw the value.
 """
 
 import math
@@ -10,69 +10,117 @@ import math
 import numpy as np
 
 from solvers.fields import Fields, array
-from solvers.jit import subroutine
+from solvers.jit import inlined, subroutine
 from solvers.jit.views import take_matrix
-from solvers.online.series.calendar.profiles import DAY
+from solvers.online.series.calendar.profiles import DAY, Moment
 from solvers.online.series.dense import factorise, solve
+from solvers.online.series.outputs import BAND
 from solvers.online.series.types import Array
 
 HORIZONS = np.array([1, 2, 4, 10, 24, 48])  # in weekly bins
 _KNOTS, _LONGEST = len(HORIZONS), 48
-_SPAN_0 = 300.0  # seconds that each running mean remembers, and in bins at the least:
-_SPAN_1 = 3.0
-_SPAN_2 = 24.0
-_SPAN_3 = 150.0
-_MEMORY_DAYS = 40.0
-_RIDGE = 1.0  # days of evidence for coefficients of 0
-_SOURCES = ("departure", "daily", "weekly")
+_SPANS = np.array([1 / 6, 3, 24, 150])  # weekly bins that each running mean remembers
+_NOW, _HOURS, _SLOWEST = 0, 1, 3
+_MEMORY_DAYS = 10.0
+_ERROR_BINS = 150.0  # the band follows the last few days
+_WIDTH_RATE = 0.03
+_CLIP = 4.0  # mean errors, beyond which an error counts no more
+_LEAST_COUNT = 16  # errors, before a horizon is used
+_MOST_RELATIVE = 0.5
+
 _PAST = ("now", "hours", "day", "daily now", "weekly hours")
-_FEATURES = (*_PAST, "daily", "weekly")
+_FEATURES = (*_PAST, "daily", "weekly", "relative")
+_ORIGIN = (*_PAST, "level", "daily level", "relative")
 PAST, FEATURES = len(_PAST), len(_FEATURES)
+_DAILY_NOW, _LEVEL, _DAILY_LEVEL, _RELATIVE = 3, PAST, PAST + 1, PAST + 2
+_VARIANCE = 3
+TABLE = _KNOTS + 1, 4
+"""For now and for each horizon: a constant, the factors of the two profiles, and the variance."""
 
 
 class Outlook(Fields):
-    running_means = array(_SOURCES, 4)
-    newest = array(("value", "daily", "weekly"))  # the value is NaN in an incident
+    zero = 0.0  # where the value 0 lies, for departures that are in proportion to the traffic
     followed = 0.0  # samples
+    running_means = array(("departure", "daily", "weekly"), len(_SPANS))
+    newest = array(("value", "daily", "weekly"), of=math.nan)  # the value is NaN in an incident
     closed = 0  # weekly bins
-    # At the end of each recent bin. The last two are the slowest means.
-    outlook_origins = array(_LONGEST, (*_PAST, "departure", "daily"), of=np.float32(np.nan))
-    outlook_moments = array(
-        _KNOTS, (*_FEATURES, "target"), (*_FEATURES, "target"), of=np.float32(0)
-    )
-    outlook_counts = array(_KNOTS)
+    origins = array(_LONGEST, _ORIGIN, of=np.float32(np.nan))  # at the end of each of the last
+    moments = array(_KNOTS, (*_FEATURES, "target"), _FEATURES, of=np.float32(0))
+    coefficients = array(_KNOTS, _FEATURES, of=np.float32(0))
+    errors = array(_KNOTS)  # how many
+    mean_errors = array(_KNOTS)
+    widths = array(_KNOTS, of=1.3)  # standard deviations over mean errors, calibrated
 
 
 @subroutine
 def follow(
-    outlook: Outlook,
-    value: float,
-    daily: float,
-    weekly: float,
-    share: float,
-    spacing: float,
-    width: float,
-    faulty: bool,
+    outlook: Outlook, moment: Moment, value: float, weekly_share: float, bins: float
 ) -> None:
+    """Take a value into the running means. It comes `bins` weekly bins after the last."""
     outlook.followed += 1
     means = outlook.running_means
-    for j, span in enumerate((_SPAN_0, _SPAN_1 * width, _SPAN_2 * width, _SPAN_3 * width)):
-        rate = 1 / min(max(span / spacing, 1.0), outlook.followed)
-        departure = value - daily - share * weekly
-        means[0, j] += rate * (departure - means[0, j])
-        means[1, j] += rate * (daily - means[1, j])
-        means[2, j] += rate * (weekly - means[2, j])
-    outlook.newest[0] = math.nan if faulty else value
-    outlook.newest[1], outlook.newest[2] = daily, weekly
+    sources = value - moment.daily - weekly_share * moment.weekly, moment.daily, moment.weekly
+    for j, span in enumerate(_SPANS):
+        rate = max(min(bins / span, 1.0), 1 / outlook.followed)
+        for i, source in enumerate(sources):
+            means[i, j] += rate * (source - means[i, j])
+    outlook.newest[0], outlook.newest[1], outlook.newest[2] = value, moment.daily, moment.weekly
 
 
 @subroutine
-def _describe(outlook: Outlook, out: Array) -> None:
-    means = outlook.running_means
-    for j in range(3):
-        out[j] = means[0, j] - means[0, 3]
-    out[3], out[4] = means[1, 0] - means[1, 3], means[2, 1]
-    out[PAST], out[PAST + 1] = means[0, 3], means[1, 3]
+def learn(outlook: Outlook, bins: int, width: float, scratch: Array) -> None:
+    """End a weekly bin of this `width`, `bins` before the next: its last value is a target."""
+    usable, knots = not math.isnan(outlook.newest[0]), _knots(width)
+    for knot in range(knots if usable else 0):
+        _learn_target(outlook, knot, 1 - min(width / DAY, 0.2) / _MEMORY_DAYS, scratch)
+    _solve(outlook, outlook.closed % knots, scratch)
+    _describe(outlook, scratch)
+    for skipped in range(min(bins, _LONGEST)):
+        origin = outlook.origins[outlook.closed % _LONGEST]
+        for j in range(len(origin)):
+            origin[j] = scratch[j] if usable and not skipped else math.nan
+        outlook.closed += 1
+
+
+@inlined
+def is_ready(outlook: Outlook) -> bool:
+    return bool(outlook.errors[0] >= _LEAST_COUNT)
+
+
+@subroutine
+def tabulate(
+    outlook: Outlook, weekly_share: float, variance: float, table: Array, now: Array
+) -> int:
+    """Fill a `TABLE` from now, given the next value's `variance`; return how many horizons it has."""
+    _describe(outlook, now)
+    table[0, 0], table[0, 1], table[0, 2] = now[_LEVEL] + now[_NOW], 1.0, weekly_share
+    table[0, _VARIANCE], knots = variance, 0
+    while knots < _KNOTS and outlook.errors[knots] >= _LEAST_COUNT:
+        coefficients, row = outlook.coefficients[knots], table[knots + 1]
+        daily, relative = coefficients[PAST], coefficients[PAST + 2] * now[_RELATIVE]
+        row[0] = now[_LEVEL] - (daily + relative) * now[_DAILY_LEVEL] - relative * now[_DAILY_NOW]
+        for j in range(PAST):
+            row[0] += coefficients[j] * now[j]
+        row[1], row[2] = 1 + daily + relative, coefficients[PAST + 1]
+        row[_VARIANCE] = (outlook.widths[knots] * outlook.mean_errors[knots]) ** 2
+        knots += 1
+    return knots
+
+
+@subroutine
+def look(table: Array, knots: int, bins: float, moment: Moment) -> tuple[float, float]:
+    """Return the forecast of a moment so many weekly `bins` ahead, and its variance."""
+    knot = 0
+    while knot < knots - 1 and HORIZONS[knot] < bins:
+        knot += 1
+    start = math.sqrt(HORIZONS[knot - 1]) if knot else 0.0
+    share = (math.sqrt(bins) - start) / (math.sqrt(HORIZONS[knot]) - start)
+    near, far = table[knot], table[knot + 1]
+    first = near[0] + near[1] * moment.daily + near[2] * moment.weekly
+    second = far[0] + far[1] * moment.daily + far[2] * moment.weekly
+    growth = far[_VARIANCE] - near[_VARIANCE]
+    variance = far[_VARIANCE] + (share - 1) * (growth if share <= 1 else max(growth, 0.0))
+    return first + min(share, 1.0) * (second - first), variance
 
 
 @subroutine
@@ -85,83 +133,67 @@ def _knots(width: float) -> int:
 
 
 @subroutine
-def learn(outlook: Outlook, known: bool, bins: int, width: float, scratch: Array) -> None:
+def _describe(outlook: Outlook, out: Array) -> None:
+    """Write what a forecast from now rests on, in the order of `_ORIGIN`."""
+    departures, daily = outlook.running_means[0], outlook.running_means[1]
+    for j in range(_SLOWEST):
+        out[j] = departures[j] - departures[_SLOWEST]
+    out[_DAILY_NOW] = daily[_NOW] - daily[_SLOWEST]
+    out[_DAILY_NOW + 1] = outlook.running_means[2, _HOURS]
+    out[_LEVEL], out[_DAILY_LEVEL] = departures[_SLOWEST], daily[_SLOWEST]
+    size = abs(departures[_SLOWEST] + daily[_HOURS] - outlook.zero) + 1e-30
+    out[_RELATIVE] = min(max(out[_HOURS] / size, -_MOST_RELATIVE), _MOST_RELATIVE)
+
+
+@subroutine
+def _learn_target(outlook: Outlook, knot: int, keep: float, terms: Array) -> None:
+    origin = outlook.origins[(outlook.closed - HORIZONS[knot]) % _LONGEST]
+    if math.isnan(origin[0]):
+        return
     value, daily, weekly = outlook.newest[0], outlook.newest[1], outlook.newest[2]
-    terms, keep = scratch[: FEATURES + 1], 1 - min(width / DAY, 0.25) / _MEMORY_DAYS
-    usable = known and not math.isnan(value)
-    for knot in range(_knots(width) if usable else 0):
-        origin = outlook.outlook_origins[(outlook.closed - HORIZONS[knot]) % _LONGEST]
-        if math.isnan(origin[0]):
-            continue
-        for j in range(PAST):
-            terms[j] = origin[j]
-        terms[PAST], terms[PAST + 1] = daily - origin[PAST + 1], weekly
-        terms[FEATURES] = value - daily - origin[PAST]
-        moments = outlook.outlook_moments[knot]
-        outlook.outlook_counts[knot] = keep * outlook.outlook_counts[knot] + 1
-        for i in range(FEATURES + 1):
-            for j in range(i + 1):
-                moment = keep * moments[i, j] + terms[i] * terms[j]
-                moments[i, j] = moment if abs(moment) > 1e-30 else 0.0
-    _describe(outlook, terms)
-    for skipped in range(min(bins, _LONGEST)):
-        origin = outlook.outlook_origins[outlook.closed % _LONGEST]
-        for j in range(FEATURES):
-            origin[j] = terms[j] if usable and not skipped else math.nan
-        outlook.closed += 1
+    for j in range(PAST):
+        terms[j] = origin[j]
+    terms[PAST], terms[PAST + 1] = daily - origin[_DAILY_LEVEL], weekly
+    terms[PAST + 2] = origin[_RELATIVE] * (terms[PAST] - origin[_DAILY_NOW])
+    error = terms[FEATURES] = value - daily - origin[_LEVEL]
+    for j in range(FEATURES):
+        error -= outlook.coefficients[knot, j] * terms[j]
+    # Huber's weight, so that a few wild hours do not set the coefficients.
+    weight = (
+        min(outlook.mean_errors[knot] / abs(error), 1.0) if error and outlook.errors[knot] else 1.0
+    )
+    _note_error(outlook, knot, abs(error))
+    moments = outlook.moments[knot]
+    for i in range(FEATURES + 1):
+        for j in range(min(i + 1, FEATURES)):
+            moment = keep * moments[i, j] + weight * terms[i] * terms[j]
+            moments[i, j] = moment if abs(moment) > 1e-30 else 0.0
+
+
+@inlined
+def _note_error(outlook: Outlook, knot: int, size: float) -> None:
+    """Follow the mean error, and widen or narrow the band so that it holds 19 in 20."""
+    usual, count = outlook.mean_errors[knot], outlook.errors[knot] + 1
+    if usual and count > _LEAST_COUNT:
+        outside = size > BAND * outlook.widths[knot] * usual
+        width = outlook.widths[knot] * (1 + _WIDTH_RATE * (outside - 0.05))
+        outlook.widths[knot], size = min(max(width, 1.1), 2.5), min(size, 3 * _CLIP * usual)
+    usual += (size - usual) / min(count, 4 + count / 3, _ERROR_BINS)
+    outlook.mean_errors[knot], outlook.errors[knot] = usual if usual > 1e-30 else 0.0, count
 
 
 @subroutine
-def is_ready(outlook: Outlook) -> bool:
-    return bool(outlook.outlook_counts[0] >= 2 * FEATURES)
-
-
-@subroutine
-def prepare(
-    outlook: Outlook, width: float, variance: float, wshare: float, table: Array, scratch: Array
-) -> int:
+def _solve(outlook: Outlook, knot: int, scratch: Array) -> None:
     system, rest = take_matrix(scratch, FEATURES, FEATURES)
-    coefficients, now = rest[:FEATURES], rest[FEATURES : 2 * FEATURES]
-    _describe(outlook, now)
-    table[0, 0], table[0, 1], table[0, 2] = now[PAST] + now[0], 1.0, wshare
-    table[0, 3] = variance
-    for knot in range(_knots(width)):
-        moments, count = outlook.outlook_moments[knot], outlook.outlook_counts[knot]
-        if count < 2 * FEATURES:
-            return knot
-        ridge = _RIDGE * HORIZONS[knot] * moments[FEATURES, FEATURES] / count + 1e-30
-        for i in range(FEATURES):
-            for j in range(i + 1):
-                system[i, j] = moments[i, j]
-            system[i, i] += ridge + 1e-5 * moments[i, i]
-            coefficients[i] = moments[FEATURES, i]
-        factorise(system)
-        solve(system, coefficients)
-        row, left = table[knot + 1], float(moments[FEATURES, FEATURES])
-        row[0] = now[PAST] - coefficients[PAST] * now[PAST + 1]
-        for j in range(FEATURES):
-            left -= coefficients[j] * moments[FEATURES, j]
-            row[0] += coefficients[j] * now[j] if j < PAST else 0.0
-        row[1], row[2] = 1 + coefficients[PAST], coefficients[PAST + 1]
-        row[3] = max(left, 1e-5 * moments[FEATURES, FEATURES]) / (count - FEATURES)
-    return _knots(width)
-
-
-@subroutine
-def look(table: Array, knots: int, bins: float, daily: float, weekly: float) -> tuple[float, float]:
-    knot = 0
-    while knot < knots - 1 and HORIZONS[knot] < bins:
-        knot += 1
-    start = math.sqrt(HORIZONS[knot - 1]) if knot else 0.0
-    share = (math.sqrt(bins) - start) / (math.sqrt(HORIZONS[knot]) - start)
-    near, far = table[knot], table[knot + 1]
-    first, second = (
-        near[0] + near[1] * daily + near[2] * weekly,
-        far[0] + far[1] * daily + far[2] * weekly,
-    )
-    variance = (
-        near[3] + share * (far[3] - near[3])
-        if share <= 1
-        else far[3] + (share - 1) * max(far[3] - near[3], 0.0)
-    )
-    return first + min(share, 1.0) * (second - first), variance
+    moments, solution = outlook.moments[knot], rest[:FEATURES]
+    # Errors that overlap say less, so the ridge grows with the horizon.
+    ridge = HORIZONS[knot] * outlook.mean_errors[knot] ** 2 + 1e-30
+    for i in range(FEATURES):
+        for j in range(i + 1):
+            system[i, j] = moments[i, j]
+        system[i, i] += ridge + 1e-4 * moments[i, i]
+        solution[i] = moments[FEATURES, i]
+    factorise(system)
+    solve(system, solution)
+    for j in range(FEATURES):
+        outlook.coefficients[knot, j] = solution[j]

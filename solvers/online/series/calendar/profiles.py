@@ -6,6 +6,7 @@ fading mean and spread. An incident changes neither until it has come back at th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,22 @@ _WEEKLY_WIDTH = 1800.0
 MOST_PARTS = 6  # daily bins in a weekly one
 WEEKLY, BINS = 288, 288 + 336  # the weekly bins follow the daily ones
 WORKING_SPACE = 3 * (BINS - WEEKLY)
-_DAYS = 6.0  # that a daily bin remembers
-_WEEKS = 4.0
+_DAYS = 5.0  # that a daily bin remembers
+_WEEKS = 3.0
 _DAILY_REPEATS, _WEEKLY_REPEATS = 3, 2  # that make an incident usual; a weekend is two days
 _ONCE, _FADED = 10, 0.8  # repeats are counted in tenths, and fade when the incident stays away
+_PROVISIONAL = 255  # in place of the repeats
+
+
+class Moment(NamedTuple):
+    """What the profiles say of one time."""
+
+    position: float
+    """In daily bins, from the start of the week."""
+    known: bool
+    daily: float
+    weekly: float
+    """What the weekly profile adds to the daily one; 0 if that is unknown."""
 
 
 class Profiles(Fields):
@@ -66,6 +79,9 @@ def fit_bins(profiles: Profiles, time: float, spacing: float, scratch: Array) ->
         _resample(
             profiles, WEEKLY, WEEK, (old_width * old_parts, width * profiles.parts, moved), scratch
         )
+    else:
+        for at in range(BINS):
+            profiles.visits[at] = profiles.repeats[at] = 0
     return True
 
 
@@ -92,25 +108,40 @@ def position_of(profiles: Profiles, time: float) -> float:
 
 
 @subroutine
-def recall(profiles: Profiles, position: float) -> tuple[float, float]:
-    """Return the daily profile, and what the weekly one adds; 0 where unknown."""
+def recall(profiles: Profiles, position: float) -> Moment:
     count, at = profiles.per_day, int(position) % profiles.per_day
     before, after = at - 1 if at else count - 1, at + 1 if at + 1 < count else 0
     means, visits = profiles.means, profiles.visits
     if not visits[at]:
-        return 0.0, 0.0
+        return Moment(position, False, 0.0, 0.0)
     daily = float(means[at])
     if visits[before] and visits[after]:
         daily += _along(means[before], means[at], means[after], position % 1)
-    count, position = 7 * count // profiles.parts, position / profiles.parts
-    at = int(position)
-    if not visits[WEEKLY + at]:
-        return daily, 0.0
+    weekly = _weekly_excess(profiles, position / profiles.parts, daily, profiles.spreads[at])
+    return Moment(position, True, daily, weekly)
+
+
+@inlined
+def _weekly_excess(profiles: Profiles, position: float, daily: float, spread: float) -> float:
+    """Return what the weekly profile adds to the `daily` one, so many weekly bins into the week.
+
+    The week's bins are coarser. Within one, a day is taken to be a multiple of the daily profile,
+    fitted to the bins around it, so that a weekend has no trace of a weekday's edge.
+    """
+    count, at = 7 * profiles.per_day // profiles.parts, int(position)
+    visits = profiles.visits[WEEKLY:]
+    if not visits[at]:
+        return 0.0
+    own, excess = _compare(profiles, at)
     before, after = at - 1 if at else count - 1, at + 1 if at + 1 < count else 0
-    weekly = excess(profiles, at)
-    if profiles.parts > 1:
-        weekly += _along(excess(profiles, before), weekly, excess(profiles, after), position % 1)
-    return daily, weekly
+    if profiles.parts == 1 or not (visits[before] and visits[after]):
+        return excess
+    (earlier, first), (later, last) = _compare(profiles, before), _compare(profiles, after)
+    left, right = earlier - own, later - own
+    squares = left * left + right * right + 0.1 * spread * spread + 1e-60
+    gain = min(max((left * (first - excess) + right * (last - excess)) / squares, -1.0), 1.0)
+    rest = _along(first - gain * left, excess, last - gain * right, position % 1)
+    return excess + gain * (daily - own) + rest
 
 
 @inlined
@@ -121,15 +152,14 @@ def _along(before: float, own: float, after: float, share: float) -> float:
 
 
 @inlined
-def excess(profiles: Profiles, weekly_bin: int) -> float:
-    """Return how far a weekly bin lies above the daily ones that it covers."""
-    if not profiles.visits[WEEKLY + weekly_bin]:
-        return 0.0
+def _compare(profiles: Profiles, weekly_bin: int) -> tuple[float, float]:
+    """Return the mean of the daily bins within a weekly one, and how far that lies above it."""
     first, total, known = weekly_bin * profiles.parts % profiles.per_day, 0.0, 0
     for at in range(first, first + profiles.parts):
         if profiles.visits[at]:
             total, known = total + profiles.means[at], known + 1
-    return float(profiles.means[WEEKLY + weekly_bin] - total / known) if known else 0.0
+    weekly = float(profiles.means[WEEKLY + weekly_bin])
+    return (total / known, weekly - total / known) if known else (weekly, 0.0)
 
 
 @subroutine
@@ -137,31 +167,42 @@ def learn_bin(
     profiles: Profiles, at: int, mean: float, low: float, high: float, faulty: bool
 ) -> None:
     """Learn a visit to a bin, whose samples had this mean and range."""
-    usual, last = profiles.means[at], profiles.last_incidents[at]
-    needed = _ONCE * (_WEEKLY_REPEATS if at >= WEEKLY else _DAILY_REPEATS)
-    if faulty and (profiles.visits[at] or at >= WEEKLY):
-        alike = abs(mean - last) < abs(mean - usual) or not profiles.visits[at]
-        repeats = min(profiles.repeats[at] + _ONCE, needed) if alike else _ONCE
-        profiles.repeats[at], profiles.last_incidents[at] = repeats, mean
-        if repeats <= needed - _ONCE:
-            return
-        if repeats == needed:  # it came every time; otherwise it widens the spread
-            profiles.means[at], profiles.visits[at] = (mean + last) / 2, 2
-            profiles.spreads[at] = max(high - mean, mean - low) + abs(mean - last)
-            if at < WEEKLY:
-                for day in range(7):
-                    week = WEEKLY + (at + day * profiles.per_day) // profiles.parts
-                    profiles.means[week] += (profiles.means[at] - usual) / profiles.parts
-                    profiles.repeats[week] = 0
-            return
-    else:
+    visits = int(profiles.visits[at])
+    if at < WEEKLY and (not visits or profiles.repeats[at] == _PROVISIONAL):
+        # A first day is full of surprises. They stand until the next day shows what was usual.
+        profiles.repeats[at], visits = _PROVISIONAL if faulty and not visits else 0, 0
+    elif not faulty:
         profiles.repeats[at] = int(_FADED * profiles.repeats[at])
+    elif not _comes_often(profiles, at, mean, max(high - mean, mean - low)):
+        return
     memory = _WEEKS if at >= WEEKLY else _DAYS
-    profiles.visits[at] = visits = min(profiles.visits[at] + 1, 100)
-    profiles.means[at] += (mean - usual) / min(visits, memory)
-    usual = usual if visits > 1 else mean
+    profiles.visits[at] = visits = min(visits + 1, 100)
+    usual = profiles.means[at] if visits > 1 else mean
+    profiles.means[at] = usual + (mean - usual) / min(visits, memory)
     farthest = max(high - usual, usual - low)
     profiles.spreads[at] += (farthest - profiles.spreads[at]) / min(max(visits - 1, 1), memory)
+
+
+@subroutine
+def _comes_often(profiles: Profiles, at: int, mean: float, spread: float) -> bool:
+    """Count an incident in a bin; say whether it comes so often that it should widen the spread.
+
+    One that has come every time replaces the bin's mean instead.
+    """
+    usual, last = profiles.means[at], profiles.last_incidents[at]
+    needed = _ONCE * (_WEEKLY_REPEATS if at >= WEEKLY else _DAILY_REPEATS)
+    alike = abs(mean - last) < abs(mean - usual) / 2 or not profiles.visits[at]
+    repeats = min(profiles.repeats[at] + _ONCE, needed) if alike else _ONCE
+    profiles.repeats[at], profiles.last_incidents[at] = repeats, mean
+    if repeats < needed:
+        return bool(repeats > needed - _ONCE)
+    profiles.means[at], profiles.visits[at] = (mean + last) / 2, 2
+    profiles.spreads[at] = spread + abs(mean - last)
+    for day in range(7 if at < WEEKLY else 0):  # what comes every day comes in every week
+        week = WEEKLY + (at + day * profiles.per_day) // profiles.parts
+        profiles.means[week] += (profiles.means[at] - usual) / profiles.parts
+        profiles.repeats[week] = 0
+    return False
 
 
 @subroutine

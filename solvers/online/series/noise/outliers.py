@@ -56,7 +56,8 @@ def judge(channel: Channel, error: float, spread: float, errors: Singles) -> int
         channel.falls_silent = 0
     channel.silence = 0
     if surprising and _is_return(channel, error, spread):
-        channel.run = channel.last_shift = 0.0
+        _note_change(channel, 0.0)
+        channel.run = 0
         return LEVEL_SHIFT
     if not (agrees and score > _RUN_THRESHOLD) and (not surprising or _is_usual(channel, errors)):
         if channel.run > 0:
@@ -70,9 +71,8 @@ def judge(channel: Channel, error: float, spread: float, errors: Singles) -> int
     patience = 2 if channel.spikes > _SPIKY_RATIO * channel.changes + _SPIKY_LEAD else 1
     if channel.run <= patience + (0 if agrees else 1):
         return HELD
-    shifted = steady and score > _SHIFT_THRESHOLD
-    _note_change(channel, shifted)
-    return LEVEL_SHIFT if shifted else SHOCK
+    _note_change(channel, error)
+    return LEVEL_SHIFT if steady and score > _SHIFT_THRESHOLD else SHOCK
 
 
 @subroutine
@@ -85,15 +85,21 @@ def silence_confirms(channel: Channel) -> bool:
     if not channel.run or (channel.silence < _SILENCE and not channel.falls_silent):
         return False
     channel.run, channel.falls_silent = channel.run + 1, 1
-    _note_change(channel, True)
+    _note_change(channel, channel.run_error)
     return True
 
 
 @subroutine
-def _note_change(channel: Channel, shifted: bool) -> None:
+def is_silent(channel: Channel) -> bool:
+    """Say whether the missing samples since the last value mean that it still holds."""
+    return bool(channel.silence and channel.falls_silent and channel.shifted_at == channel.seen)
+
+
+@subroutine
+def _note_change(channel: Channel, size: float) -> None:
     channel.changes = _RECORD_KEPT * channel.changes + 1
     channel.spikes *= _RECORD_KEPT
-    channel.last_shift, channel.shifted_at = channel.run_error if shifted else 0.0, channel.seen
+    channel.last_shift, channel.shifted_at = size, channel.seen
 
 
 @subroutine

@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
-from solvers.fields import declared
+from solvers.fields import MemoryMap, declared
 from solvers.jit import kernel
 from solvers.online.series import dense
+from solvers.online.series.alerts import peaks
+from solvers.online.series.calendar import outlook
+from solvers.online.series.calendar.profiles import Moment
 from solvers.online.series.pmap import trajectory
 from solvers.online.series.pmap.refit import refit
 from solvers.online.series.predictor import features, joint, regression, season
@@ -200,3 +204,35 @@ def test_a_refit_is_a_step_of_pmap_and_the_objective_never_rises(random, channel
     assert len(set(penalties)) == 1
     assert np.diff(objectives).max() < 1e-9 * objectives[0]
     assert objectives[-1] < 0.5 * objectives[0]
+
+
+def record_of(fields):
+    memory_map = MemoryMap(fields)
+    return memory_map.new().view(memory_map.dtype)[0]
+
+
+@pytest.mark.parametrize(("count", "length"), [(200, 8), (1000, 32), (3000, 128)])
+def test_the_quantiles_are_those_of_the_blocks_maxima(random, count, length):
+    statistics = random.exponential(size=(count, peaks.STATISTICS)).astype(np.float32).astype(float)
+    record = record_of(peaks.Peaks())
+    for row in statistics:
+        call(peaks.note, record, row, False, 0.0, np.empty(peaks.BLOCKS))
+    maxima = statistics[: count // length * length].reshape(-1, length, peaks.STATISTICS).max(1)
+    ranks = [int(quantile * len(maxima)) for quantile in (0.5, 0.82, 0.99)]
+    assert_allclose(record["quantiles"], np.sort(maxima, axis=0)[ranks].T)
+
+
+def test_the_outlook_is_near_the_best_forecast_of_an_autoregression(random):
+    """That is `0.8 ** h` times the last value, and its variance `1 - 0.64 ** h`."""
+    values = lfilter([0.6], [1, -0.8], random.normal(size=3000))
+    record, moment, found = record_of(outlook.Outlook()), Moment(0.0, True, 0.0, 0.0), []
+    table, scratch, horizons = np.empty(outlook.TABLE), np.empty(100), np.array([1, 3, 10])
+    for value in values:
+        call(outlook.follow, record, moment, value, 0.0, 1.0)
+        knots = call(outlook.tabulate, record, 0.0, 0.0, table, scratch)
+        if knots == len(outlook.HORIZONS):
+            found.append([call(outlook.look, table, knots, float(h), moment) for h in horizons])
+        call(outlook.learn, record, 1, 1800.0, scratch)
+    forecasts, variances = np.array(found[-2000:]).T
+    assert np.std(forecasts - np.outer(0.8**horizons, values[-2000:]), axis=1).max() < 0.3
+    assert_allclose(variances.mean(axis=1), 1 - 0.64**horizons, rtol=0.3)

@@ -21,6 +21,8 @@ CASES = {
     "defaults": ({}, eventful(700)[:, 0]),
     "given": ({"window": 50, "lag": 40, "rank": 4, "half_life": 20}, eventful(700)[:, 0]),
     "joint": ({"window": 64, "delay": 5}, eventful(700, 3)),
+    "seasons": ({"window": 64, "step": 3600}, eventful(700, 2)),
+    "sensor": ({"step": 900, "wrap": 20, "hold": True, "sensitivity": 2}, eventful(700)[:, 0]),
     "complex": ({"window": 64}, eventful(700, 2) @ [1, 1j]),
 }
 
@@ -85,6 +87,9 @@ def set_counter(name, value):
         (set_counter("head.delay", 3), "does not match its settings"),
         (set_counter("head.held", 10**6), "out of range"),
         (set_counter("channels.period", 10**6), "out of range"),
+        (set_counter("watches.blocks", 32), "out of range"),
+        (set_counter("channels.trial_left", 10**6), "out of range"),
+        (set_counter("calendars.width", 1), "out of range"),
         (lambda fields, _: fields["settings"].update(tides=True), "'tides'.* a later one"),
         (lambda _, schema: schema.update(tides=schema["fit"]), "'tides'.* a later one"),
     ],

@@ -27,12 +27,7 @@ def denoise(lowrank):
     return lambda name, *options: Run(lowrank("denoise", FIELD / f"{name}.csv.gz", *options))
 
 
-DRIFTS = pytest.mark.xfail(strict=True, reason="the estimate drifts from 0 W in a long silence")
-
-
-@pytest.mark.parametrize(
-    "options", [pytest.param([], marks=DRIFTS), ["--hold"], ["--hold", "--step=10s"]], ids=str
-)
+@pytest.mark.parametrize("options", [[], ["--hold"], ["--hold", "--step=10s"]], ids=str)
 def test_a_plug_that_falls_silent_at_zero_stays_there(denoise, options):
     run = denoise("report-on-change", *options)
     silent = run["estimate"][run["filled"] > 0]
@@ -40,7 +35,6 @@ def test_a_plug_that_falls_silent_at_zero_stays_there(denoise, options):
     assert np.quantile(np.abs(silent), 0.99) < 50
 
 
-@pytest.mark.xfail(strict=True, reason="a held value is filtered, and a repeat does not replace it")
 @pytest.mark.parametrize("options", [{}, {"step": "10"}], ids=str)
 def test_hold_keeps_the_last_of_irregular_reports(options):
     random = np.random.default_rng(0)
@@ -116,7 +110,6 @@ def test_forecasts_stay_near_the_range_of_the_data(denoise):
     assert 0 <= np.nanmin(ahead) < np.nanmax(ahead) < 1.5 * run["value"].max()
 
 
-@pytest.mark.xfail(strict=True, reason="the burst's anomaly stays below 1")
 def test_among_sparse_counts_only_the_burst_is_an_alert(denoise):
     run = denoise("sparse-counts")
     on = np.flatnonzero(run["alert"])

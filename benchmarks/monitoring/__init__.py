@@ -1,0 +1,1 @@
+"""How good the alerts and the forecasts are on public monitoring data."""
