@@ -13,14 +13,13 @@ from solvers.jit import inlined, subroutine
 from solvers.online.series.alerts import peaks
 from solvers.online.series.alerts.peaks import (
     HIGH,
-    LONG,
     LOUD,
     LOW,
+    MEAN,
     MEDIAN,
     NAMES,
     QUIET,
     SAMPLE,
-    SHORT,
     STUCK,
     SURPRISE,
     TOP,
@@ -29,41 +28,39 @@ from solvers.online.series.alerts.peaks import (
 from solvers.online.series.alerts.signs import Signs
 from solvers.online.series.types import Array
 
-# Samples that each running mean remembers.
-_SHORT_SPAN, _LONG_SPAN, _SPREAD_SPAN = 3, 12, 16
-_MEAN_CLIP = 2.5  # median peaks, so that the means tell a lasting fault from brief ones before it
+_RECENT_SPAN, _MEAN_SPAN, _SPREAD_SPAN = 2, 8, 16  # samples that the running means remember
+_MEAN_CLIP = 0.78  # median peaks, so that the mean tells a lasting fault from brief ones before it
 _WINDUP = 1.2  # limits, beyond which a mean does not grow, so that it falls soon after a fault
 
 # For each statistic up to `STUCK`: limit = margin * (floor + usual peak) * (step / 5 min) ** -pace.
 # A fine step gives more chances a day of a false alert, so its limits are wider.
 _MARGINS, _FLOORS, _PACES = np.array(
     [
-        *2 * [(0.66, 3.4, 0.12)],  # sample
-        *2 * [(1.6, 1.0, 0.056)],  # short
-        *2 * [(2.1, 0.31, 0.056)],  # long
-        (1.3, 2.0, 0.12),  # surprise
-        (1.5, 0.2, 0.056),  # loud
+        *2 * [(0.73, 3.0, 0.15)],  # sample
+        *2 * [(1.7, 0.47, 0.07)],  # mean
+        (1.55, 1.45, 0.19),  # surprise
+        (1.4, 0.06, 0.14),  # loud
         (1.4, 1.0, 0.0),  # quiet
     ]
 ).T.copy()
-_FINEST_STEP, _USUAL_STEP, _COARSEST_STEP = 60.0, 300.0, 3600.0
+_FINEST_STEP, _USUAL_STEP, _COARSEST_STEP = 10.0, 300.0, 3600.0
 _STUCK_MARGIN, _STUCK_FLOOR = 3, 12  # times the longest run of equal values, and samples more
 _TAIL, _MOST_TAIL = 0.23, 5  # a power of upper peak over median: uneven peaks promise higher ones
-_TOP = 0.26  # a power of the highest over the upper; it may have been a fault, so it counts little
-_OTHER_SIDE = 0.23  # of its opposite's limit, the least that a side has
-_YOUNG = 370.0  # samples at which the limits are twice as wide, for want of peaks
+_TOP = 0.32  # a power of the highest over the upper; it may have been a fault, so it counts little
+_OTHER_SIDE = 0.27  # of its opposite's limit, the least that a side has
+_YOUNG = 300.0  # samples at which the limits are twice as wide, for want of peaks
 _FIRST_BLOCKS, _FIRST_PEAK = 8, 30  # before there are limits, and the most that counts until then
 # A value within the series' past range counts less, and a record more.
-_LEAST_NOVELTY, _MOST_NOVELTY, _NOVELTY_POWER = 0.55, 1.8, 0.42
-_HOLD_MEAN, _HOLD_QUIET = 0.68, 0.55  # shares of their limits that keep an alert on
-_GROSS = 0.31  # of its limit: what a peak beyond that is remembered as
+_LEAST_NOVELTY, _MOST_NOVELTY, _NOVELTY_POWER = 0.22, 2.2, 0.34
+_HOLD_MEAN, _HOLD_QUIET = 0.75, 0.55  # shares of their limits that keep an alert on
+_GROSS = 0.46  # of its limit: what a peak beyond that is remembered as
 
 
 class Anomaly(peaks.Peaks):
     statistics = array(NAMES)
     limits = array(NAMES)  # 0 until there are enough peaks
-    short_mean = 0.0
-    long_mean = 0.0
+    recent = 0.0  # running means of the residual
+    mean = 0.0
     loudness = 1.0
     liveliness = 1.0
     equal_run = 0.0
@@ -74,11 +71,7 @@ def measure(anomaly: Anomaly, signs: Signs, value: float, level: float) -> float
     """Return the anomaly as of a sample; NaN while the series is too young."""
     _follow(anomaly, signs)
     limits, now = anomaly.limits, anomaly.statistics
-    for k, mean in (
-        (SAMPLE, signs.residual),
-        (SHORT, anomaly.short_mean),
-        (LONG, anomaly.long_mean),
-    ):
+    for k, mean in ((SAMPLE, signs.residual), (MEAN, anomaly.mean)):
         now[k], now[k + 1] = max(mean, 0.0), max(-mean, 0.0)
     now[SURPRISE], now[LOUD], now[STUCK] = signs.surprise, anomaly.loudness, anomaly.equal_run
     now[QUIET], now[HIGH], now[LOW] = 1 / (anomaly.liveliness + 0.02), value, -value
@@ -99,12 +92,12 @@ def _follow(anomaly: Anomaly, signs: Signs) -> None:
     past, residual = anomaly.quantiles, signs.residual
     common = _MEAN_CLIP * (past[SAMPLE + (residual < 0), MEDIAN] + _FLOORS[SAMPLE])
     residual = min(max(residual, -common), common) if anomaly.blocks else residual
-    short = anomaly.short_mean + (residual - anomaly.short_mean) / _SHORT_SPAN
-    long = anomaly.long_mean + (residual - anomaly.long_mean) / _LONG_SPAN
+    recent = anomaly.recent + (residual - anomaly.recent) / _RECENT_SPAN
+    mean = anomaly.mean + (residual - anomaly.mean) / _MEAN_SPAN
     heard = min(signs.surprise, limits[SURPRISE] or _FIRST_PEAK)
     loudness = anomaly.loudness + (heard - anomaly.loudness) / _SPREAD_SPAN
-    anomaly.short_mean = _restrained(short, limits[SHORT + 1], limits[SHORT])
-    anomaly.long_mean = _restrained(long, limits[LONG + 1], limits[LONG])
+    anomaly.recent = _restrained(recent, 0.0, 0.0)
+    anomaly.mean = _restrained(mean, limits[MEAN + 1], limits[MEAN])
     anomaly.loudness = _restrained(loudness, 0.0, limits[LOUD])
     anomaly.liveliness += (min(signs.liveliness, 3.0) - anomaly.liveliness) / _SPREAD_SPAN
     anomaly.equal_run = anomaly.equal_run + signs.stillness if signs.stillness else 0.0
@@ -121,8 +114,8 @@ def _restrained(mean: float, below: float, above: float) -> float:
 def persists(anomaly: Anomaly) -> bool:
     """Say whether a fault still shows, though too weakly to open an alert."""
     now, limits = anomaly.statistics, anomaly.limits
-    for side in range(2):
-        if min(now[SHORT + side], now[LONG + side]) > _HOLD_MEAN * limits[LONG + side]:
+    for side, recent in enumerate((anomaly.recent, -anomaly.recent)):
+        if min(recent, now[MEAN + side]) > _HOLD_MEAN * limits[MEAN + side]:
             return True
     return bool(now[LOUD] > limits[LOUD] or now[QUIET] > _HOLD_QUIET * limits[QUIET])
 
@@ -133,9 +126,11 @@ def learn(anomaly: Anomaly, faulty: bool, habit: float, spacing: float, scratch:
     limits, now = anomaly.limits, anomaly.statistics
     for k in range(HIGH):
         if not limits[k]:
-            now[k] = now[k] if k == STUCK else min(now[k], _FIRST_PEAK)
+            now[k] = min(now[k], _FIRST_PEAK)
         elif now[k] > limits[k]:
             now[k] = now[k] ** habit * (_GROSS * limits[k]) ** (1 - habit)
+    if limits[STUCK] and not anomaly.quantiles[STUCK, UPPER]:
+        now[STUCK] = min(now[STUCK], 1)  # or a first run of equal values would raise its own limit
     if faulty:
         for k in (HIGH, LOW):
             now[k] = min(now[k], limits[k] + _GROSS * span(anomaly))
@@ -167,5 +162,5 @@ def span(anomaly: Anomaly) -> float:
 
 @subroutine
 def start_afresh(anomaly: Anomaly) -> None:
-    anomaly.short_mean = anomaly.long_mean = anomaly.equal_run = 0.0
+    anomaly.recent = anomaly.mean = anomaly.equal_run = 0.0
     anomaly.loudness = anomaly.liveliness = 1.0

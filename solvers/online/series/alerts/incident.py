@@ -18,11 +18,14 @@ _CALM_SECONDS = 1300.0  # that end an alert, within the next two numbers of samp
 _LEAST_CALM, _MOST_CALM = 5.0, 15.0
 _CALM_SHARE = 0.5  # of a long incident's samples, up to the most: it may only be pausing
 _UNTIMED_LASTING, _LEAST_LASTING = 512, 12  # samples, where a day is unknown or has fewer
-_AFTERSHOCK_SPAN = 100.0  # samples after an incident in which a much smaller one is part of it
-_AFTERSHOCK_POWER = 0.56  # of its fading peak, by which the anomaly is divided
+_LONGEST_HOLD = 64  # samples for which weak signs keep an alert on
+_AFTERSHOCK_SPAN = 85  # samples after an incident in which a much smaller one is part of it
+_AFTERSHOCK_POWER = 0.7  # of its fading peak, by which the anomaly is divided
 _MOST_PEAK = 30
-_HABIT_SPAN = 1200.0  # samples within which the next many alerts are how the series behaves
-_HABIT_ALERTS = 4.3
+# So many alerts within so many samples are how the series behaves: its peaks then count in full,
+# and it takes one as high as the last few to open another alert.
+_HABIT_ALERTS = 5.6
+_HABIT_SPAN = 750
 _RETURN = 0.5  # of an accepted change: how nearly the next must undo it
 _UNSETTLED = 8  # samples whose statistics mean nothing yet
 
@@ -31,9 +34,11 @@ class Watch(anomaly.Anomaly, signs.Sizes):
     samples = 0.0
     anomaly = math.nan
     duration = 0.0  # samples since the alert opened; 0 without one
+    weak = 0.0  # samples since the anomaly was 1 or more
     calm = 0.0  # samples since the fault last showed
     last_peak = 0.0  # the fading anomaly of the last incident
-    recent_alerts = 0.0
+    log_record = 0.0  # the same for recent ones, as a logarithm
+    recent_alerts = 0.0  # a fading count
     last_change = 0.0  # of level, the last that was accepted
 
 
@@ -50,7 +55,9 @@ def observe(
     watch.samples += 1
     seen = signs.read(watch, calendar, moment, sample, anomaly.span(watch))
     _score(watch, sensitivity * anomaly.measure(watch, seen, sample.value, calendar.level))
-    faulty = watch.anomaly >= 1 or (watch.duration > 0 and anomaly.persists(watch))
+    watch.weak = 0.0 if watch.anomaly >= 1 else watch.weak + 1
+    held = watch.duration > 0 and watch.weak < _LONGEST_HOLD and anomaly.persists(watch)
+    faulty = watch.anomaly >= 1 or held
     fading = watch.recent_alerts * (1 - 1 / _HABIT_SPAN) if watch.recent_alerts > 0.01 else 0.0
     watch.recent_alerts = fading + (faulty and not watch.duration)
     if faulty or watch.duration:
@@ -61,19 +68,27 @@ def observe(
         signs.learn_usual(watch, calendar)
     baseline.learn(calendar, moment, sample.value, seen.reach, faulty)
     if watch.samples > _UNSETTLED:
-        habit = min(watch.recent_alerts / _HABIT_ALERTS, 1.0) ** 2
-        anomaly.learn(watch, faulty, habit, calendar.spacing, scratch)
+        anomaly.learn(watch, faulty, _habit(watch), calendar.spacing, scratch)
     if watch.duration:
         _consider_ending(watch, calendar)
 
 
 @inlined
+def _habit(watch: Watch) -> float:
+    return min(watch.recent_alerts / _HABIT_ALERTS, 1.0) ** 2
+
+
+@inlined
 def _score(watch: Watch, measured: float) -> None:
-    """Set the anomaly. Soon after a large incident, it takes more to open another alert."""
+    """Set the anomaly. It takes more to open an alert soon after a large one, or after many."""
     peak = watch.last_peak * (1 - 1 / _AFTERSHOCK_SPAN) if watch.last_peak > 1 else 0.0
-    discount = peak**_AFTERSHOCK_POWER if peak > 1 and not watch.duration else 1.0
-    watch.anomaly = measured / discount
-    watch.last_peak = max(peak, min(measured, _MOST_PEAK)) if watch.anomaly >= 1 else peak
+    record = watch.log_record * (1 - 1 / _HABIT_SPAN) if watch.log_record > 0.01 else 0.0
+    watch.anomaly = measured
+    if record and not watch.duration:
+        watch.anomaly /= max(max(peak, 1.0) ** _AFTERSHOCK_POWER, math.exp(record * _habit(watch)))
+    if watch.anomaly >= 1:
+        peak, record = max(peak, min(measured, _MOST_PEAK)), max(record, math.log(measured))
+    watch.last_peak, watch.log_record = peak, record
 
 
 @subroutine

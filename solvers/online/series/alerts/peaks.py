@@ -2,7 +2,7 @@
 
 Real series have heavy tails, so a number of deviations means little. The past is cut into at most
 32 blocks, and each keeps its highest value. Blocks double in length as the series ages, until
-together they span weeks.
+together they span several days or more.
 """
 
 import numpy as np
@@ -12,16 +12,16 @@ from solvers.jit import subroutine
 from solvers.online.series.types import Array
 
 NAMES = (
-    *(f"{span} {side}" for span in ("sample", "short", "long") for side in ("above", "below")),
+    *("above", "below", "mean above", "mean below"),
     *("surprise", "loud", "quiet", "stuck", "high", "low"),
 )
 STATISTICS = len(NAMES)
-SAMPLE, SHORT, LONG = 0, 2, 4  # each is followed by its other side
-SURPRISE, LOUD, QUIET, STUCK, HIGH, LOW = range(6, STATISTICS)
+SAMPLE, MEAN = 0, 2  # each is followed by its other side
+SURPRISE, LOUD, QUIET, STUCK, HIGH, LOW = range(4, STATISTICS)
 
 BLOCKS = 32
 _FIRST_BLOCK = 8  # samples
-_BLOCK_SECONDS = 42000.0  # blocks grow until they are this long, and have the next many samples
+_BLOCK_SECONDS = 12000.0  # blocks grow until they are this long, and have the next many samples
 _LEAST_BLOCK = 12.0
 _UNTIMED_BLOCK = 512
 _QUANTILES = 0.5, 0.82, 0.99

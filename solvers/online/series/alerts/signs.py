@@ -16,10 +16,10 @@ _MEMORY_SECONDS = 86000.0
 _CLIP = 5.0  # usual sizes, beyond which a sample teaches no more
 _REACH = 4.0  # and the same for the baseline
 SETTLED = 16  # samples, before which nothing is clipped
-_DAILY_SPREAD = 0.1  # the share of a bin's spread that counts as a usual departure there
-_WEEKLY_SPREAD = 0.22
-_RESOLUTION = 2.6  # the least usual size, in the sensor's steps
-_RANGE = 0.0021  # and as a share of the series' range
+_DAILY_SPREAD = 0.2  # the share of a bin's spread that counts as a usual departure there
+_WEEKLY_SPREAD = 0.25
+_RESOLUTION = 2.0  # the least usual size, in the sensor's steps
+_RANGE = 0.003  # and as a share of the series' range
 _CLEAR_SHARE = 0.5
 
 

@@ -91,7 +91,7 @@ def is_ready(outlook: Outlook) -> bool:
 def tabulate(
     outlook: Outlook, weekly_share: float, variance: float, table: Array, now: Array
 ) -> int:
-    """Fill a `TABLE` from now, given the next value's `variance`; return how many horizons it has."""
+    """Fill a `TABLE` from now, given the next value's `variance`; count its horizons."""
     _describe(outlook, now)
     table[0, 0], table[0, 1], table[0, 2] = now[_LEVEL] + now[_NOW], 1.0, weekly_share
     table[0, _VARIANCE], knots = variance, 0
