@@ -26,20 +26,21 @@ from solvers.online.series.alerts.peaks import (
     UPPER,
 )
 from solvers.online.series.alerts.signs import Signs
+from solvers.online.series.calendar.profiles import DAY
 from solvers.online.series.types import Array
 
 _RECENT_SPAN, _MEAN_SPAN, _SPREAD_SPAN = 2, 8, 16  # samples that the running means remember
-_MEAN_CLIP = 0.78  # median peaks, so that the mean tells a lasting fault from brief ones before it
+_MEAN_CLIP = 1.5  # median peaks, so that the mean tells a lasting fault from brief ones before it
 _WINDUP = 1.2  # limits, beyond which a mean does not grow, so that it falls soon after a fault
 
 # For each statistic up to `STUCK`: limit = margin * (floor + usual peak) * (step / 5 min) ** -pace.
 # A fine step gives more chances a day of a false alert, so its limits are wider.
 _MARGINS, _FLOORS, _PACES = np.array(
     [
-        *2 * [(0.73, 3.0, 0.15)],  # sample
+        *2 * [(0.73, 3.0, 0.16)],  # sample
         *2 * [(1.7, 0.47, 0.07)],  # mean
-        (1.55, 1.45, 0.19),  # surprise
-        (1.4, 0.06, 0.14),  # loud
+        (1.55, 1.45, 0.25),  # surprise
+        (1.4, 0.06, 0.16),  # loud
         (1.4, 1.0, 0.0),  # quiet
     ]
 ).T.copy()
@@ -53,6 +54,7 @@ _FIRST_BLOCKS, _FIRST_PEAK = 8, 30  # before there are limits, and the most that
 # A value within the series' past range counts less, and a record more.
 _LEAST_NOVELTY, _MOST_NOVELTY, _NOVELTY_POWER = 0.22, 2.2, 0.34
 _HOLD_MEAN, _HOLD_QUIET = 0.75, 0.55  # shares of their limits that keep an alert on
+_LOSS_NOVELTY = 3.0  # so a peak that loses a third of itself counts like a record
 _GROSS = 0.46  # of its limit: what a peak beyond that is remembered as
 
 
@@ -64,6 +66,7 @@ class Anomaly(peaks.Peaks):
     loudness = 1.0
     liveliness = 1.0
     equal_run = 0.0
+    ended_run = 0.0  # the run that the newest sample ended, if any
 
 
 @subroutine
@@ -81,7 +84,8 @@ def measure(anomaly: Anomaly, signs: Signs, value: float, level: float) -> float
     for k in range(QUIET):
         total += (now[k] / limits[k]) ** 4
     record = limits[HIGH] - level if value > level else limits[LOW] + level
-    novelty = min(max(abs(value - level) / max(record, 1e-30), _LEAST_NOVELTY), _MOST_NOVELTY)
+    novelty = max(abs(value - level) / max(record, 1e-30), _LOSS_NOVELTY * signs.loss)
+    novelty = min(max(novelty, _LEAST_NOVELTY), _MOST_NOVELTY)
     moved = math.sqrt(math.sqrt(total)) * novelty**_NOVELTY_POWER
     return float(max(moved, now[QUIET] / limits[QUIET], now[STUCK] / limits[STUCK]))
 
@@ -100,6 +104,7 @@ def _follow(anomaly: Anomaly, signs: Signs) -> None:
     anomaly.mean = _restrained(mean, limits[MEAN + 1], limits[MEAN])
     anomaly.loudness = _restrained(loudness, 0.0, limits[LOUD])
     anomaly.liveliness += (min(signs.liveliness, 3.0) - anomaly.liveliness) / _SPREAD_SPAN
+    anomaly.ended_run = 0.0 if signs.stillness else anomaly.equal_run
     anomaly.equal_run = anomaly.equal_run + signs.stillness if signs.stillness else 0.0
 
 
@@ -124,13 +129,14 @@ def persists(anomaly: Anomaly) -> bool:
 def learn(anomaly: Anomaly, faulty: bool, habit: float, spacing: float, scratch: Array) -> None:
     """Add the newest statistics to the peaks. A gross one counts only by the `habit`, up to 1."""
     limits, now = anomaly.limits, anomaly.statistics
+    # A run must not raise its own limit, unless the series has yet to show how long it rests.
+    if anomaly.blocks * anomaly.block_length > max(_YOUNG, DAY / spacing if spacing >= 1 else 0.0):
+        now[STUCK] = anomaly.ended_run
     for k in range(HIGH):
         if not limits[k]:
             now[k] = min(now[k], _FIRST_PEAK)
         elif now[k] > limits[k]:
             now[k] = now[k] ** habit * (_GROSS * limits[k]) ** (1 - habit)
-    if limits[STUCK] and not anomaly.quantiles[STUCK, UPPER]:
-        now[STUCK] = min(now[STUCK], 1)  # or a first run of equal values would raise its own limit
     if faulty:
         for k in (HIGH, LOW):
             now[k] = min(now[k], limits[k] + _GROSS * span(anomaly))

@@ -16,8 +16,10 @@ from solvers.online.series.types import Array
 
 _CALM_SECONDS = 1300.0  # that end an alert, within the next two numbers of samples
 _LEAST_CALM, _MOST_CALM = 5.0, 15.0
-_CALM_SHARE = 0.5  # of a long incident's samples, up to the most: it may only be pausing
+_CALM_SHARE = 0.25  # of a long incident's samples, up to the most: it may only be pausing
 _UNTIMED_LASTING, _LEAST_LASTING = 512, 12  # samples, where a day is unknown or has fewer
+_WEAK = 0.7  # an anomaly that keeps an alert on, if the count of recent ones is below the next
+_RARE = 1.2
 _LONGEST_HOLD = 64  # samples for which weak signs keep an alert on
 _AFTERSHOCK_SPAN = 85  # samples after an incident in which a much smaller one is part of it
 _AFTERSHOCK_POWER = 0.7  # of its fading peak, by which the anomaly is divided
@@ -27,6 +29,7 @@ _MOST_PEAK = 30
 _HABIT_ALERTS = 5.6
 _HABIT_SPAN = 750
 _RETURN = 0.5  # of an accepted change: how nearly the next must undo it
+_RETURN_SPAN = 7  # times as long as it took to accept: how soon
 _UNSETTLED = 8  # samples whose statistics mean nothing yet
 
 
@@ -40,6 +43,8 @@ class Watch(anomaly.Anomaly, signs.Sizes):
     log_record = 0.0  # the same for recent ones, as a logarithm
     recent_alerts = 0.0  # a fading count
     last_change = 0.0  # of level, the last that was accepted
+    changed_at = 0.0  # in samples, like the next
+    change_took = 0.0
 
 
 @subroutine
@@ -56,7 +61,8 @@ def observe(
     seen = signs.read(watch, calendar, moment, sample, anomaly.span(watch))
     _score(watch, sensitivity * anomaly.measure(watch, seen, sample.value, calendar.level))
     watch.weak = 0.0 if watch.anomaly >= 1 else watch.weak + 1
-    held = watch.duration > 0 and watch.weak < _LONGEST_HOLD and anomaly.persists(watch)
+    shows = (watch.anomaly > _WEAK and watch.recent_alerts < _RARE) or anomaly.persists(watch)
+    held = watch.duration > 0 and watch.weak < _LONGEST_HOLD and shows
     faulty = watch.anomaly >= 1 or held
     fading = watch.recent_alerts * (1 - 1 / _HABIT_SPAN) if watch.recent_alerts > 0.01 else 0.0
     watch.recent_alerts = fading + (faulty and not watch.duration)
@@ -98,11 +104,13 @@ def _consider_ending(watch: Watch, calendar: Calendar) -> None:
     patience = min(max(calm, _CALM_SHARE * (watch.duration - watch.calm)), _MOST_CALM)
     lasting = max(DAY / spacing, _LEAST_LASTING) if spacing >= 1 else _UNTIMED_LASTING
     undone = abs(change + watch.last_change) < _RETURN * abs(watch.last_change)
-    returned = undone and watch.duration > _MOST_CALM
+    is_recent = watch.samples - watch.changed_at < _RETURN_SPAN * watch.change_took
+    returned = undone and is_recent and watch.duration > _MOST_CALM
     if watch.calm >= patience:
         watch.duration = 0.0
     elif not watch.calm and (returned or watch.duration >= min(lasting, watch.samples / 2)):
         baseline.accept(calendar, change, watch.samples > 2 * lasting)
-        signs.accept(watch, returned)
+        signs.accept(watch)
         anomaly.start_afresh(watch)
-        watch.duration, watch.last_change = 0.0, 0.0 if returned else change
+        watch.last_change, watch.changed_at = 0.0 if returned else change, watch.samples
+        watch.change_took, watch.duration = watch.duration, 0.0

@@ -43,6 +43,8 @@ class Signs(NamedTuple):
     """The size of the move since the last sample."""
     stillness: float
     """Up to 1 if the value has not moved at a time when it usually does."""
+    loss: float
+    """The share of the baseline that is missing, where that is at a positive peak."""
     reach: float
     """How far from the baseline a sample may teach it."""
 
@@ -81,11 +83,13 @@ def read(sizes: Sizes, calendar: Calendar, moment: Moment, sample: Sample, span:
     restless = min(2 * min(daily, weekly) / (usual[_DEPARTURE] + 1e-30), 1.0)
     sizes.rests = 0 if move else sizes.rests
     may_rest = sample.may_rest or sizes.rests
+    height, is_peak = expected - calendar.zero, expected > calendar.level + usual[_DEPARTURE]
     return Signs(
         sample.trust * residual / scale,
         sample.trust * surprise / surprise_scale,
         1.0 if may_rest else (move + least) / (usual[_MOVE] * restless + least),
         0.0 if may_rest or move else restless + 1e-9,
+        min(max(-residual, 0.0) / height, 1.0) if height > 0 and is_peak else 0.0,
         _REACH * scale if calendar.learnt > SETTLED else math.inf,
     )
 
@@ -115,8 +119,9 @@ def learn_incident(sizes: Sizes, duration: float) -> None:
 
 
 @subroutine
-def accept(sizes: Sizes, briefly_seen: bool) -> None:
-    """Take the open incident's sizes as the usual ones; only the larger, if `briefly_seen`."""
+def accept(sizes: Sizes) -> None:
+    """Take the open incident's sizes as usual. Smaller errors are left to be learnt in time."""
     for j in range(len(_SIZES)):
-        sizes.usual_sizes[j] = max(sizes.incident_sizes[j], briefly_seen * sizes.usual_sizes[j])
+        least = 0.0 if j == _MOVE else sizes.usual_sizes[j]
+        sizes.usual_sizes[j] = max(sizes.incident_sizes[j], least)
     sizes.rests, sizes.last_residual = 1, 0.0

@@ -21,10 +21,10 @@ HORIZONS = np.array([1, 2, 4, 10, 24, 48])  # in weekly bins
 _KNOTS, _LONGEST = len(HORIZONS), 48
 _SPANS = np.array([1 / 6, 3, 24, 150])  # weekly bins that each running mean remembers
 _NOW, _HOURS, _SLOWEST = 0, 1, 3
-_MEMORY_DAYS = 10.0
+_MEMORY_DAYS = 7.0
 _ERROR_BINS = 150.0  # the band follows the last few days
 _WIDTH_RATE = 0.03
-_CLIP = 4.0  # mean errors, beyond which an error counts no more
+_CLIP = 6.0  # mean errors, beyond which an error widens the band no more
 _LEAST_COUNT = 16  # errors, before a horizon is used
 _MOST_RELATIVE = 0.5
 
@@ -159,9 +159,8 @@ def _learn_target(outlook: Outlook, knot: int, keep: float, terms: Array) -> Non
     for j in range(FEATURES):
         error -= outlook.coefficients[knot, j] * terms[j]
     # Huber's weight, so that a few wild hours do not set the coefficients.
-    weight = (
-        min(outlook.mean_errors[knot] / abs(error), 1.0) if error and outlook.errors[knot] else 1.0
-    )
+    usual = outlook.mean_errors[knot]
+    weight = usual / abs(error) if 0 < usual < abs(error) else 1.0
     _note_error(outlook, knot, abs(error))
     moments = outlook.moments[knot]
     for i in range(FEATURES + 1):
@@ -177,7 +176,7 @@ def _note_error(outlook: Outlook, knot: int, size: float) -> None:
     if usual and count > _LEAST_COUNT:
         outside = size > BAND * outlook.widths[knot] * usual
         width = outlook.widths[knot] * (1 + _WIDTH_RATE * (outside - 0.05))
-        outlook.widths[knot], size = min(max(width, 1.1), 2.5), min(size, 3 * _CLIP * usual)
+        outlook.widths[knot], size = min(max(width, 1.1), 2.5), min(size, _CLIP * usual)
     usual += (size - usual) / min(count, 4 + count / 3, _ERROR_BINS)
     outlook.mean_errors[knot], outlook.errors[knot] = usual if usual > 1e-30 else 0.0, count
 

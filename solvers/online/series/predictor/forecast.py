@@ -110,7 +110,7 @@ def _mix_in_calendar(
         own, variance = (values[step] - origin) / unit, (spreads[step] / unit) ** 2
         lead, share = own - _near(state, index, other[0, step], own), contest.share(channel, step)
         if alerts.duration and not alerts.calm:
-            share = alerts.duration / (alerts.duration + step)
+            share = 1 / (1 + (step / alerts.duration) ** 2)
             variance += (1 - share) * lead * lead
         values[step] -= unit * (1 - share) * lead
         spreads[step] = unit * math.sqrt(share**2 * variance + (1 - share**2) * other[1, step])

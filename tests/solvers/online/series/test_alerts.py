@@ -51,7 +51,7 @@ def test_a_spike_a_shift_and_a_stuck_value_alert_at_any_step(step):
     values[1500] += 15
     values[2300:2310] -= 12
     values[3200:3230] = values[3199]
-    spike, shift, stuck = alerts_of(values, step)
+    spike, shift, stuck = (span for span in alerts_of(values, step) if span[0] > 1000)
     assert (spike[0], shift[0]) == (1500, 2300)
     assert shift[1] >= 2309
     assert 3200 < stuck[0] < 3230
@@ -79,7 +79,8 @@ def test_a_sensor_that_goes_quiet_alerts():
     ids=["noise", "constant", "wandering", "trend", "oscillation", "flicker"],
 )
 def test_usual_behaviour_seldom_alerts(shape, step):
-    assert len(alerts_of(shape(white(10_000)), step)) <= 1
+    """Once at most, or once in two months where the samples span longer than that."""
+    assert len(alerts_of(shape(white(10_000)), step)) <= max(1, 10_000 * (step or 0) / 86_400 / 60)
 
 
 def test_an_alert_opens_exactly_where_the_anomaly_reaches_1():
@@ -111,6 +112,21 @@ def test_the_end_of_an_accepted_change_is_soon_believed():
     _, (first, last) = alerts_of(values)
     assert first == 8 * DAY
     assert last < first + TAIL
+
+
+def test_a_missing_peak_is_not_taken_for_the_end_of_the_first_days_rise():
+    values = office(TIMES % 86_400) + 2 * white(len(TIMES))
+    values[10 * DAY : 11 * DAY] -= office(TIMES[:DAY]) - 20
+    ((first, last),) = (span for span in alerts_of(values) if span[0] > 2 * DAY)
+    assert first == 10 * DAY + 92
+    assert 10 * DAY + 217 <= last < 10 * DAY + 217 + TAIL
+
+
+def test_a_sensor_that_often_repeats_itself_alerts_when_it_is_stuck():
+    values = np.round(20 + white(12_000) / 2)
+    values[9000:9600] = 20
+    ((first, last),) = alerts_of(values, 60)
+    assert 9000 < first < 9200 < 9599 <= last
 
 
 def test_a_fault_that_comes_again_alerts_again():

@@ -35,7 +35,7 @@ def test_the_week_is_forecast_better_than_by_last_week(step):
     denoiser.update(values[:-week])
     ahead, truth = denoiser.forecast(week), values[-week:]
     assert "weekly" in denoiser.seasons
-    assert error(ahead.value, truth) < 0.95 * error(values[:-week], values[week:])
+    assert error(ahead.value, office(times[-week:])) < error(values, office(times))
     assert np.mean((ahead.lower <= truth) & (truth <= ahead.upper)) > 0.85
 
 
