@@ -14,8 +14,8 @@ from solvers import SeriesDenoiser
 from streamer.time_units import DAY
 
 FIRST_DAY, LONGEST_HORIZON = 21, 360
-MSTL_ORIGINS, MSTL_DAYS = 12, 28
-"""MSTL is fitted anew for each forecast, so it gets only some origins and the last weeks."""
+MSTL_ORIGINS, MSTL_DAYS, MSTL_STEP = 12, 28, 600
+"""MSTL is fitted anew for each forecast, so it gets few origins, and means over ten minutes."""
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,11 @@ def mstl(trial: Trial, origin: int) -> Array:
     from statsforecast.models import MSTL
 
     past = signals.interpolated(trial.values[max(origin - MSTL_DAYS * trial.day, 0) : origin])
-    jump = max(trial.day // 48, 1)  # without it a fit of minutes takes minutes
-    jumps = {"trend_jump": jump, "low_pass_jump": jump}
-    model = MSTL([trial.day, 7 * trial.day], stl_kwargs=jumps)
-    return np.asarray(model.forecast(past, trial.horizon)["mean"])
+    size = max(MSTL_STEP // trial.step, 1)
+    means, day = past[len(past) % size :].reshape(-1, size).mean(axis=1), trial.day // size
+    ahead = MSTL([day, 7 * day]).forecast(means, trial.horizon // size)["mean"]
+    middles = size * np.arange(len(ahead)) + (size - 1) / 2
+    return np.asarray(np.interp(np.arange(trial.horizon), middles, ahead))
 
 
 def relative_error(trial: Trial, origins: Array, forecasts: Array) -> float:

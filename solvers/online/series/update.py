@@ -103,7 +103,7 @@ def predict(state: State, index: int, scratch: Array) -> None:
     regression.mix(channel, scratch)
     predictor = channel.predictor
     channel.predicted = features.predict(predictor, scratch, continued, fit[-1], past, limits)
-    if is_edge(channel, predictor, channel.predicted):
+    if is_edge(channel, predictor, channel.predicted, head.spacing):
         channel.edge, predictor.baseline_step = predictor.baseline_step, 0.0
         channel.predicted = features.predict(predictor, scratch, continued, fit[-1], past, limits)
 

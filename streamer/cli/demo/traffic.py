@@ -20,7 +20,7 @@ def traffic() -> Stream:
     t = np.arange(_SAMPLES)
     turn = 2 * np.pi * t / _DAY
     daily = 1 - 0.55 * np.cos(turn - 0.8) - 0.2 * np.cos(2 * turn - 2)
-    usual = 150 + 500 * daily * np.where(t % _WEEK < 5 * _DAY, 1, 0.7)
+    usual = 150 + 500 * daily * np.where(t % _WEEK < 5 * _DAY, 1, 0.85)
     values = usual * np.random.default_rng(0).normal(1, 0.03, _SAMPLES)
     values[_FAULT] /= 2
     records: list[Record] = [

@@ -72,7 +72,7 @@ def run(state: State, index: int, impulse: bool, steps: Array, out: Array, scrat
         limits = (-math.inf, math.inf) if impulse else window.limits(channel, step + 2.0, far)
         slow = channel.coefficients[SLOW]
         value, residual = features.predict(predictor, slow, continued, fitted, past, limits), 0.0
-        if not impulse and is_edge(channel, predictor, value):
+        if not impulse and is_edge(channel, predictor, value, head.spacing):
             edges, predictor.baseline_step = edges + predictor.baseline_step, 0.0
             value = features.predict(predictor, slow, continued, fitted, past, limits)
         if impulse:

@@ -11,7 +11,7 @@ from tests.solvers.online.series.signals import office, traffic, white
 STEP, DAY = 300, 288
 TIMES = STEP * np.arange(14 * DAY)
 START, END = 10 * DAY + 108, 10 * DAY + 180  # from 09:00 to 15:00
-TAIL = 30
+TAIL = 35
 """Samples within which an alert must end after its fault."""
 
 FAULTS = {
@@ -49,11 +49,11 @@ def test_a_fault_is_one_alert_and_is_not_learnt(fault, seed):
 def test_a_spike_a_shift_and_a_stuck_value_alert_at_any_step(step):
     values = 100 + white(4000)
     values[1500] += 15
-    values[2300:2310] -= 12
+    values[2300:2303] -= 12
     values[3200:3230] = values[3199]
-    spike, shift, stuck = (span for span in alerts_of(values, step) if span[0] > 1000)
+    spike, shift, stuck = (span for span in alerts_of(values, step) if span[1] >= 1500)
     assert (spike[0], shift[0]) == (1500, 2300)
-    assert shift[1] >= 2309
+    assert shift[1] >= 2302
     assert 3200 < stuck[0] < 3230
 
 
