@@ -1,7 +1,8 @@
 """Runs a release and this checkout on the same data: are the results equal, and which is faster?
 
 Each has a process of its own, and they take turns. A first turn compiles and loads the kernels, and
-gives the results; it is not timed. Start-up has a row of its own. Exits with 1 if a result differs.
+gives the results; it is not timed. Start-up has a row of its own. Exits with 1 if a result of the
+completer differs. The denoiser's do, since the release has no seasons or bounds.
 """
 
 import argparse
@@ -32,6 +33,7 @@ from tests.release.results import differences, plain
 RELEASE = "b88b737"
 HAS_RANKER = hasattr(MatrixCompleter, "recommend_for")
 """This module also runs under the release. Runs are without lists unless their names say so."""
+HAS_SEASONS = hasattr(SeriesDenoiser, "seasons")
 SECONDS_PER_ROW = 6
 FEWEST_TURNS = 6
 LISTED_ENTRIES = 10_000
@@ -43,11 +45,13 @@ class Denoising:
     series: list[Array]
     delay: int = 0
     horizon: int = 0
+    step: float = 60
 
     def run(self) -> list[Any]:
         results: list[Any] = []
+        timed: dict[str, Any] = {"step": self.step} if HAS_SEASONS else {}
         for values in self.series:
-            model = SeriesDenoiser(delay=self.delay)
+            model = SeriesDenoiser(delay=self.delay, **timed)
             for part in np.array_split(values, 200 if self.horizon else 1):
                 results += [model.update(part), model.forecast(self.horizon)]
             results.append(model.history())
@@ -126,16 +130,21 @@ def denoising(folder: Path) -> Iterator[tuple[str, Work]]:
     table = np.column_stack([values[: min(map(len, series))] for values in series])
     pairs = table[:, ::2] + 1j * table[:, 1::2]
     yield "`SeriesDenoiser`", Denoising(series)
+    yield "`SeriesDenoiser`, hourly", Denoising(series, step=3600)
     yield "`SeriesDenoiser`, delay 16", Denoising(series, delay=16)
     yield "`SeriesDenoiser`, forecasts of 24", Denoising(series, horizon=24)
     yield "`SeriesDenoiser`, joint", Denoising([table])
     yield "`SeriesDenoiser`, complex", Denoising(list(pairs.T))
 
-    samples = [(key, t, x) for key, values in noisy.items() for t, x in enumerate(values.tolist())]
+    samples = [
+        (key, 60 * t, x) for key, values in noisy.items() for t, x in enumerate(values.tolist())
+    ]
     samples.sort(key=lambda sample: sample[1])
     long = _saved(folder / "long.csv", ("key", "time", "value"), samples)
-    wide = _saved(folder / "wide.csv", ("time", *noisy), ((t, *row) for t, row in enumerate(table)))
-    turning = ((k, t, str(z).strip("()")) for (t, k), z in np.ndenumerate(pairs))
+    wide = _saved(
+        folder / "wide.csv", ("time", *noisy), ((60 * t, *row) for t, row in enumerate(table))
+    )
+    turning = ((k, 60 * t, str(z).strip("()")) for (t, k), z in np.ndenumerate(pairs))
     complex_ = _saved(folder / "complex.csv", ("key", "time", "value"), turning)
     yield "`denoise`", Command("denoise", long)
     yield "`denoise`, to CSV", Command("denoise", long, output="results.csv")
@@ -205,9 +214,9 @@ def main() -> None:
         for job in [options.only] if options.only else jobs:
             for name, work in jobs[job](folder):
                 difference = next(differences(released(work.results), today(work.results)), None)
-                if difference:
-                    unequal.append(name)
-                row = [name, f"**no**: {difference}" if difference else "yes"]
+                row = [name, "no" if difference else "yes"]
+                if difference and job == "complete":
+                    unequal.append(f"{name}, {difference}")
                 if not options.bits:
                     ratios = speed_ratios(work, released, today)
                     low, median, high = quantiles(ratios, method="inclusive")
