@@ -62,7 +62,8 @@ def mstl(trial: Trial, origin: int) -> Array:
     past = signals.interpolated(trial.values[max(origin - MSTL_DAYS * trial.day, 0) : origin])
     size = max(MSTL_STEP // trial.step, 1)
     means, day = past[len(past) % size :].reshape(-1, size).mean(axis=1), trial.day // size
-    ahead = MSTL([day, 7 * day]).forecast(means, trial.horizon // size)["mean"]
+    jumps = dict.fromkeys(("trend_jump", "low_pass_jump"), day // 10)  # as in R; 1 is slow
+    ahead = MSTL([day, 7 * day], stl_kwargs=jumps).forecast(means, trial.horizon // size)["mean"]
     middles = size * np.arange(len(ahead)) + (size - 1) / 2
     return np.asarray(np.interp(np.arange(trial.horizon), middles, ahead))
 
