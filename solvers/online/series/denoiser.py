@@ -18,7 +18,7 @@ from solvers.online.series.storage import Storage, advance
 from solvers.online.series.types import Array
 from solvers.snapshot import pack, refuse_unknown, unpack
 
-DEFAULT_WINDOW = 512  # holds a week of half hours, and takes most of a series' 63 kB
+DEFAULT_WINDOW = 512  # holds a week of half hours, in 45 kB of the 64 that a series takes
 
 _CLEAR_SHARE = 0.4  # of a profile that comes true; chance gives less
 _KIND = "series denoiser"

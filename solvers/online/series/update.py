@@ -198,7 +198,7 @@ def _filter(
         verdict = outliers.judge(channel, error, spread, state.errors[index, : at + 1])
         if verdict == outliers.HELD:
             out[OUTLIER], state.weights[index, at] = 1.0, -weight
-        elif verdict == outliers.SHOCK and abs(error) >= FAR:
+        elif verdict != outliers.ORDINARY and abs(error) >= FAR:
             warmup.restart(state, index, value, out, NEW_CHANNEL)
             return
         else:

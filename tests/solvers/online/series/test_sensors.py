@@ -117,3 +117,12 @@ def test_a_repeat_among_the_first_samples_is_averaged():
 def test_a_setting_that_makes_no_sense_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         SeriesDenoiser(**settings)
+
+
+@pytest.mark.parametrize("step", [None, 3600])
+def test_a_run_of_a_huge_code_that_was_not_declared_is_survived(step):
+    values = 70 + white(2000)
+    values[700:703] = 1e300
+    result = SeriesDenoiser(step=step).update(values)
+    assert_allclose(result.estimate[1000:], 70, atol=2)
+    assert_allclose(result.baseline[1500:], 70, atol=2)
