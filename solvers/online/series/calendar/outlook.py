@@ -30,6 +30,9 @@ _MOST_RELATIVE = 0.5
 
 _PAST = ("now", "hours", "day", "daily now", "weekly hours")
 _FEATURES = (*_PAST, "daily", "weekly", "relative")
+_PAIRS = tuple(
+    f"{a} * {b}" for i, a in enumerate((*_FEATURES, "target")) for b in _FEATURES[: i + 1]
+)
 _ORIGIN = (*_PAST, "level", "daily level", "relative")
 PAST, FEATURES = len(_PAST), len(_FEATURES)
 _DAILY_NOW, _LEVEL, _DAILY_LEVEL, _RELATIVE = 3, PAST, PAST + 1, PAST + 2
@@ -45,7 +48,7 @@ class Outlook(Fields):
     newest = array(("value", "daily", "weekly"), of=math.nan)  # the value is NaN in an incident
     closed = 0  # weekly bins
     origins = array(_LONGEST, _ORIGIN, of=np.float32(np.nan))  # at the end of each of the last
-    moments = array(_KNOTS, (*_FEATURES, "target"), _FEATURES, of=np.float32(0))
+    moments = array(_KNOTS, _PAIRS, of=np.float32(0))  # a lower triangle, row by row
     coefficients = array(_KNOTS, _FEATURES, of=np.float32(0))
     errors = array(_KNOTS)  # how many
     mean_errors = array(_KNOTS)
@@ -165,8 +168,13 @@ def _learn_target(outlook: Outlook, knot: int, keep: float, terms: Array) -> Non
     moments = outlook.moments[knot]
     for i in range(FEATURES + 1):
         for j in range(min(i + 1, FEATURES)):
-            moment = keep * moments[i, j] + weight * terms[i] * terms[j]
-            moments[i, j] = moment if abs(moment) > 1e-30 else 0.0
+            moment = keep * moments[_pair(i, j)] + weight * terms[i] * terms[j]
+            moments[_pair(i, j)] = moment if abs(moment) > 1e-30 else 0.0
+
+
+@inlined
+def _pair(row: int, column: int) -> int:
+    return row * (row + 1) // 2 + column
 
 
 @inlined
@@ -189,9 +197,9 @@ def _solve(outlook: Outlook, knot: int, scratch: Array) -> None:
     ridge = HORIZONS[knot] * outlook.mean_errors[knot] ** 2 + 1e-30
     for i in range(FEATURES):
         for j in range(i + 1):
-            system[i, j] = moments[i, j]
-        system[i, i] += ridge + 1e-4 * moments[i, i]
-        solution[i] = moments[FEATURES, i]
+            system[i, j] = moments[_pair(i, j)]
+        system[i, i] += ridge + 1e-4 * moments[_pair(i, i)]
+        solution[i] = moments[_pair(FEATURES, i)]
     factorise(system)
     solve(system, solution)
     for j in range(FEATURES):

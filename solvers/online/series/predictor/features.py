@@ -45,7 +45,7 @@ SEASON_GAP = _feature("season gap", ridge=1.5)
 SHIFTED_SEASON_GAP = _feature("shifted season gap", ridge=1.5)
 BASELINE_STEP = _feature("baseline step", ridge=0.1)
 # How far the baseline has left its own averages: the share of it in the level's like features.
-_LEAD_RATES = np.array([0.4, 0.12])
+_LEAD_RATES = np.array([0.4, 0.12, 0.03])
 BASELINE_LEADS = min(_feature(f"baseline {rate}", ridge=0.5) for rate in _LEAD_RATES.tolist())
 
 NAMES, RIDGES, RATES = tuple(_ridges), np.array(list(_ridges.values())), np.array(_rates)

@@ -158,7 +158,7 @@ def test_the_predictor_has_the_features_that_it_names(random):
         "season gap": 2 - level,
         "shifted season gap": 2 + average(estimates - befores, 0.15) - level,
         "baseline step": baseline[-1] - baseline[-2],
-        **{f"baseline {r}": baseline[-2] - average(baseline[:-2], r) for r in (0.4, 0.12)},
+        **{f"baseline {r}": baseline[-2] - average(baseline[:-2], r) for r in (0.4, 0.12, 0.03)},
     }
     assert dict(zip(features.NAMES, predictor["features"], strict=True)) == pytest.approx(expected)
     assert predicted == pytest.approx(level + predictor["features"] @ coefficients)
