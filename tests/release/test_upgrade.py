@@ -135,7 +135,8 @@ def test_a_group_is_upgraded_one_worker_at_a_time(release, broker, tmp_path, che
 
 def test_the_release_stops_at_a_group_that_was_upgraded(release, broker, worker, check_published):
     pipeline = Pipeline(broker, "denoise")
-    for installation, status in ((CHECKOUT, 0), (release, 1), (CHECKOUT, 0)):
+    # The release begins: its band goes below 0 before a series has, and today's does not.
+    for installation, status in ((release, 0), (CHECKOUT, 0), (release, 1), (CHECKOUT, 0)):
         pipeline.send(300)
         with worker(installation, [pipeline], until_end=True) as running_one:
             ended = running_one.ended()

@@ -17,7 +17,20 @@ def test_results_go_to_standard_output_and_the_summary_to_standard_error(lowrank
     ended = lowrank("denoise", saved(tmp_path / "in.jsonl", records))
     results = ended.results()
     assert [{field: result[field] for field in records[0]} for result in results] == records
-    fields = ["key", "time", "value", "estimate", "predicted", "lower", "upper", "score", "outlier"]
+    fields = [
+        "key",
+        "time",
+        "value",
+        "estimate",
+        "predicted",
+        "lower",
+        "upper",
+        "score",
+        "outlier",
+        "baseline",
+        "anomaly",
+        "alert",
+    ]
     assert list(results[-1]) == fields
     assert "200 records in, 200 results out, 0 rejected" in ended.err
 
