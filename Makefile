@@ -9,7 +9,7 @@ demo: .venv/.product
 test: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-interop: .venv/.test
+interop: .venv/.interop
 	OPENBLAS_NUM_THREADS=1 CI=1 $(BIN)/pytest --numprocesses 3 --dist loadfile -m interop tests
 
 lint: .venv/.test
@@ -31,6 +31,6 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.interop .venv/.fuzz .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@

@@ -20,7 +20,7 @@ from streamer.formats.fields.cells import CellParser, read_id
 from streamer.formats.fields.columns import Row
 from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.limits import MAX_ID_LENGTH, MAX_RECORD_BYTES, BadRecord
-from streamer.formats.messages.envelopes import connect_payload
+from streamer.formats.messages.connect import connect_payload
 from streamer.formats.messages.records import RecordParser
 from streamer.formats.messages.schema_registry import SchemaRegistry
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings

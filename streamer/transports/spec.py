@@ -26,6 +26,9 @@ class RunSettings:
     until_end: bool = option(
         False, "Stop once all that Kafka or Prometheus held at the start is published."
     )
+    check: bool = option(
+        False, "Show how the first records would be read; learn and write nothing."
+    )
     keep_serving: bool = option(False, "With --listen, go on serving after the input has ended.")
     plot: Path | None = option(None, "Draw the results in this PNG file.", only="denoise")
     name: str | None = option(

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from streamer.errors import UserError
+from streamer.extras import missing_extra
 from streamer.formats.base import Format
 from streamer.formats.limits import MAX_NESTING
 from streamer.formats.text.json import parse_json
@@ -15,7 +15,7 @@ from streamer.formats.text.json import parse_json
 try:
     import fastavro
 except ImportError:
-    raise UserError("--schema-registry needs fastavro; install lowrank-streamer[avro]") from None
+    raise missing_extra("Avro", "avro") from None
 
 
 class Avro(Format):

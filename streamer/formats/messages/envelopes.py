@@ -1,9 +1,7 @@
 """Takes the envelopes of known producers off a JSON value, and flattens the events inside."""
 
-import base64
 import json
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from streamer.events import Reason
@@ -11,13 +9,10 @@ from streamer.formats.fields import names
 from streamer.formats.fields.cells import complex_parts, read_id
 from streamer.formats.fields.columns import METRIC_FIELDS
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
+from streamer.formats.messages.connect import connect_payload
 from streamer.formats.messages.json_tables import EVENT_FIELDS, table_in
 from streamer.formats.messages.line_protocol import series_key
 from streamer.quoting import quoted
-
-_DECIMAL = "org.apache.kafka.connect.data.Decimal"
-_VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
-_DAYS = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
 
 
 class FlatEvent(NamedTuple):
@@ -181,35 +176,3 @@ def _flattened(record: dict[str, Any], paths: frozenset[str], prefix: str = "") 
             detail = f"the record has more fields than the limit of {MAX_FIELDS:,}"
             raise BadRecord(Reason.TOO_LARGE, detail)
     return fields
-
-
-def connect_payload(envelope: dict[str, Any]) -> Any:
-    """Return the payload of a Kafka Connect record, with its decimals and dates spelt out."""
-    try:
-        return _by_schema(envelope["payload"], envelope["schema"])
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
-        raise BadRecord(Reason.MALFORMED, "the payload does not fit its Connect schema") from error
-
-
-def _by_schema(value: Any, schema: Any) -> Any:
-    if value is None or not isinstance(schema, dict):
-        return value
-    name = schema.get("name")
-    if name == _DECIMAL and isinstance(value, str):
-        return _decimal(value, schema["parameters"]["scale"])
-    if name == _VARIABLE_DECIMAL:
-        return _decimal(value["value"], value["scale"])
-    if name in _DAYS:
-        return (date(1970, 1, 1) + timedelta(days=value)).isoformat()
-    if schema.get("type") == "array":
-        return [_by_schema(item, schema["items"]) for item in value]
-    if schema.get("type") == "struct":
-        fields = {field["field"]: field for field in schema["fields"]}
-        return {field: _by_schema(item, fields.get(field)) for field, item in value.items()}
-    return value
-
-
-def _decimal(encoded: str, scale: str | int) -> int | float:
-    unscaled = int.from_bytes(base64.b64decode(encoded, validate=True), "big", signed=True)
-    digits = str(unscaled)
-    return float(f"{digits}e{-int(scale)}") if int(scale) else unscaled

@@ -4,7 +4,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamer.errors import UserError, as_user_error
+from streamer.errors import as_user_error
+from streamer.extras import missing_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 def require_matplotlib() -> None:
     if find_spec("matplotlib") is None:
-        raise UserError("--plot needs Matplotlib: pip install 'lowrank-streamer[plot]'")
+        raise missing_extra("--plot", "plot")
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

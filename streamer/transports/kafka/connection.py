@@ -4,6 +4,7 @@ import importlib.util
 from typing import Any
 
 from streamer.errors import UserError
+from streamer.extras import missing_extra
 from streamer.transports.kafka.client import Consumer, Producer, Transactions
 from streamer.transports.kafka.kafka_python.consumer import KafkaPythonConsumer
 from streamer.transports.kafka.kafka_python.producer import KafkaPythonProducer
@@ -96,5 +97,5 @@ class Connection:
 def _library(wanted: str | None) -> str:
     installed = importlib.util.find_spec("confluent_kafka") is not None
     if wanted == "confluent-kafka" and not installed:
-        raise UserError("confluent-kafka is not installed; it comes with the `fast` extra")
+        raise missing_extra("confluent-kafka", "fast")
     return wanted or ("confluent-kafka" if installed else "kafka-python")

@@ -5,6 +5,7 @@ import os
 import re
 
 from streamer.errors import UserError
+from streamer.extras import missing_extra
 from streamer.transports.kafka.client import RetriableError
 from streamer.transports.kafka.login.tokens import Token
 
@@ -20,7 +21,7 @@ class MskSigner:
         self, servers: str, profile: str | None, role: str | None, session: str | None
     ) -> None:
         if not is_installed():
-            raise UserError("AWS_MSK_IAM needs AWS's signer; install lowrank-streamer[msk]")
+            raise missing_extra("AWS_MSK_IAM", "msk")
         if profile and role:
             raise UserError("give awsRoleArn without awsProfileName, and set AWS_PROFILE instead")
         self._region = _region(servers)
