@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import prometheus_client as prometheus
 
-from streamer.events import Batch, Decoded, Reason, Rejection
+from streamer.events import Batch, Decoded, Entries, Events, Reason, Rejection, Samples
 from streamer.jobs.job import Hits, Outcome
 from streamer.quoting import printable
 from streamer.results import Results
@@ -72,6 +72,8 @@ class Monitor:
         self.observers: list[Callable[[Results], None]] = []
         self.records_in = 0
         self.records_out = 0
+        self.first: Events | None = None
+        """One event from the start of the run, for the summary to show."""
         self.rejected: Counter[str] = Counter()
         self.incidents: Counter[str] = Counter()
         self.squared_error = 0.0
@@ -112,6 +114,12 @@ class Monitor:
         with self._lock:
             self.records_in += records
         self._in.inc(records)
+
+    def keep_first(self, events: Events | None) -> None:
+        """Of the first batch, keep the first event that has a value, or else the very first."""
+        if self.first is None and isinstance(events, Samples | Entries) and len(events):
+            has_value = ~np.isnan(events.values).reshape(len(events), -1).all(axis=1)
+            self.first = events.take([int(has_value.argmax())])
 
     def published(self, outcome: Outcome, place: Callable[[int], str]) -> None:
         """Count an outcome; `place` turns the origin of a rejection into words."""

@@ -23,6 +23,11 @@ log = logging.getLogger(__name__)
 def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
     """Run until every job ends, one fails, or a signal says stop."""
     check_jobs(specs, web)
+    if any(spec.run.check for spec in specs):
+        from streamer.cli.preview import preview_jobs
+
+        preview_jobs(specs)
+        return
     metrics = Metrics()
     with ExitStack() as resources:
         jobs = [assemble(spec, metrics, resources) for spec in specs]

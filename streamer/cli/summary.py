@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from streamer.cli.event_text import in_words
 from streamer.monitor import Monitor
 from streamer.transports.base import Runner
 
@@ -12,6 +13,8 @@ _FEWEST_SAMPLES = 30  # for a hit rate that is worth printing
 def summary(runner: Runner, seconds: float) -> list[str]:
     monitor = runner.monitor
     details = runner.summary()
+    if monitor.first:
+        details.append(f"first {in_words(monitor.first, 0)}")
     if monitor.scored:
         error = math.sqrt(monitor.squared_error / monitor.scored)
         details.append(f"prediction error (RMSE): {error:.4g} over {monitor.scored:,} values")

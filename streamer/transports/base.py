@@ -16,6 +16,11 @@ from streamer.state.folder import OutputPosition, StateFolder
 from streamer.transports.spec import JobSpec
 from streamer.transports.unsent import Unsent
 
+SAMPLED_RECORDS = 1000
+"""How many records `--check` reads."""
+
+Decode = Callable[[Sequence[Message]], Decoded[Any]]
+
 
 class OwnedElsewhere(Exception):
     """Another worker holds the queried key. The message is that worker's `http://host:port`."""
@@ -47,6 +52,8 @@ class EventSource(Generic[Batch]):
     """In bytes, if `name` is the path of a file that can be read again after a crash."""
     position = 0
     """How many of those bytes have been read."""
+    is_finite = False
+    """Whether it ends without waiting for new input, though it has no `size`."""
 
     def __iter__(self) -> Iterator[Decoded[Batch]]:
         raise NotImplementedError
@@ -125,6 +132,7 @@ class Runner(ABC):
     """
 
     def __init__(self, job: JobContext, source: EventSource[Any] | None = None) -> None:
+        self.spec = job.spec
         self.kind = job.spec.recipe.kind
         self.monitor = job.monitor
         self.source = source
@@ -152,8 +160,11 @@ class Runner(ABC):
     def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
         """Like `locked_job`, for each job that this process holds."""
 
-    def submit(self, messages: Sequence[Message]) -> Outcome:
-        """Learn and publish posted events; with a state folder they are durable on return."""
+    def submit(self, messages: Sequence[Message], decode: Decode | None = None) -> Outcome:
+        """Learn and publish posted events; with a state folder they are durable on return.
+
+        `decode` takes the place of the job's decoder, for a protocol with rules of its own.
+        """
         raise PostsNotAccepted
 
     @abstractmethod
@@ -174,6 +185,15 @@ class Transport:
     def open_runner(self, job: JobContext) -> Runner:
         """As "input": return what runs the job, usually a `LocalRunner` on an `EventSource`."""
         raise NotImplementedError
+
+    def open_sample(self, job: JobContext) -> EventSource[Any]:
+        """As "input": return the source that `--check` reads the start of, leaving no trace.
+
+        `job` has neither state nor output.
+        """
+        source = self.open_runner(job).source
+        assert source is not None
+        return source
 
     def open_sink(self, spec: JobSpec, append: bool) -> Sink:
         """As "output": return what takes the results. With `append`, earlier ones must stay."""

@@ -43,6 +43,7 @@ class Publisher:
             outbox = task.confirm()
             monitor.read(outbox.records_in)
             for pending in outbox.outcomes:
+                monitor.keep_first(pending.events)
                 monitor.published(pending.outcome, pending.place)
             if outbox.oldest_ms:
                 monitor.end_to_end_seconds.observe(max(0, time.time() - outbox.oldest_ms / 1000))

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import Any
 
 from streamer.errors import UserError, as_user_error
 from streamer.state.export import Export
-from streamer.transports.base import JobContext, Runner, Sink, Transport
+from streamer.transports.base import EventSource, JobContext, Runner, Sink, Transport
 from streamer.transports.kafka import settings, transfer
 from streamer.transports.kafka.client import RetriableError
 from streamer.transports.kafka.cluster import Cluster
+from streamer.transports.kafka.sample import TopicSample
 from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings, TopicAddress
 from streamer.transports.kafka.sink import TopicSink
 from streamer.transports.kafka.topics import TopicNames
@@ -28,6 +30,9 @@ class Kafka(Transport):
 
     def open_runner(self, job: JobContext) -> Runner:
         return Worker(TopicAddress.parse(self.address), job)
+
+    def open_sample(self, job: JobContext) -> EventSource[Any]:
+        return TopicSample(TopicAddress.parse(self.address), job)
 
     def open_sink(self, spec: JobSpec, append: bool) -> Sink:
         return TopicSink(TopicAddress.parse(self.address), spec)

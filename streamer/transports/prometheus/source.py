@@ -65,7 +65,7 @@ class PrometheusSource(EventSource[Samples]):
         self._backfill_steps = _backfill_steps(settings.backfill, self._step_ms)
         self._is_default_backfill = settings.backfill is None
         self.server = Server(self._client, self._query, self._step_ms, until_end)
-        self._until_end = until_end
+        self.is_finite = until_end
         self._delay_ms = delay * self._step_ms
         self._read_until_ms = 0
         self._live = LiveSeries({}, math.inf)
@@ -79,8 +79,8 @@ class PrometheusSource(EventSource[Samples]):
         last = server.newest()
         start, width = self._survey(last - self._backfill_steps * step, last)
         steps = _FIRST_STEPS
-        while not (self._until_end and start > last):
-            newest = last if self._until_end else server.wait_for(start)
+        while not (self.is_finite and start > last):
+            newest = last if self.is_finite else server.wait_for(start)
             end = min(newest, start + (steps - 1) * step)
             asked = (end - start) // step + 1
             answer = server.ask(start, end, step)

@@ -15,7 +15,9 @@ def test_two_runs_give_the_results_of_one_file(lowrank, broker, client, from_fil
     pipeline = Pipeline(broker, kind, **options)
     for _ in range(2):
         pipeline.send(600)
-        assert "600 records in, 600 results out" in lowrank(*pipeline.command("--until-end")).err
+        log = lowrank(*pipeline.command("--until-end")).err
+        assert "600 records in, 600 results out" in log
+        assert ("first sample: 'pump-" if kind == "denoise" else "first entry: model 'shop-") in log
     assert by_key(pipeline.output.results()) == by_key(from_file(kind, pipeline.sent))
 
 
