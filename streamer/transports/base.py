@@ -19,8 +19,6 @@ from streamer.transports.unsent import Unsent
 SAMPLED_RECORDS = 1000
 """How many records `--check` reads."""
 
-Decode = Callable[[Sequence[Message]], Decoded[Any]]
-
 
 class OwnedElsewhere(Exception):
     """Another worker holds the queried key. The message is that worker's `http://host:port`."""
@@ -160,10 +158,10 @@ class Runner(ABC):
     def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
         """Like `locked_job`, for each job that this process holds."""
 
-    def submit(self, messages: Sequence[Message], decode: Decode | None = None) -> Outcome:
+    def submit(self, posted: Sequence[Message] | Decoded[Any]) -> Outcome:
         """Learn and publish posted events; with a state folder they are durable on return.
 
-        `decode` takes the place of the job's decoder, for a protocol with rules of its own.
+        A protocol with rules of its own, such as InfluxDB's, gives them decoded.
         """
         raise PostsNotAccepted
 

@@ -1,8 +1,10 @@
 """Decides who may use the data routes."""
 
+import base64
 import hmac
 import os
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -14,6 +16,8 @@ from streamer.http import checked_token, read_token
 from streamer.web.address import Address, is_loopback
 from streamer.web.directory import HOP
 from streamer.web.settings import TOKEN_VARIABLE, WebSettings
+
+_BEARER = HTTPBearer(auto_error=False, scheme_name="token")
 
 
 def required_token(settings: WebSettings, address: Address) -> str | None:
@@ -33,11 +37,10 @@ def required_token(settings: WebSettings, address: Address) -> str | None:
 
 def guard(token: str | None, anonymous: bool) -> Callable[..., Awaitable[None]]:
     """Return the dependency that every data route has."""
-    bearer = HTTPBearer(auto_error=False, scheme_name="token")
 
     async def check_token(
         request: Request,
-        given: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)],
+        given: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)],
     ) -> None:
         assert token is not None
         if given is None or not hmac.compare_digest(given.credentials.encode(), token.encode()):
@@ -61,6 +64,33 @@ def guard(token: str | None, anonymous: bool) -> Callable[..., Awaitable[None]]:
             raise HTTPException(403, "a page of another site cannot post events")
 
     return check_token if token else check_browser
+
+
+def influx_guard(token: str | None, anonymous: bool) -> Callable[..., Awaitable[None]]:
+    """Like `guard`, but take the token in each of the ways that InfluxDB's clients give one."""
+    if not token:
+        return guard(token, anonymous)
+
+    # The bearer is there for the OpenAPI document.
+    async def check_token(request: Request, _bearer: Annotated[object, Depends(_BEARER)]) -> None:
+        if not any(hmac.compare_digest(given, token.encode()) for given in _passwords(request)):
+            advice = "give the service's token as the client's token, or as its password"
+            raise HTTPException(401, advice, {"WWW-Authenticate": "Bearer"})
+
+    return check_token
+
+
+def _passwords(request: Request) -> Iterator[bytes]:
+    """Yield whatever could be the token. A user's name counts for nothing."""
+    yield request.query_params.get("p", "").encode()
+    scheme, _, text = request.headers.get("authorization", "").partition(" ")
+    credentials = text.strip().encode("latin-1")
+    if scheme.lower() in ("token", "bearer"):
+        yield credentials
+        yield credentials.partition(b":")[2]  # InfluxDB 1.8 takes `Token user:password`
+    elif scheme.lower() == "basic":
+        with suppress(ValueError):
+            yield base64.b64decode(credentials).partition(b":")[2]
 
 
 def _host_name(host: str) -> str:

@@ -1,4 +1,4 @@
-"""Puts the routes together. Every route that holds or takes data is behind the one guard."""
+"""Puts the routes together. Every route that holds or takes data is behind a guard."""
 
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
@@ -9,11 +9,12 @@ from fastapi.exceptions import RequestValidationError
 from streamer.errors import Unavailable
 from streamer.monitor import Metrics
 from streamer.transports.base import Runner
-from streamer.web.access import guard
+from streamer.web.access import guard, influx_guard
 from streamer.web.answers import Problem, answer, described, share_schemas, try_later
 from streamer.web.directory import JobDirectory
 from streamer.web.events import event_routes
 from streamer.web.gauges import gauge_routes
+from streamer.web.influx.routes import influx_probe_routes, influx_routes
 from streamer.web.pages import page_routes
 from streamer.web.parameters import ParameterCheck
 from streamer.web.probes import probe_routes
@@ -61,6 +62,10 @@ def make_app(
                 503: described(Problem, "The job cannot answer just now; try again"),
             },
         )
+    app.include_router(influx_probe_routes(runners))
+    app.include_router(
+        influx_routes(directory), dependencies=[Depends(influx_guard(token, settings.anonymous))]
+    )
     app.openapi_schema = share_schemas(app.openapi())
     known_parameters.read(app.openapi_schema)
     return app

@@ -1,24 +1,18 @@
 """The route that takes posted events, for jobs that do not read Kafka."""
 
 import json
-import time
-import zlib
 from contextlib import suppress
 from typing import Any
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect
 
-from streamer.events import Message, Reason
-from streamer.formats.limits import MAX_RECORD_BYTES
-from streamer.transports.base import PostsNotAccepted, Runner
+from streamer.events import Reason
+from streamer.transports.base import Runner
 from streamer.web.answers import Problem, answer, described
+from streamer.web.bodies import MAX_RECORDS, as_messages, lines_of, read_body, submit
 from streamer.web.directory import JobDirectory, JobName
-
-MAX_BODY_BYTES = MAX_RECORD_BYTES
-MAX_RECORDS = 10_000
 
 _BODY = {
     "required": True,
@@ -71,22 +65,15 @@ def event_routes(directory: JobDirectory) -> APIRouter:
     async def post_events(request: Request, job: JobName = None) -> Response:
         """Learn samples or entries. With `--state`, they are durable once this answers."""
         runner = directory.runner(job)
-        return await run_in_threadpool(_submit, runner, await _read_body(request))
+        return await run_in_threadpool(_learn, runner, await read_body(request))
 
     return routes
 
 
-def _submit(runner: Runner, body: bytes) -> Response:
-    now = time.time_ns() // 1_000_000
-    records = [(origin, record) for origin, record in enumerate(_split(body), 1) if record.strip()]
-    if not records:
+def _learn(runner: Runner, body: bytes) -> Response:
+    if not (records := as_messages(_split(body))):
         raise HTTPException(422, "the body holds no record")
-    if len(records) > MAX_RECORDS:
-        raise HTTPException(413, f"post at most {MAX_RECORDS:,} records at a time")
-    try:
-        outcome = runner.submit([Message(origin, None, record, now) for origin, record in records])
-    except PostsNotAccepted as error:
-        raise HTTPException(409, "this job reads Kafka; send events to its input topic") from error
+    outcome = submit(runner, records)
     refused = [Refused(r.origin, r.reason, r.detail) for r in outcome.rejections]
     all_rejected = not outcome.results and len({r.record for r in refused}) == len(records)
     return answer(Receipt(list(outcome.results), refused), 400 if all_rejected else 200)
@@ -102,31 +89,4 @@ def _split(body: bytes) -> list[bytes]:
     with suppress(ValueError, RecursionError):  # Python clients write a missing value as NaN
         parsed = json.loads(body)
         return [json.dumps(item).encode() for item in parsed] if is_array else [body]
-    return [body] if is_array else body.splitlines()
-
-
-async def _read_body(request: Request) -> bytes:
-    too_large = HTTPException(413, f"post at most {MAX_BODY_BYTES >> 20} MiB at a time")
-    body = bytearray()
-    try:
-        async for piece in request.stream():
-            body += piece
-            if len(body) > MAX_BODY_BYTES:
-                raise too_large
-    except ClientDisconnect as error:
-        raise HTTPException(422, "the body was cut short") from error
-    encoding = request.headers.get("content-encoding", "identity").lower()
-    if encoding == "identity":
-        return bytes(body)
-    if encoding != "gzip":
-        raise HTTPException(415, "send the body plain or with gzip")
-    unzip = zlib.decompressobj(16 + zlib.MAX_WBITS)
-    try:
-        plain = unzip.decompress(body, MAX_BODY_BYTES + 1)
-    except zlib.error as error:
-        raise HTTPException(422, "the body is not gzip, though its header says so") from error
-    if len(plain) > MAX_BODY_BYTES:
-        raise too_large
-    if not unzip.eof or unzip.unused_data:
-        raise HTTPException(422, "the body must be one whole gzip member")
-    return plain
+    return [body] if is_array else lines_of(body)

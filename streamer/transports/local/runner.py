@@ -25,7 +25,7 @@ from streamer.monitor import count_records
 from streamer.state.fingerprints import positions_in
 from streamer.state.folder import InputPosition
 from streamer.state.packed import pack_events
-from streamer.transports.base import Decode, EventSource, JobContext, Runner, SourceStopped
+from streamer.transports.base import EventSource, JobContext, Runner, SourceStopped
 from streamer.transports.local.last_results import LastResults
 from streamer.transports.local.outputs import OutputFile, rejection_lines
 from streamer.transports.pacing import SnapshotPacer
@@ -112,8 +112,8 @@ class LocalRunner(Runner):
     def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
         yield self.locked_job("")
 
-    def submit(self, messages: Sequence[Message], decode: Decode | None = None) -> Outcome:
-        decoded = (decode or self._decoder.decode)(messages)
+    def submit(self, posted: Sequence[Message] | Decoded[Any]) -> Outcome:
+        decoded = posted if isinstance(posted, Decoded) else self._decoder.decode(posted)
         with self._batch_lock:
             if self._unready or self._failure:
                 raise Unavailable(f"the job is {self._unready or 'stopping'}")

@@ -7,7 +7,7 @@ from streamer.web.address import bind, parse_address
 from streamer.web.settings import WebSettings
 from tests.streamer.web.service import serving
 
-OPEN = {"/metrics", "/healthz", "/readyz"}
+OPEN = {"/metrics", "/healthz", "/readyz", "/ping", "/health"}
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +31,7 @@ def locked(tmp_path_factory):
 def test_every_data_route_refuses_a_request_without_the_token(locked, given):
     paths = locked.get("/openapi.json").json()["paths"]
     routes = [(method, path) for path in paths.keys() - OPEN for method in paths[path]]
-    assert len(routes) == 14
+    assert len(routes) == 18
     with httpx.Client(base_url=locked.url, trust_env=False) as stranger:
         for method, path in routes:
             response = stranger.request(method, path, headers=given and {"Authorization": given})
@@ -48,7 +48,7 @@ def test_a_token_that_was_dropped_at_a_redirect_is_pointed_out(locked):
 @pytest.mark.parametrize("path", [*sorted(OPEN), "/", "/dashboard/main.js", "/openapi.json"])
 def test_the_open_routes_hold_no_id(locked, path):
     response = httpx.get(locked.url + path, trust_env=False)
-    assert response.status_code == 200
+    assert response.is_success
     assert "private" not in response.text
 
 

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from streamer.web.events import MAX_BODY_BYTES, MAX_RECORDS
+from streamer.web.bodies import MAX_BODY_BYTES, MAX_RECORDS
 from tests.servers import eventually
 from tests.streamer.web.records import ratings, samples
 from tests.streamer.web.service import Service, serving
