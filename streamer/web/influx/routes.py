@@ -6,9 +6,10 @@ Parameters that mean nothing here, such as `org` and `rp`, are let pass.
 import re
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from urllib.parse import parse_qs
 
+import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
@@ -39,6 +40,14 @@ _LINES = {"requestBody": {"content": {"text/plain": {"schema": {"type": "string"
 Endpoint = Callable[..., Awaitable[Response]]
 Database = Annotated[str, Query(description="The job's name. Read only where there are several.")]
 Precision = Annotated[str, Query(description="The unit of the times: ns, us, ms, s, m, h or auto.")]
+
+
+class Health(msgspec.Struct):
+    status: Literal["pass", "fail"]
+    message: str
+    name: str = "lowrank"
+    version: str = _VERSION
+    checks: list[Any] = []
 
 
 def influx_routes(directory: JobDirectory) -> APIRouter:
@@ -101,13 +110,11 @@ def influx_probe_routes(runners: Sequence[Runner]) -> APIRouter:
         response.headers.update({"X-Influxdb-Version": _VERSION, "X-Influxdb-Build": "lowrank"})
         return response
 
-    @routes.get("/health", responses={503: {"description": "A job is not ready"}})
+    @routes.get("/health", responses={200: described(Health), 503: described(Health, "Not ready")})
     async def health() -> Response:
         """Whether every job can work just now."""
         reasons = "; ".join(f"{r.monitor.name}: {why}" for r in runners if (why := r.unready()))
-        state = {"status": "fail" if reasons else "pass", "message": reasons or "ready for writes"}
-        report = {"name": "lowrank", **state, "checks": [], "version": _VERSION}
-        return answer(report, 503 if reasons else 200)
+        return answer(Health("fail", reasons), 503) if reasons else answer(Health("pass", "ready"))
 
     return routes
 

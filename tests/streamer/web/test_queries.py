@@ -120,7 +120,7 @@ def test_the_answers_fit_the_openapi_document(service):
     checked = 0
     for path, operations in document["paths"].items():
         content = operations.get("get", {}).get("responses", {}).get("200", {}).get("content", {})
-        if "application/json" in content:
+        if "application/json" in content and path.startswith("/v1/"):
             job = "denoise" if "series" in path or "alerts" in path else "complete"
             answer = service.ask(path.removeprefix("/v1/"), job=job, **more.get(path, question))
             schema = content["application/json"]["schema"]
