@@ -33,6 +33,9 @@ FORMATS = [
     Listing("line-protocol", "streamer.formats.messages.line_protocol:LineProtocol", ending=".lp"),
     Listing("xlsx", "streamer.formats.tables.xlsx:Xlsx", magic=(b"PK\x03\x04",)),
     Listing("avro", "streamer.formats.messages.avro:Avro", schema_type="AVRO"),
+    Listing(
+        "protobuf", "streamer.formats.messages.protobuf.format:Protobuf", schema_type="PROTOBUF"
+    ),
 ]
 FOR_FILES, FOR_MESSAGES, FOR_RESULTS = "csv", "jsonl", "jsonl"
 """The formats that apply where no option, name or content chooses one."""

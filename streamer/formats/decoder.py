@@ -5,7 +5,7 @@ in other batches, and must get the same events.
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -22,13 +22,19 @@ from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.limits import MAX_ID_LENGTH, MAX_RECORD_BYTES, BadRecord
 from streamer.formats.messages.connect import connect_payload
 from streamer.formats.messages.records import RecordParser
+from streamer.formats.messages.schema_ids import (
+    KEY_HEADER,
+    PREFIX_BYTES,
+    VALUE_HEADER,
+    header_named,
+    header_names,
+    split_schema_id,
+)
 from streamer.formats.messages.schema_registry import SchemaRegistry
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.formats.text.charsets import is_undecoded
 from streamer.formats.text.json import parse_json
 
-_FRAME = 5
-"""A Schema Registry's serializers begin with a zero byte and four bytes of schema id."""
 _REMEMBERED_KEYS = 4096
 
 
@@ -43,14 +49,19 @@ class MessageDecoder(Generic[Batch]):
         self._parser = CellParser(settings, self._format.cells_are_text)
         self._registry = None
         if settings.schema_registry:
-            formats = {f.schema_type: f.load(kind, settings) for f in FORMATS if f.schema_type}
+            formats = {
+                f.schema_type: partial(f.load, kind, settings) for f in FORMATS if f.schema_type
+            }
             self._registry = SchemaRegistry(settings.schema_registry, formats)
         self._kafka_time = kind is Samples and settings.time_column == KAFKA_TIME
         self._uses_keys = NO_COLUMN not in settings.key_column
         self._key_text = lru_cache(_REMEMBERED_KEYS)(self._read_key)
 
     def decode(self, messages: Sequence[Message]) -> Decoded[Batch]:
-        """Return the events and the rejections. Only a registry can raise `Unavailable`."""
+        """Return the events and the rejections.
+
+        Only a registry can raise `Unavailable`, and only a missing extra `UserError`.
+        """
         if self._registry and self._registry.forget_missing():
             self._key_text.cache_clear()
         return self._isolating(messages)
@@ -63,7 +74,7 @@ class MessageDecoder(Generic[Batch]):
             raise
         except Exception as error:
             if len(messages) == 1:
-                origin, _, value, _ = messages[0]
+                origin, _, value, *_ = messages[0]
                 detail = f"reading it raised {type(error).__name__}: {error}"
                 rejection = Rejection(origin, Reason.INTERNAL_ERROR, detail, value or b"")
                 return Decoded(self._decode([]).events, [rejection])
@@ -76,23 +87,26 @@ class MessageDecoder(Generic[Batch]):
         if messages and (events := self._bulk(messages)) is not None:
             return Decoded(events)
         builder = BatchBuilder(self._kind, self._parser, self._kafka_time)
-        for origin, key, value, sent_ms in messages:
+        for origin, key, value, sent_ms, headers in messages:
             if value is None:
                 continue
             if len(value) > MAX_RECORD_BYTES:
                 builder.refuse_oversized(origin, value)
                 continue
-            name = self._key(key)
-            rows = partial(self._rows, keyed=bool(name))
+            name = self._key(key, header_named(KEY_HEADER, headers))
+            rows = partial(self._rows, keyed=bool(name), header=header_named(VALUE_HEADER, headers))
             builder.add(origin, value, rows, name, sent_ms if (sent_ms or 0) > 0 else None)
         return builder.finish()
 
     def _bulk(self, messages: Sequence[Message]) -> Any:
-        origins, keys, values, sent_ms = zip(*messages, strict=True)
+        origins, keys, values, sent_ms, headers = zip(*messages, strict=True)
         if not self._format.may_be_json() or self._settings.encoding or not all(values):
             return None
         if max(map(len, values)) > MAX_RECORD_BYTES:
             return None
+        named = header_names(headers)
+        if VALUE_HEADER in named and not all(value.startswith(b"{") for value in values):
+            return None  # Avro or Protobuf may be JSON after a byte that looks like a space
         numbers = np.fromiter(origins, np.int64, len(origins))
         if self._kind is not Samples:
             return self._records.bulk_of(values, numbers, self._parser)
@@ -100,23 +114,35 @@ class MessageDecoder(Generic[Batch]):
             if self._kafka_time:
                 return None
             sent_ms = tuple(stamp if (stamp or 0) > 0 else None for stamp in sent_ms)
-        texts = {key: self._key(key) for key in set(keys)}
+        if KEY_HEADER in named:
+            keys = tuple(zip(keys, (header_named(KEY_HEADER, h) for h in headers), strict=True))
+            texts = {pair: self._key(*pair) for pair in set(keys)}
+        else:
+            texts = {key: self._key(key, None) for key in set(keys)}
         names = list(map(texts.__getitem__, keys)) if any(texts.values()) else []
         events = self._records.bulk_of(values, numbers, self._parser, names, sent_ms)
         if events is not None and self._kafka_time:
             return replace(events, times=np.array(events.stamps) / 1000)
         return events
 
-    def _rows(self, value: bytes, keyed: bool) -> Iterator[Row | BadRecord]:
-        is_framed = value.startswith(b"\0") and len(value) >= _FRAME
-        for record in [self._unframed(value)] if is_framed else self._format.parse_message(value):
+    def _rows(self, value: bytes, keyed: bool, header: bytes | None) -> Iterator[Row | BadRecord]:
+        records: Iterable[Any]
+        if header or (value.startswith(b"\0") and len(value) >= PREFIX_BYTES):
+            records = [self._by_schema(value, header)]
+        else:
+            records = self._format.parse_message(value)
+        for record in records:
             yield from self._records.rows_in(record, keyed)
 
-    def _unframed(self, framed: bytes) -> Any:
-        schema_id, body = int.from_bytes(framed[1:_FRAME], "big"), framed[_FRAME:]
-        if body.startswith((b"{", b"[")):
-            with suppress(BadRecord):
-                return parse_json(body.decode(errors="surrogateescape"))
+    def _by_schema(self, framed: bytes, header: bytes | None) -> Any:
+        """Read a key or a value that names its schema in the header, or else in its prefix."""
+        if header and (record := _json_in(framed)) is not None:
+            return record  # whatever the header holds, as on the fast path
+        schema_id, body = split_schema_id(header or framed)
+        if header:
+            body += framed  # the header ends in Protobuf's message indexes
+        elif (record := _json_in(body)) is not None:
+            return record
         if self._registry is None:
             detail = (
                 f"the record names the schema {schema_id} and is not JSON; give --schema-registry"
@@ -124,17 +150,19 @@ class MessageDecoder(Generic[Batch]):
             raise BadRecord(Reason.MALFORMED, detail)
         return self._registry.read(schema_id, body)
 
-    def _key(self, key: bytes | None) -> str:
-        if not key or not self._uses_keys:
+    def _key(self, key: bytes | None, header: bytes | None) -> str:
+        if key is None or not self._uses_keys:
             return ""
-        return self._key_text(key) if len(key) <= MAX_ID_LENGTH else self._read_key(key)
+        is_short = len(key) + len(header or b"") <= MAX_ID_LENGTH
+        return (self._key_text if is_short else self._read_key)(key, header)
 
-    def _read_key(self, key: bytes) -> str:
+    def _read_key(self, key: bytes, header: bytes | None) -> str:
         """Return a Kafka key as an id, whichever of the usual serializers wrote it."""
-        text = key.decode(errors="surrogateescape")
         with suppress(BadRecord):
-            if key[0] == 0 and len(key) > _FRAME and any(key[1:_FRAME]):
-                return _id_in(self._unframed(key))
+            if header or (len(key) > PREFIX_BYTES and key[0] == 0 and any(key[1:PREFIX_BYTES])):
+                return _id_in(self._by_schema(key, header))
+        if not (text := key.decode(errors="surrogateescape")):
+            return ""
         with suppress(BadRecord):
             if text[0] in '{"':
                 return _id_in(parse_json(text))
@@ -144,6 +172,14 @@ class MessageDecoder(Generic[Batch]):
         if len(key) in (4, 8):
             return str(int.from_bytes(key, "big", signed=True))
         return key.hex() if 2 * len(key) <= MAX_ID_LENGTH else hashlib.sha256(key).hexdigest()
+
+
+def _json_in(body: bytes) -> Any:
+    """Return the object or array that a record holds, for which no schema is needed; or None."""
+    if body.startswith((b"{", b"[")):
+        with suppress(BadRecord):
+            return parse_json(body.decode(errors="surrogateescape"))
+    return None
 
 
 def _id_in(key: Any) -> str:

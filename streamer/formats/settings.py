@@ -63,7 +63,9 @@ class FormatSettings:
         None, "Order that settles a date like 01/02/2024.", choices=("day-first", "month-first")
     )
     encoding: str | None = option(None, "Text encoding of the input, such as cp1251 or gbk.")
-    schema_registry: str | None = option(None, "URL of the Schema Registry, for Avro records.")
+    schema_registry: str | None = option(
+        None, "URL of the Schema Registry, for Avro and Protobuf records."
+    )
     output_format: str | None = option(
         None,
         f"Format of the results; by the output's name when absent, or else {FOR_RESULTS}.",

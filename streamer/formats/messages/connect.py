@@ -10,7 +10,6 @@ from streamer.formats.messages.logical_types import COUNTED_TIMES, decimal
 DECIMAL = "org.apache.kafka.connect.data.Decimal"
 VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 ISO_DATE = "io.debezium.time.IsoDate"
-"""Text such as 2024-03-05Z."""
 
 
 def connect_payload(envelope: dict[str, Any]) -> Any:
@@ -38,6 +37,11 @@ def variable_decimal(value: dict[str, Any]) -> int | float | None:
         return None
 
 
+def iso_date(text: str) -> str:
+    """Debezium writes 2024-03-05Z."""
+    return text.removesuffix("Z")
+
+
 def _by_schema(value: Any, schema: Any) -> Any:
     if value is None or not isinstance(schema, dict):
         return value
@@ -47,7 +51,7 @@ def _by_schema(value: Any, schema: Any) -> Any:
     if name == VARIABLE_DECIMAL:
         return decimal(base64.b64decode(value["value"], validate=True), int(value["scale"]))
     if name == ISO_DATE:
-        return value.removesuffix("Z")
+        return iso_date(value)
     if name in COUNTED_TIMES and type(value) is int:
         return COUNTED_TIMES[name](value)
     if schema.get("type") == "array":

@@ -148,7 +148,8 @@ class ConfluentConsumer(Consumer):
         # No step here runs Python code for each record, which would double the cost of reading.
         stamps = map(itemgetter(1), map(_Record.timestamp, records))
         fields = (map(field, records) for field in (_Record.offset, _Record.key, _Record.value))
-        messages = map(tuple.__new__, repeat(Message), zip(*fields, stamps, strict=True))
+        rows = zip(*fields, stamps, _headers(records), strict=True)
+        messages = map(tuple.__new__, repeat(Message), rows)
         fetched: dict[Partition, list[Any]] = defaultdict(list)
         for number, run in groupby(map(_Record.partition, records)):
             fetched[Partition(self._topic, number)] += islice(messages, len(list(run)))
@@ -275,6 +276,18 @@ class ConfluentProducer:
         with suppress(KafkaException, SystemError):
             self._producer.purge()
             self._producer.flush(0)
+
+
+def _headers(records: list[Any]) -> list[Any]:
+    """Return each record's headers; None if the library cannot decode one of their names."""
+    found: list[Any] = []
+    unread = map(_Record.headers, records)  # asked again, a record would give a half-made list
+    while len(found) < len(records):
+        try:
+            found.extend(unread)
+        except (SystemError, UnicodeDecodeError):
+            found.append(None)
+    return found
 
 
 def _partition(native: Any) -> Partition:

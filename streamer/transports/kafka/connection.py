@@ -1,14 +1,17 @@
 """How to reach a cluster: servers, TLS, SASL and other client settings. No secret is shown."""
 
 import importlib.util
+from dataclasses import replace
 from typing import Any
 
 from streamer.errors import UserError
 from streamer.extras import missing_extra
+from streamer.formats.settings import FormatSettings
 from streamer.transports.kafka.client import Consumer, Producer, Transactions
 from streamer.transports.kafka.kafka_python.consumer import KafkaPythonConsumer
 from streamer.transports.kafka.kafka_python.producer import KafkaPythonProducer
 from streamer.transports.kafka.login.given import gather
+from streamer.transports.kafka.login.registry import registry_url
 from streamer.transports.kafka.login.sasl import Login, read_login, signs_without_the_extra
 from streamer.transports.kafka.login.tls import read_tls
 from streamer.transports.kafka.login.tuning import for_librdkafka, tuning
@@ -25,6 +28,7 @@ class Connection:
         self.library = _library(settings.kafka_client)
         given = gather(settings)
         values = {name: each.value for name, each in given.items()}
+        self._registry = registry_url(given)
         if (protocol := values["security.protocol"].upper()) not in _PROTOCOLS:
             place = given["security.protocol"].place
             raise UserError(f"security.protocol in {place} must be one of {', '.join(_PROTOCOLS)}")
@@ -49,6 +53,10 @@ class Connection:
         """
         if self.login and self.login.tokens:
             self.login.tokens.current()
+
+    def with_registry(self, formats: FormatSettings) -> FormatSettings:
+        """Add the Schema Registry of the client settings, unless --schema-registry names one."""
+        return replace(formats, schema_registry=formats.schema_registry or self._registry)
 
     def number(self, name: str, default: int) -> int:
         """Return a client setting that must be a whole number."""

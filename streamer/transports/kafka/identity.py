@@ -142,4 +142,4 @@ class InputIdentity:
 
 
 def _checksum(message: Message) -> int:
-    return zlib.crc32(repr(message[1:]).encode())
+    return zlib.crc32(repr((message.key, message.value, message.timestamp_ms)).encode())

@@ -26,9 +26,10 @@ class TopicSample(EventSource[Any]):
     def __init__(self, address: TopicAddress, job: JobContext) -> None:
         spec = job.spec
         self.name, self._topic = f"the topic {address.topic}", address.topic
-        self._decoder = MessageDecoder(spec.recipe.events, spec.formats)
         cluster = Cluster(address.servers, spec.settings(ConnectionSettings))
         self._cluster = job.resources.enter_context(closing(cluster))
+        formats = cluster.connection.with_registry(spec.formats)
+        self._decoder = MessageDecoder(spec.recipe.events, formats)
         # A client needs a group's name all the same, and the user has rights to the job's.
         output = spec.run.output
         results = TopicAddress.parse(output).topic if output.startswith("kafka://") else None

@@ -80,7 +80,7 @@ class SnapshotLog:
 
     def read(self, messages: Iterable[Message]) -> None:
         """Read the partition's records from its start. Raises `SnapshotError`."""
-        for _, key, value, _ in messages:
+        for _, key, value, *_ in messages:
             if value is None:
                 self._pieces.pop(key or b"", None)
             else:

@@ -42,7 +42,8 @@ class Task:
         self.snapshot: PendingSnapshot | None = None
         self._context = context
         self._recipe = context.spec.recipe
-        self._decoder = MessageDecoder(self._recipe.events, context.spec.formats)
+        formats = context.cluster.connection.with_registry(context.spec.formats)
+        self._decoder = MessageDecoder(self._recipe.events, formats)
 
     @property
     def needs_commit(self) -> bool:
@@ -94,13 +95,13 @@ class Task:
             elif rejection.origin not in sent:
                 sent.add(rejection.origin)
                 whole = rejection._replace(record=original.value or b"")
-                self._add_rejected(source, whole, "original", original.key)
+                self._add_rejected(source, whole, "original", original)
 
     def _add_rejected(
-        self, source: Partition, rejection: Rejection, form: str, key: bytes | None = None
+        self, source: Partition, rejection: Rejection, form: str, original: Message | None = None
     ) -> None:
         topic, limits = self._context.topics.rejected, self._context.limits
-        self.outbox.add(rejected_record(topic, limits, source, rejection, form, key))
+        self.outbox.add(rejected_record(topic, limits, source, rejection, form, original))
 
 
 class ModelTask(Task):

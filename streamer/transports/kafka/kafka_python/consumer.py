@@ -138,7 +138,9 @@ class KafkaPythonConsumer(Consumer, kafka.ConsumerRebalanceListener):  # type: i
             except errors.NoOffsetForPartitionError:  # assigned an instant ago, and not yet paused
                 return {}
         return {
-            Partition(*partition): [Message(r.offset, r.key, r.value, r.timestamp) for r in records]
+            Partition(*partition): [
+                Message(r.offset, r.key, r.value, r.timestamp, r.headers) for r in records
+            ]
             for partition, records in fetched.items()
         }
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 from streamer.errors import UserError
 from streamer.transports.kafka.kafka_python.config import SETTING_NAMES
-from streamer.transports.kafka.login import jaas, sasl, tls
+from streamer.transports.kafka.login import jaas, registry, sasl, tls
 from streamer.transports.kafka.login.given import OPTION
 from streamer.transports.kafka.login.properties import Property
 from streamer.transports.kafka.login.vocabulary import (
@@ -33,7 +33,7 @@ def tuning(given: Iterable[Property], servers: str, library: str) -> dict[str, s
     passed, left_out = {}, []
     for each in given:
         name = each.name
-        if name in _READ_ELSEWHERE or name.startswith(jaas.EXTENSION):
+        if name in _READ_ELSEWHERE or name in registry.NAMES or name.startswith(jaas.EXTENSION):
             continue
         if name == "bootstrap.servers":
             _compare_servers(each, servers)
@@ -53,8 +53,6 @@ def tuning(given: Iterable[Property], servers: str, library: str) -> dict[str, s
             raise UserError(_unknown(each))
     if left_out:
         log.info("client settings that %s does not use: %s", library, ", ".join(left_out))
-    if "schema.registry.url" in left_out:
-        log.info("to read records that have a schema, give --schema-registry")
     return passed
 
 

@@ -3,9 +3,11 @@
 import json
 import threading
 import time
+import uuid
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from io import BytesIO
+from urllib.parse import unquote
 
 import fastavro
 
@@ -27,7 +29,7 @@ PAGES = {
     },
     "/subjects/place/versions/1": {"schema": json.dumps(PLACE)},
     "/schemas/ids/2": {"schema": '"string"'},
-    "/schemas/ids/3": {"schema": "syntax = 'proto3';", "schemaType": "PROTOBUF"},
+    "/schemas/ids/3": {"schema": "<schema/>", "schemaType": "XSD"},
     "/schemas/ids/4": {"schema": '"double"'},
     "/schemas/ids/5": {"schema": "value", "schemaType": "DIGITS"},
     "/schemas/ids/6": {"schema": "{"},
@@ -37,7 +39,8 @@ PAGES = {
 class Pages(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
-        status, page = 200, self.server.pages.get(self.path)
+        path = unquote(self.path)
+        status, page = 200, self.server.pages.get(path, self.server.pages.get(path.split("?")[0]))
         self.server.times.append(time.monotonic())
         if self.server.is_down:
             status, page = 503, {}
@@ -46,12 +49,47 @@ class Pages(BaseHTTPRequestHandler):
         elif page is None:
             known = self.path.startswith("/schemas/")
             status, page = 404, {"error_code": 40403 if known else 404}
+        elif "error_code" in page:
+            status = page["error_code"]
+        self.answer(status, page)
+
+    def do_POST(self):
+        """Register a schema, or look one up."""
+        schema = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        subject = unquote(self.path).split("?")[0].removeprefix("/subjects/")
+        self.answer(200, add(self.server, schema, subject.removesuffix("/versions")))
+
+    def answer(self, status, page):
         self.send_response(status)
         self.end_headers()
         self.wfile.write(json.dumps(page).encode())
 
     def log_message(self, *_):
         pass
+
+
+def add(server, schema, subject="subject"):
+    """Register a schema, and return its page, which has its `id`, `guid` and `version`."""
+    guid = uuid.uuid5(uuid.NAMESPACE_OID, json.dumps([subject, schema], sort_keys=True))
+    if (known := f"/schemas/guids/{guid}") not in server.pages:
+        version = 1 + sum(path.startswith(f"/subjects/{subject}/") for path in server.pages)
+        id = 100 + sum(path.startswith("/schemas/guids/") for path in server.pages)
+        page = schema | {"id": id, "guid": str(guid), "subject": subject, "version": version}
+        for path in (known, f"/schemas/ids/{id}", f"/subjects/{subject}/versions/{version}"):
+            server.pages[path] = page
+    return server.pages[known]
+
+
+def prefix(page):
+    return b"\0" + page["id"].to_bytes(4, "big")
+
+
+def guid_header(page):
+    return b"\1" + uuid.UUID(page["guid"]).bytes
+
+
+def reference(page, name):
+    return {"name": name, "subject": page["subject"], "version": page["version"]}
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import confluent_kafka
 import pytest
 
 from streamer.errors import UserError
+from streamer.formats.settings import FormatSettings
 from streamer.transports.kafka.login.tuning import for_librdkafka
 from streamer.transports.kafka.login.vocabulary import LIBRDKAFKA
 from tests.streamer.transports.kafka.login import samples
@@ -55,6 +56,25 @@ def test_options_override_the_file_and_the_file_the_flags(connection, monkeypatc
     config = connection(text, sasl_username="flag", kafka_option=options).config
     names = "sasl.username", "sasl.password", "compression.type"
     assert [config[name] for name in names] == ["file", "from-outside", "zstd"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "url"),
+    [
+        ("schema.registry.url=https://a:1/r, https://b", None, "https://a:1/r"),
+        (
+            "schema.registry.url=http://a\nbasic.auth.user.info=K:s/+@",
+            None,
+            "http://K:s%2F%2B%40@a",
+        ),
+        ("schema.registry.url=http://a\nbasic.auth.user.info=K:s", "http://b", "http://b"),
+        ("schema.registry.url=https://{{ SR_ENDPOINT }}", None, None),
+    ],
+)
+def test_a_file_may_name_the_schema_registry(connection, text, flag, url):
+    assert (
+        connection(text).with_registry(FormatSettings(schema_registry=flag)).schema_registry == url
+    )
 
 
 def test_what_is_not_used_is_said(connection, caplog):
