@@ -9,12 +9,27 @@ from streamer.formats.fields import times
 from streamer.time_units import DAY, EPOCH, SMALLEST_EPOCH, units_per_second
 
 
-def stamp_like(example: Stamp, seconds: float) -> tuple[Stamp, float]:
+def date_order(stamp: Stamp, seconds: float) -> str | None:
+    """Return the order in which a date like 01/02/2024 was read, given the time that it gave.
+
+    That is None for 01/01/2024, which does not show it, and empty for a stamp of another kind.
+
+    >>> date_order("01/02/2024", 1706745600.0), date_order("01/01/2024", 1704067200.0)
+    ('day-first', None)
+    """
+    orders = times.possible_orders(stamp.strip()) if isinstance(stamp, str) else ()
+    if len(orders) < 2:
+        return "".join(orders)
+    fitting = [each for each in orders if times.read_time(stamp, times.TimeForm(each)) == seconds]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def stamp_like(example: Stamp, seconds: float, order: str | None = None) -> tuple[Stamp, float]:
     """Write a time in the unit, zone and layout of `example`, a stamp of a time near it.
 
     Also return the seconds that the new stamp stands for, since it is rounded: to a month or a
-    quarter, if the example is one. Where the example is too coarse for the time, or does not show
-    whether its day or its month comes first, the stamp is in ISO 8601.
+    quarter, if the example is one. Where the example is too coarse for the time, or neither it nor
+    `order` shows whether the day or the month comes first, the stamp is in ISO 8601.
 
     >>> stamp_like("1973-01", 97_300_000.0), stamp_like(1766275200000, 1766275201.5)
     (('1973-02', 97372800.0), (1766275201500, 1766275201.5))
@@ -26,7 +41,7 @@ def stamp_like(example: Stamp, seconds: float) -> tuple[Stamp, float]:
             return _number_like(example, seconds)
         if isinstance(example, str) and math.isfinite(seconds):
             if not times.NUMBER.fullmatch(example) or times.is_digit_date(example):
-                return _text_like(example.strip(), seconds)
+                return _text_like(example.strip(), seconds, order)
             stamp, seconds = _number_like((int if example.isdigit() else float)(example), seconds)
             return str(stamp), seconds
     return None, math.nan
@@ -52,7 +67,7 @@ def _number_like(example: float, seconds: float) -> tuple[Stamp, float]:
     return number, number / per_second
 
 
-def _text_like(example: str, seconds: float) -> tuple[str, float]:
+def _text_like(example: str, seconds: float, order: str | None = None) -> tuple[str, float]:
     match = times.match_stamp(example)
     parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
     digits = min(len(parts.get("fraction", "")), 6)
@@ -61,6 +76,8 @@ def _text_like(example: str, seconds: float) -> tuple[str, float]:
     if "year" in parts and not parts.keys() & {"day", "first", "week"}:
         moment = _nearest_start(moment, 3 if "quarter" in parts else 1)
     orders = times.possible_orders(example)
+    if len(orders) > 1 and (order or moment.day == moment.month):
+        orders = (order or times.DAY_FIRST,)
     too_coarse = (
         (moment.hour and "hour" not in parts)
         or (moment.minute and "minute" not in parts)

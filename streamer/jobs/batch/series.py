@@ -13,7 +13,7 @@ from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, resolution, standardise
 from streamer.errors import UserError
 from streamer.events import Reason, Samples, series_name
-from streamer.formats.output.stamps import stamp_like
+from streamer.formats.output.stamps import date_order, stamp_like
 from streamer.jobs.batch.alerts import Watch, watch
 from streamer.jobs.batch.fitting import Fitted, fit_hankel, fit_robust
 from streamer.jobs.batch.frames import Frame, lay_out
@@ -108,9 +108,11 @@ def _publish(
     estimates, noise = fitted.estimates.tolist(), _noise(frame, fitted).tolist()
     is_complex = np.iscomplexobj(frame.values)
     newest: dict[int, SampleResult] = {}
+    orders = (date_order(events.stamps[at], events.times[at]) for at in frame.places)
+    order = next((each for each in orders if each is not None), None)
     for position, (row, slot) in frame.places.items():
         for gap, time in frame.fills.get(position, ()):
-            stamp, seconds = stamp_like(events.stamps[position], time)
+            stamp, seconds = stamp_like(events.stamps[position], time, order)
             for name, own, seen in zip(names, estimates, watched, strict=True):
                 filled = SampleResult(name, stamp, None, number(own[gap]), *_NO_BAND, None, False)
                 filled.filled, filled.seconds = True, seconds
@@ -134,7 +136,7 @@ def _publish(
         for row, result in newest.items():
             result.seconds_ahead = times or [math.nan] * horizon
             result.forecast = [
-                Forecast(stamp_like(result.time, time)[0], number(value), None, None)
+                Forecast(stamp_like(result.time, time, order)[0], number(value), None, None)
                 for time, value in zip(
                     result.seconds_ahead, fitted.forecast[row].tolist(), strict=True
                 )

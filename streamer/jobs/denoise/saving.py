@@ -27,6 +27,7 @@ class _SavedTrack(msgspec.Struct):
     waiting: list[Waiting]
     stamps_ahead: list[tuple[float, Stamp]]
     waiting_seconds: list[float] = []
+    date_order: str | None = None
 
 
 def save_key(key: Key, settings: dict[str, Any]) -> bytes:
@@ -41,6 +42,7 @@ def save_key(key: Key, settings: dict[str, Any]) -> bytes:
             track.backlog.waiting,
             list(track.stamps_ahead.items()),
             [each.result.seconds for each in track.backlog.waiting],
+            track.date_order,
         )
         for track in key.distinct_tracks()
     ]
@@ -72,6 +74,7 @@ def load_key(name: str, snapshot: bytes, settings: dict[str, Any], method: Metho
             saved.grid,
             Backlog(saved.slots, saved.waiting),
             dict(saved.stamps_ahead),
+            saved.date_order,
         )
         key.tracks.update(dict.fromkeys(saved.channels, track))
     return key

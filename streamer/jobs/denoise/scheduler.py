@@ -78,6 +78,8 @@ class Scheduler:
                 self._take([position])
                 continue
             touch(name, key, now)
+            if track.date_order is None:
+                track.note_date_order(stamps[position], time)
             grid = track.grid
             before = grid.latest
             if empty and position in empty:
@@ -118,6 +120,8 @@ class Scheduler:
             if track := found or self._open(name, group, now):
                 if not track.is_complex and not self._complex.isdisjoint(group):
                     track = self._make_complex(table.keys[name], track)
+                if track.date_order is None:
+                    track.note_date_order(events.stamps[group[0]], self._times[group[0]])
                 before = track.grid.latest
                 self._add_steps(track, group, self._place(track.grid, group), before)
 
@@ -132,20 +136,19 @@ class Scheduler:
         if ahead is None:
             self._reject(group, Reason.TOO_LATE, "the sample is older than its series' window")
             return
-        stamp, local = events.stamps[group[0]], self._local[group[0]]
+        stamp, own, local = events.stamps[group[0]], self._times[group[0]], self._local[group[0]]
         if ahead > 1:
             self.incidents["filled"] += (ahead - 1) * len(track.names)
-            offset = local - self._times[group[0]]
+            offset, order = local - own, track.order_of(stamp, own)
             for time in track.grid.times_between(before, ahead - 1):
                 rows = schedule.add(track, [ABSENT] * len(track.channels), time + offset)
-                schedule.fills.update(dict.fromkeys(rows, stamp_like(stamp, time)))
-        timed = not math.isnan(self._times[group[0]])
+                schedule.fills.update(dict.fromkeys(rows, stamp_like(stamp, time, order)))
         if len(track.channels) > 1:
             sent = {events.channels[position]: position for position in group}
             group = [sent.get(channel, ABSENT) for channel in track.channels]
         rows = schedule.add(track, group, local, NEW if ahead > 0 else -ahead)
         if horizon := self._settings.horizon:
-            times = track.times_ahead(stamp, timed, horizon)
+            times = track.times_ahead(stamp, own, horizon)
             schedule.forecasts.update(dict.fromkeys(rows, times))
 
     def _open(self, name: str, group: list[int], now: float) -> Track | None:
