@@ -6,10 +6,10 @@ will do, so that results need not wait. Neither depends on how the bytes happen 
 """
 
 import logging
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from io import BufferedIOBase
 from math import inf
 from typing import Generic
@@ -18,16 +18,20 @@ from streamer.errors import UserError, as_user_error
 from streamer.events import Batch, Decoded, Events, Samples
 from streamer.formats.base import Format, RecordStream, RowParser
 from streamer.formats.catalog import FOR_FILES, FORMATS, REFUSED_MAGIC, listing_named
-from streamer.formats.fields import checks, inference
+from streamer.formats.fields import inference
 from streamer.formats.fields.cells import CellParser
 from streamer.formats.fields.columns import Columns, Row, describe
 from streamer.formats.fields.labels import label_column
-from streamer.formats.fields.rowwise import BatchBuilder
+from streamer.formats.fields.roles.choice import absent_columns
+from streamer.formats.fields.rowwise import BatchBuilder, allows_bulk
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.messages.records import RecordParser
-from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
+from streamer.formats.review.advice import Review
+from streamer.formats.review.profile import profiles_of
+from streamer.formats.review.watch import Watch
+from streamer.formats.settings import KAFKA_TIME, FormatSettings
 from streamer.formats.text.files import InputFile, LookaheadExhausted
-from streamer.formats.text.lines import is_comment
+from streamer.formats.text.lines import LineBatch, is_comment
 from streamer.quoting import printable, quoted
 
 log = logging.getLogger(__name__)
@@ -46,6 +50,9 @@ class Reader(Generic[Batch]):
         self._format = Format(kind, settings)
         self._description: list[str] = []
         self._columns: Columns | None = None
+        self._corrections: list[str] = []
+        self._chosen: dict[FormatSettings, tuple[RowParser, inference.Head]] = {}
+        self._watch: Watch[tuple[int, str]] | None = None
         self._parser = CellParser(settings, cells_are_text=False, learns=True)
 
     def __iter__(self) -> Iterator[Decoded[Batch]]:
@@ -66,17 +73,26 @@ class Reader(Generic[Batch]):
         """Say how the input was read, once it has been."""
         if not self._description:
             return []
+        if self._watch:
+            self._watch.review()
         notes = [f"read as {', '.join([*self._description, *self._parser.describe()])}"]
         if self._columns:
             notes.append(describe(self._columns, self._kind is Samples))
-        return notes
+        return notes + self._corrections
 
     def _warn(self, text: str) -> None:
         log.warning("%s: %s", self._name, text)
 
     def _batches(self, records: RecordStream, rows: RowParser) -> Iterator[Decoded[Batch]]:
+        may_bulk = allows_bulk(self._kind, self._settings)
         for batch in records.batches(True):
-            if not batch.oversized and (events := rows.bulk(batch, self._parser)) is not None:
+            if self._watch and not batch.oversized:
+                self._watch.see(batch.text.count("\n"), partial(_numbered, batch))
+            if (
+                may_bulk
+                and not batch.oversized
+                and (events := rows.bulk(batch, self._parser)) is not None
+            ):
                 yield Decoded(events)
                 continue
             builder = BatchBuilder(self._kind, self._parser)
@@ -91,22 +107,11 @@ class Reader(Generic[Batch]):
 
     def _prepare(self, records: RecordStream) -> RowParser:
         """Choose the columns, the decimal mark and the form of the times."""
-        settings, parser = self._settings, self._parser
+        parser, settings = self._parser, self._reviewed(records)
         rows, head = self._choose_columns(records, settings)
-        columns = self._columns
-        cells = [row.cells for _, row in head if columns and row.columns.heading == columns.heading]
-        if columns and settings.label_column is None and (name := label_column(columns, cells)):
-            settings = replace(settings, label_column=name)
-            rows, head = self._choose_columns(records, settings)
-            columns = self._columns
-        if columns and self._kind is not Samples:
-            if (checked := self._checked_for_entries(columns, cells, head)) != settings:
-                rows, head = self._choose_columns(records, checked)
-        elif columns and not settings.key_column:
-            if key := checks.hidden_key(columns, cells):
-                rows, head = self._choose_columns(records, replace(settings, key_column=(key,)))
-            elif label := checks.possible_key(columns, cells):
-                self._warn(f"if {label} tells series apart, give it as --key-column")
+        self._columns = _usual_columns(head) or rows.columns
+        self._chosen.clear()
+        self._warn_of_misspellings(head)
 
         def ahead(option: str) -> Iterator[tuple[int, Row]]:
             if records.is_pipe:
@@ -129,42 +134,67 @@ class Reader(Generic[Batch]):
             parser.last_clock = 0.0
         return rows
 
-    def _checked_for_entries(
-        self, columns: Columns, cells: checks.Cells, head: inference.Head
-    ) -> FormatSettings:
-        """Return the settings, with what the first rows show of the weights and event types."""
+    def _reviewed(self, records: RecordStream) -> FormatSettings:
+        """Return the settings, with what the first records make evident; or refuse the input."""
         settings = self._settings
-        if settings.weight_column is None and checks.has_other_weights(columns, cells):
-            self._warn(f"{columns.label(columns.weight[0])} holds no numbers, so it is not used")
-            settings, columns = (
-                replace(settings, weight_column=NO_COLUMN),
-                replace(columns, weight=()),
+        review = Review(self._kind, lambda tried: self._choose_columns(records, tried)[1])
+        if settings.label_column is None:
+            with suppress(Unreadable):
+                for profile in profiles_of(review.head(settings), {})[:1]:
+                    settings = replace(
+                        settings, label_column=label_column(profile.columns, profile.rows)
+                    )
+        verdict = review.before_reading(settings)
+        self._corrections = verdict.notes
+        for text in verdict.warnings.values():
+            self._warn(text)
+        if records.is_pipe:  # its first lines were too few to show much
+            self._watch = Watch(
+                verdict.settings, partial(self._review_of, records), _size, self._warn
             )
-        if settings.event_column is None and (event := checks.hidden_event(columns, cells)):
-            settings = replace(settings, event_column=event)
-        elif not (columns.values or settings.value_column or columns.says_interest()):
-            checks.require_plain_clicks(columns, cells)
-        # A record may lack these, so a misspelt name is no error in any one record.
-        for part, names in (
-            ("values", settings.value_column),
-            ("event", [self._settings.event_column]),
-            ("weight", [self._settings.weight_column]),
-        ):
-            for name in set(names) - {None, NO_COLUMN}:
-                if head and not any(getattr(row.columns, part) for _, row in head):
-                    self._warn(f"none of its first records has {quoted(name)}; is that misspelt?")
-        return settings
+            self._watch.said.update(verdict.warnings)
+        return verdict.settings
+
+    def _review_of(self, records: RecordStream, lines: list[tuple[int, str]]) -> Review:
+        return Review(
+            self._kind, lambda tried: list(_rows_in(self._parser_of(records, tried), lines))
+        )
+
+    def _warn_of_misspellings(self, head: inference.Head) -> None:
+        """A record may lack a field, so a misspelt name is no error in any one record."""
+        headings = {row.columns.heading for _, row in head}
+        for name in absent_columns(headings, self._settings) if head else ():
+            self._warn(f"none of its first records has {quoted(name)}; is that misspelt?")
+
+    def _parser_of(self, records: RecordStream, settings: FormatSettings) -> RowParser:
+        return records.table(settings) if records.table else RecordParser(self._format, settings)
 
     def _choose_columns(
         self, records: RecordStream, settings: FormatSettings
     ) -> tuple[RowParser, inference.Head]:
-        rows = records.table(settings) if records.table else RecordParser(self._format, settings)
-        self._columns = rows.columns or self._columns
-        head = list(_rows(records, rows, records.head_end)) if records.head_end else []
-        if head:
-            usual = Counter(row.columns.heading for _, row in head).most_common(1)[0][0]
-            self._columns = next(row.columns for _, row in head if row.columns.heading == usual)
-        return rows, head
+        if settings not in self._chosen:
+            rows = self._parser_of(records, settings)
+            head = list(_rows(records, rows, records.head_end)) if records.head_end else []
+            self._chosen[settings] = rows, head
+        return self._chosen[settings]
+
+
+def _usual_columns(head: inference.Head) -> Columns | None:
+    return next((profile.columns for profile in profiles_of(head, {})), None)
+
+
+def _numbered(batch: LineBatch) -> list[tuple[int, str]]:
+    return list(enumerate(batch.lines(), batch.first))
+
+
+def _size(line: tuple[int, str]) -> int:
+    return len(line[1])
+
+
+def _rows_in(rows: RowParser, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, Row]]:
+    for origin, line in lines:
+        with suppress(BadRecord):
+            yield from ((origin, row) for row in rows.rows(line) if isinstance(row, Row))
 
 
 def _rows(records: RecordStream, rows: RowParser, end: float = inf) -> Iterator[tuple[int, Row]]:
@@ -174,9 +204,7 @@ def _rows(records: RecordStream, rows: RowParser, end: float = inf) -> Iterator[
             for origin, line in enumerate(batch.lines(), batch.first):
                 if origin > end:
                     return
-                with suppress(BadRecord):
-                    found = () if batch.oversized else rows.rows(line)
-                    yield from ((origin, row) for row in found if isinstance(row, Row))
+                yield from _rows_in(rows, [] if batch.oversized else [(origin, line)])
                 if origin == end:
                     return
 

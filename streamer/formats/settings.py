@@ -30,7 +30,9 @@ class FormatSettings:
         (), "Column of values: a name, a number from 1 or a JSON path. Repeat it for several."
     )
     weight_column: str | None = option(None, "Column of weights, or none.")
-    row_column: str | None = option(None, "Column of row ids, such as users.", only="complete")
+    row_column: str | None = option(
+        None, "Column of row ids, such as users; with --wide, or none.", only="complete"
+    )
     col_column: str | None = option(None, "Column of column ids, such as items.", only="complete")
     model_column: str | None = option(
         None, "Column that names an independent matrix, or none.", only="complete"
@@ -38,6 +40,16 @@ class FormatSettings:
     event_column: str | None = option(
         None, "Column of event types, such as view and purchase, or none.", only="complete"
     )
+    ignore_column: tuple[str, ...] = option(
+        (), "Column to pass over, whatever it seems to be. Repeat it for several."
+    )
+    wide: bool = option(
+        False, "The table is the matrix itself, with a column for each item.", only="complete"
+    )
+    missing: tuple[str, ...] = option(
+        (), "A value that means missing, such as 99. Repeat it for several.", only="complete"
+    )
+    """For samples, the job's own `--missing` gives these."""
     replay: str | None = option(
         None,
         "Read the whole file first, and learn it by its times or shuffled.",
@@ -71,8 +83,6 @@ class FormatSettings:
         f"Format of the results; by the output's name when absent, or else {FOR_RESULTS}.",
         choices=[FOR_RESULTS, *(f.name for f in FORMATS if f.ending and f.name != FOR_RESULTS)],
     )
-    missing: tuple[str, ...] = ()
-    """Further words for a missing value. The job's `--missing` gives them."""
     label_column: str | None = NO_COLUMN
     """Marks known incidents; None to find it by name. Only an evaluation reads one."""
 

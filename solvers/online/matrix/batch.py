@@ -160,6 +160,11 @@ class MatrixModel:
             return False
         return col is None or any(_holds(state.cols, col) for state in models)
 
+    def holds_cols(self, cols: Ids) -> NDArray[np.bool_]:
+        keys, models = keys_of(cols), (self._completer, self._ranker or self._completer)
+        first, second = (axis.holds(model.state.cols, keys) for model in models)
+        return first | second
+
     def lister(self, choices: Choices) -> Lister:
         return Lister(self._completer, self._ranker, self._catalogue, choices)
 

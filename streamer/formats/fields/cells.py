@@ -8,7 +8,15 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from streamer.events import Reason, Stamp
-from streamer.formats.fields.times import TimeForm, is_clock, is_digit_date, is_time_text, read_time
+from streamer.formats.fields.times import (
+    NUMBER,
+    TimeForm,
+    is_clock,
+    is_digit_date,
+    is_time_text,
+    read_time,
+)
+from streamer.formats.fields.units import in_base_unit, split_unit
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
 from streamer.formats.settings import FormatSettings
 from streamer.formats.text.charsets import NOT_TEXT, is_undecoded
@@ -57,7 +65,9 @@ class Content(Enum):
     MISSING = auto()
     NUMBER = auto()
     EPOCH = auto()
-    """A number of the size of a time. It is told from NUMBER only in unnamed columns."""
+    """A number of the size of a time. Under most names it is a NUMBER."""
+    QUANTITY = auto()
+    """A number with a unit."""
     DATE = auto()
     CLOCK = auto()
     SERIAL = auto()
@@ -75,13 +85,16 @@ def content_of(cell: object) -> Content:
         return Content.MISSING
     if possible_numbers(cell) or complex_parts(cell):
         return Content.NUMBER
+    if (quantity := split_unit(cell)) and possible_numbers(quantity[0]):
+        return Content.QUANTITY
     if is_time_text(cell):
         return Content.CLOCK if is_clock(cell) else Content.DATE
     return Content.SERIAL if _SERIAL.fullmatch(cell) else Content.TEXT
 
 
 def is_missing(text: str) -> bool:
-    return len(text) <= _LONGEST_NUMBER and text.strip().lower() in _MISSING
+    # Weather buoys write MM; in lower case that is a unit.
+    return text == "MM" or (len(text) <= _LONGEST_NUMBER and text.strip().lower() in _MISSING)
 
 
 def possible_numbers(text: str) -> dict[str, float]:
@@ -156,6 +169,8 @@ class CellParser:
         self.decimal, self.form = settings.decimal, TimeForm(settings.date_order)
         self.cells_are_text, self._learns = cells_are_text, learns
         self._missing = {word.strip().lower() for word in settings.missing}
+        self._codes = {float(word) for word in settings.missing if NUMBER.fullmatch(word)}
+        self._units: dict[str, None] = {}
         self.last_clock: float | None = None
         """The last time read, in a file whose times have no date; otherwise None."""
 
@@ -176,6 +191,19 @@ class CellParser:
         if math.isinf(number):
             raise BadRecord(Reason.BAD_VALUE, f"{quoted(cell)} is not a finite number")
         return number
+
+    def measurement(self, cell: object) -> float:
+        """Like `number`, but a unit is allowed too."""
+        if isinstance(cell, str) and not cell[-1:].isdigit() and (found := split_unit(cell)):
+            text, unit = found
+            if possible_numbers(text):
+                self._units[unit.base] = None
+                return self.number(in_base_unit(self.number(text), unit))
+        return self.number(cell)
+
+    def is_code(self, number: float) -> bool:
+        """Tell whether `--missing` names this number."""
+        return number in self._codes
 
     def stamp(self, cell: object) -> Stamp:
         """Return a time as results repeat it: as a number, if a cell of text spells one."""
@@ -208,6 +236,8 @@ class CellParser:
         """Yield what the summary says of the input's numbers and times."""
         if self.decimal == COMMA:
             yield "decimal commas"
+        if self._units:
+            yield f"values with units converted to {' and '.join(self._units)}"
         if self.form.order:
             yield f"{self.form.order} dates"
         if self.form.serial_days:

@@ -45,7 +45,12 @@ def read_feedback(
     weight = math.nan
     if columns.weight:
         weight = _number(columns, columns.weight[0], cells[columns.weight[0]], parser)
-    return list(map(parser.number, given)), weight, event
+    return [read_value(cell, parser) for cell in given], weight, event
+
+
+def read_value(cell: object, parser: CellParser) -> float:
+    number = parser.measurement(cell)
+    return math.nan if parser.is_code(number) else number
 
 
 def read_description(columns: Columns, cells: Cells) -> Description:

@@ -11,6 +11,7 @@ from streamer.formats.fields.cells import AMBIGUOUS_MARK, COMMA, POINT, CellPars
 from streamer.formats.fields.columns import Columns, Row
 from streamer.formats.fields.names import DATED, folded
 from streamer.formats.fields.rowwise import time_cell
+from streamer.formats.fields.units import split_unit
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.quoting import quoted
 
@@ -62,7 +63,7 @@ def _number_texts(rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, str]]:
     for origin, (columns, cells) in rows:
         for at in (*columns.values, *columns.time[:1]):
             if isinstance(cell := cells[at], str) and ("," in cell or "." in cell):
-                yield origin, cell
+                yield origin, quantity[0] if (quantity := split_unit(cell)) else cell
 
 
 def time_form(head: Head, ahead: LookAhead, place: Place, parser: CellParser) -> times.TimeForm:

@@ -6,15 +6,34 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from streamer.events import DEFAULT_KEY, MAX_PARTS, Batch, Decoded, Op, Reason, Rejection, Samples
+from streamer.events import (
+    DEFAULT_KEY,
+    MAX_PARTS,
+    Batch,
+    Decoded,
+    Events,
+    Op,
+    Reason,
+    Rejection,
+    Samples,
+)
 from streamer.formats.fields.cells import CellParser, complex_parts, read_id
 from streamer.formats.fields.columns import Columns, Row
-from streamer.formats.fields.entries import read_description, read_feedback, read_op
+from streamer.formats.fields.entries import read_description, read_feedback, read_op, read_value
 from streamer.formats.fields.labels import LABEL_CHANNEL, read_label
 from streamer.formats.fields.names import folded
 from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
+from streamer.formats.settings import FormatSettings
 
 Record = TypeVar("Record", str, bytes)
+
+_VALID = {"true": 1.0, "good": 1.0, "false": 0.0, "bad": 0.0}
+"""A quality flag as the weight of a sample."""
+
+
+def allows_bulk(kind: type[Events], settings: FormatSettings) -> bool:
+    """Tell whether the fast path knows all that these settings ask for."""
+    return kind is Samples or not (settings.wide or settings.missing)
 
 
 class BatchBuilder(Generic[Batch]):
@@ -88,7 +107,8 @@ class BatchBuilder(Generic[Batch]):
             raise BadRecord(Reason.MISSING_FIELD, detail)
         key, weight = key or fallback or DEFAULT_KEY, 1.0
         if columns.weight:
-            given = number(cells[columns.weight[0]])
+            cell = cells[columns.weight[0]]
+            given = number(cell) if (valid := _VALID.get(str(cell).lower())) is None else valid
             if given < 0:
                 raise BadRecord(Reason.BAD_VALUE, f"the weight {given:g} is negative")
             weight = 1.0 if math.isnan(given) else given
@@ -103,7 +123,7 @@ class BatchBuilder(Generic[Batch]):
                     if math.isnan(real) or math.isnan(imaginary):
                         real = imaginary = math.nan
                 else:
-                    real, imaginary = number(cells[at]), math.nan
+                    real, imaginary = self._parser.measurement(cells[at]), math.nan
             except BadRecord as error:
                 problem = problem or BadRecord(error.reason, f"in {columns.label(at)}, {error}")
             else:
@@ -115,6 +135,10 @@ class BatchBuilder(Generic[Batch]):
         columns, cells = entry
         op = read_op(columns, cells)
         row = (read_id(cells[columns.row[0]]) if columns.row else "") or fallback
+        row = row or next(filter(None, (read_id(cells[at]) for at in columns.stand_in)), "")
+        if columns.channels:
+            self._add_matrix_row(origin, entry, row if columns.row else str(origin))
+            return
         col = read_id(cells[columns.col[0]]) if columns.col else ""
         if not row and op not in (Op.DELETE_COL, Op.DESCRIBE):
             raise BadRecord(Reason.MISSING_FIELD, "the entry names no row")
@@ -130,6 +154,17 @@ class BatchBuilder(Generic[Batch]):
         values = [*given, *[math.nan] * (MAX_PARTS - len(given))]
         place = origin, _key(entry) or DEFAULT_KEY, time, row, col
         self._events.append((*place, values, len(given), op.value, weight, event, description))
+
+    def _add_matrix_row(self, origin: int, entry: Row, row: str) -> None:
+        """Add an entry for each cell of a wide table that holds a value."""
+        if not row:
+            raise BadRecord(Reason.MISSING_FIELD, "the entry names no row")
+        columns, cells = entry
+        model, unobserved = _key(entry) or DEFAULT_KEY, [math.nan] * (MAX_PARTS - 1)
+        for at, col in zip(columns.values, columns.channels, strict=True):
+            if not math.isnan(value := read_value(cells[at], self._parser)):
+                place = origin, model, math.nan, row, col
+                self._events.append((*place, [value, *unobserved], 1, 0, math.nan, "", None))
 
 
 def time_cell(columns: Columns, cells: Sequence[object]) -> object:

@@ -22,6 +22,7 @@ _LONGEST_STAMP = 64
 SERIAL_OF_EPOCH = 25_569
 _LIKELY_SERIALS = 15_000, 60_000
 """From 1941 to 2064."""
+_USUAL_MINUTES = (1, 2, 5, 10, 15, 20, 30, 60, 120, 240)
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -109,11 +110,18 @@ def form_of(stamps: list[Stamp], order: str | None, dated: bool = False) -> Time
     if dates > 0.9 * len(numbers) - (len(numbers) > 2):
         return TimeForm(order, digits_are_dates=True)
     usual = median_low(numbers)
-    if dated and _LIKELY_SERIALS[0] <= usual < _LIKELY_SERIALS[1]:
+    if _LIKELY_SERIALS[0] <= usual < _LIKELY_SERIALS[1] and (dated or _steps_by_minutes(numbers)):
         return TimeForm(order, serial_days=True)
     if abs(usual) < SMALLEST_EPOCH:
         return TimeForm(order, per_second=1.0)
     return TimeForm(order)
+
+
+def _steps_by_minutes(numbers: list[float]) -> bool:
+    """Tell whether the usual step is a round time in days, such as 0.041667, and not in seconds."""
+    steps = [later - earlier for earlier, later in pairwise(numbers) if 0 < later - earlier < 1]
+    minutes = 1440 * median_low(steps or [0])
+    return len(steps) > 2 and any(abs(minutes - usual) < 0.02 for usual in _USUAL_MINUTES)
 
 
 def _steps_by_months(stamps: list[Stamp]) -> bool:
@@ -147,6 +155,15 @@ def looks_like_epoch(cell: object) -> bool:
     if not isinstance(cell, str | int | float) or not NUMBER.fullmatch(text := str(cell)):
         return False
     return is_digit_date(text) or 6e8 < float(text) / units_per_second(float(text)) < 4e9
+
+
+def is_time_sized(cell: object) -> bool:
+    """Tell quickly whether a number is large enough for a time since 1970."""
+    if isinstance(cell, str):
+        return (
+            len(whole := cell.partition(".")[0]) >= len(f"{SMALLEST_EPOCH:.0f}") and whole.isdigit()
+        )
+    return isinstance(cell, int | float) and cell >= SMALLEST_EPOCH
 
 
 def is_digit_date(stamp: str | float, months: bool = False) -> bool:

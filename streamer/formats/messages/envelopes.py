@@ -2,32 +2,18 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamer.events import Reason
-from streamer.formats.fields import names
-from streamer.formats.fields.cells import complex_parts, read_id
+from streamer.formats.fields.cells import read_id
 from streamer.formats.fields.columns import METRIC_FIELDS
-from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
+from streamer.formats.limits import BadRecord
+from streamer.formats.messages import lorawan, senml
 from streamer.formats.messages.connect import connect_payload
-from streamer.formats.messages.json_tables import EVENT_FIELDS, table_in
+from streamer.formats.messages.flat import FlatEvent, Found, flattened, not_an_object
+from streamer.formats.messages.json_tables import table_in
 from streamer.formats.messages.line_protocol import series_key
 from streamer.quoting import quoted
-
-
-class FlatEvent(NamedTuple):
-    """One event, with dotted paths for the names of nested fields."""
-
-    fields: dict[str, Any]
-    scope: str = ""
-    named: bool = True
-    from_database: bool = False
-    """Whether it is a changed row, whose Kafka key is a primary key and names no series."""
-    replaces: "FlatEvent | None" = None
-    """What a changed row held before."""
-
-
-Found = Iterator[FlatEvent | BadRecord]
 
 
 def prometheus_name(metric: str, labels: Mapping[str, str]) -> str:
@@ -50,12 +36,14 @@ def events_in(value: Any, paths: frozenset[str]) -> Found:
         elif not isinstance(value, list):
             if value is not None:
                 yield FlatEvent({"value": value})
+        elif pack := senml.pack_in(value):
+            yield from senml.events_in_pack(pack)
         elif any(isinstance(item, dict | list) for item in value):
             for item in value:
                 if isinstance(item, dict | list):
                     yield from events_in(item, paths)
                 else:
-                    yield BadRecord(Reason.MALFORMED, f"the item {quoted(item)} is not an object")
+                    yield not_an_object(item)
         elif value:
             yield FlatEvent({str(at): cell for at, cell in enumerate(value, 1)}, named=False)
     except BadRecord as problem:
@@ -71,45 +59,23 @@ def _in_object(record: dict[str, Any], paths: frozenset[str]) -> Found:
         yield from _in_change(record, paths)
     elif isinstance(record.get("fields"), dict) and "name" in record:
         key = series_key(read_id(record["name"]), _labels(record.get("tags")))
-        yield FlatEvent({"key": key, **_flattened(record, paths)}, METRIC_FIELDS)
+        yield FlatEvent({"key": key, **flattened(record, paths)}, (METRIC_FIELDS,))
     elif "value" in record and (series := _labelled(record)):
-        yield FlatEvent({"key": series, **_flattened(record, paths)})
+        yield FlatEvent({"key": series, **flattened(record, paths)})
     elif isinstance(record.get("metric"), dict) and ("values" in record or "value" in record):
         yield from _in_query_result(record, paths)
     elif record.get("status") == "success" and isinstance(data, dict) and "resultType" in data:
         yield from events_in(data.get("result"), paths)
+    elif server := lorawan.server_of(record):
+        yield from lorawan.events_in_uplink(record, server, paths)
+    elif isinstance(result := record.get("result"), dict) and lorawan.server_of(result):
+        yield from events_in(result, paths)  # from The Things Stack's storage
+    elif pack := senml.pack_in(record):
+        yield from senml.events_in_pack(pack)
     elif (table := table_in(record, paths)) is not None:
         yield from events_in(table, paths)
     else:
-        yield from _in_plain_object(record, paths)
-
-
-def _in_plain_object(record: dict[str, Any], paths: frozenset[str]) -> Found:
-    """Yield the record, or else each item of its one list of objects, with the rest as context."""
-    fields = _flattened(record, paths)
-    lists = [
-        name
-        for name, items in fields.items()
-        if isinstance(items, list) and items and isinstance(items[0], dict)
-    ]
-    chosen = [name for name in lists if any(path.startswith(name + ".") for path in paths)]
-    if lists and not chosen:
-        is_whole = any(names.folded(name) in EVENT_FIELDS for name in fields if name not in lists)
-        chosen = [] if is_whole else lists
-    if len(chosen) != 1:
-        if not (len(fields) == 1 and [] in fields.values()):  # an empty batch
-            yield FlatEvent(fields)
-        return
-    items, scope = fields.pop(chosen[0]), chosen[0] + "."
-    if len(fields) * len(items) > 100 * MAX_FIELDS:
-        raise BadRecord(Reason.TOO_LARGE, "the record has too many fields around its list")
-    for item in items:
-        if not isinstance(item, dict):
-            yield BadRecord(Reason.MALFORMED, f"the item {quoted(item)} is not an object")
-        elif item.keys() & {"fields", "labels", "tags", "payload", "after"}:
-            yield from events_in(item, paths)
-        else:
-            yield FlatEvent(fields | _flattened(item, paths, scope), scope)
+        yield FlatEvent(flattened(record, paths))
 
 
 def _in_change(change: dict[str, Any], paths: frozenset[str]) -> Iterator[FlatEvent]:
@@ -117,7 +83,7 @@ def _in_change(change: dict[str, Any], paths: frozenset[str]) -> Iterator[FlatEv
     op, before, after = change["op"], change.get("before"), change.get("after")
     old = None
     if isinstance(before, dict):
-        old = FlatEvent(_flattened(before, paths) | {"op": "retract"})
+        old = FlatEvent(flattened(before, paths) | {"op": "retract"})
     if op == "d":
         if old is None:
             raise BadRecord(Reason.MISSING_FIELD, "the deletion does not say what was deleted")
@@ -125,7 +91,7 @@ def _in_change(change: dict[str, Any], paths: frozenset[str]) -> Iterator[FlatEv
     elif op in ("c", "r", "u"):
         if not isinstance(after, dict):
             raise BadRecord(Reason.MISSING_FIELD, "the change has no row under 'after'")
-        yield FlatEvent(_flattened(after, paths), from_database=True, replaces=old)
+        yield FlatEvent(flattened(after, paths), from_database=True, replaces=old)
     elif op not in ("t", "m"):
         raise BadRecord(Reason.BAD_VALUE, f"{quoted(op)} is not one of Debezium's operations")
 
@@ -155,24 +121,3 @@ def _labels(labels: object) -> dict[str, str]:
     if not isinstance(labels, dict):
         return {}
     return {name: text if isinstance(text, str) else read_id(text) for name, text in labels.items()}
-
-
-def _flattened(record: dict[str, Any], paths: frozenset[str], prefix: str = "") -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in record.items():
-        if len(path := prefix + name) > MAX_ID_LENGTH:
-            detail = f"the name {quoted(path)} is longer than {MAX_ID_LENGTH:,} characters"
-            raise BadRecord(Reason.TOO_LARGE, detail)
-        if isinstance(value, list) and any(
-            wanted.startswith(path + ".") and wanted[len(path) + 1 :][:1].isdigit()
-            for wanted in paths
-        ):
-            value = {str(at): item for at, item in enumerate(value)}
-        if isinstance(value, dict) and not complex_parts(value):
-            fields |= _flattened(value, paths, path + ".")
-        else:
-            fields[path] = value
-        if len(fields) > MAX_FIELDS:
-            detail = f"the record has more fields than the limit of {MAX_FIELDS:,}"
-            raise BadRecord(Reason.TOO_LARGE, detail)
-    return fields

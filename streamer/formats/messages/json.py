@@ -1,19 +1,24 @@
 """JSON Lines, and JSON that is one array or a run of values over several lines."""
 
 import re
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 
 import msgspec
 
 from streamer.formats.base import RecordStream
 from streamer.formats.messages.line_protocol import JsonOrPoints
+from streamer.formats.messages.senml import begins_with_base_fields
 from streamer.formats.text.files import HEAD_LINES, InputFile
 from streamer.formats.text.json import item_batches
+from streamer.formats.text.lines import LineBatch
 from streamer.results import Results
 
 _ARRAY = re.compile(r"\s*\[\s*(?:[\[\]{]|$)")
 _RECORD = re.compile(r'\s*(?:\{\s*(?:["\'}]|$)|\[\s*(?:-?\d|"))')
 _RUN_TOGETHER = re.compile(r'\s*\{(?:"(?:[^"\\]++|\\.)*+"|[^"}]++|\}(?!\s*\{))*+\}\s*\{')
+_FIRST_ITEM = re.compile(r"[^}\]]{0,1000}+.", re.DOTALL)
 _to_json = msgspec.json.Encoder()
 
 
@@ -41,8 +46,17 @@ class Json(JsonOrPoints):
         return _is_document(lines)
 
     def open(self, file: InputFile) -> RecordStream:
-        items = partial(file.lines, split=item_batches)
+        items = partial(file.lines, split=_items_or_packs)
         return RecordStream(items, file.is_pipe, 1 if file.is_pipe else HEAD_LINES, [self.title])
+
+
+def _items_or_packs(texts: Iterable[str]) -> Iterator[LineBatch]:
+    """An array's items are the records, except in SenML, where they depend on each other."""
+    texts, start = iter(texts), ""
+    while not (first := _FIRST_ITEM.match(start)) and (text := next(texts, None)) is not None:
+        start += text
+    is_senml = begins_with_base_fields(first[0] if first else start)
+    return item_batches(chain([start], texts), whole_arrays=is_senml)
 
 
 def _is_document(lines: list[str]) -> bool:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from streamer.formats.fields import names
+from streamer.formats.fields.cells import complex_parts
 from streamer.formats.fields.times import is_time_text, looks_like_epoch
 
 EVENT_FIELDS = frozenset((*names.SAMPLE_VALUE, *names.ENTRY_VALUE, *names.COL))
@@ -78,6 +79,8 @@ def _by_columns(record: dict[str, Any]) -> Rows:
         return None
     if any(type(column) is not type(first) or len(column) != len(first) for column in columns):
         return None
+    if isinstance(first, list) and isinstance(first[0], dict) and not complex_parts(first[0]):
+        return None  # lists of events, which happen to be equally long
     header = list(record)
     if isinstance(first, dict):
         if not all(column.keys() == first.keys() for column in columns):

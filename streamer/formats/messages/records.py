@@ -13,12 +13,17 @@ from streamer.events import Samples
 from streamer.formats.base import Format
 from streamer.formats.fields.bulk import bulk_events
 from streamer.formats.fields.cells import CellParser, Content, content_of
-from streamer.formats.fields.columns import METRIC_FIELDS, Columns, Heading, Row, find_columns
-from streamer.formats.fields.names import as_path
-from streamer.formats.fields.times import looks_like_epoch
+from streamer.formats.fields.columns import METRIC_FIELDS, Columns, Heading, Row
+from streamer.formats.fields.names import as_path, may_be_time
+from streamer.formats.fields.roles.choice import find_columns
+from streamer.formats.fields.rowwise import allows_bulk
+from streamer.formats.fields.times import is_time_sized, looks_like_epoch
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
-from streamer.formats.messages.envelopes import FlatEvent, events_in
+from streamer.formats.messages import lorawan, senml
+from streamer.formats.messages.envelopes import events_in
+from streamer.formats.messages.flat import FlatEvent
 from streamer.formats.messages.json_tables import is_keyed_by_time
+from streamer.formats.messages.lists import Lists
 from streamer.formats.settings import FormatSettings
 from streamer.formats.text.lines import LineBatch
 
@@ -43,11 +48,16 @@ class RecordParser:
         return self.rows_in(self._format.parse_line(line), keyed=False)
 
     def rows_in(self, value: Any, keyed: bool) -> Iterator[Row | BadRecord]:
-        for event in events_in(value, self._paths):
+        def choose(event: FlatEvent) -> Columns:
+            return self._row(event, keyed).columns
+
+        lists = Lists(choose, self._kind is Samples, self._paths, self._settings.ignore_column)
+        for record in events_in(value, self._paths):
             try:
-                if isinstance(event, BadRecord):
-                    raise event
-                yield from self._rows_of(event, keyed and not event.from_database)
+                if isinstance(record, BadRecord):
+                    raise record
+                for event in lists.unfold(record):
+                    yield from self._rows_or_problem(event, keyed)
             except BadRecord as problem:
                 yield problem
 
@@ -64,11 +74,13 @@ class RecordParser:
         sent_ms: Sequence[int | None] = (),
     ) -> Any:
         """Return the events of flat JSON objects that all have the same fields, or else None."""
-        if not self._format.may_be_json() or (any(keys) and not all(keys)):
+        if not (self._format.may_be_json() and allows_bulk(self._kind, self._settings)):
+            return None
+        if any(keys) and not all(keys):
             return None
         try:
             first = _first_record.decode(records[0])
-            if first.keys() & _ENVELOPE_FIELDS or is_keyed_by_time(first):
+            if _may_be_envelope(first):
                 return None
             if len(first) > MAX_FIELDS or max(map(len, first), default=0) > MAX_ID_LENGTH:
                 return None
@@ -83,10 +95,27 @@ class RecordParser:
         for at, content in columns.evidence:
             column = cells(at)
             types = set(map(type, column))
-            distinct = [0] if types <= {int, float, type(None)} else set(column)
-            if (bool in types and len(types) > 1) or any(_content(c) != content for c in distinct):
+            name, distinct = columns.heading.names[at], column
+            if not types <= {int, float, type(None)}:
+                distinct = list(set(column))
+            elif not may_be_time(name):
+                distinct = [0]
+            elif type(None) not in types:
+                distinct = [min(column), max(column)]
+            is_mixed = bool in types and len(types) > 1
+            if is_mixed or any(_content(name, cell) != content for cell in distinct):
                 return None
         return bulk_events(self._kind, columns, cells, origins, parser, keys, sent_ms)
+
+    def _rows_or_problem(
+        self, event: FlatEvent | BadRecord, keyed: bool
+    ) -> Sequence[Row | BadRecord]:
+        if isinstance(event, BadRecord):
+            return [event]
+        try:
+            return list(self._rows_of(event, keyed))
+        except BadRecord as problem:
+            return [] if self._kind is Samples and _is_point_of_text(event) else [problem]
 
     def _rows_of(self, event: FlatEvent, keyed: bool) -> Iterator[Row]:
         fields = event.fields
@@ -108,14 +137,17 @@ class RecordParser:
         fields = event.fields
         names = tuple(sorted(fields) if event.named else fields)
         cells = [fields[name] for name in names]
-        heading = Heading(names, event.named, not event.named, event.scope, keyed)
+        keyed = keyed and not event.from_database
+        heading = Heading(
+            names, event.named, not event.named, event.scopes, keyed, event.has_siblings
+        )
 
         def content(at: int) -> Content:
             if not event.named and looks_like_epoch(cells[at]):
                 return Content.EPOCH
-            if event.scope == METRIC_FIELDS and isinstance(cells[at], str):
+            if heading.scope == METRIC_FIELDS and isinstance(cells[at], str):
                 return Content.TEXT  # Telegraf knows its types, so "1.2" is a version
-            return _content(cells[at])
+            return _content(names[at], cells[at])
 
         columns = self._known.get(heading)
         if columns is None or any(content(at) is not seen for at, seen in columns.evidence):
@@ -127,9 +159,24 @@ class RecordParser:
         return Row(columns, cells)
 
 
-def _content(cell: object) -> Content:
+def _may_be_envelope(record: dict[str, Any]) -> bool:
+    if record.keys() & _ENVELOPE_FIELDS or is_keyed_by_time(record):
+        return True
+    return senml.may_be_record(record) or lorawan.server_of(record) is not None
+
+
+def _content(name: str, cell: object) -> Content:
+    if may_be_time(name) and is_time_sized(cell):
+        return Content.EPOCH
     content = content_of(cell)
     return Content.NUMBER if content is Content.MISSING else content
+
+
+def _is_point_of_text(event: FlatEvent) -> bool:
+    """Tell whether it is a Telegraf metric without numbers, such as `system uptime_format=`."""
+    fields = [cell for name, cell in event.fields.items() if name.startswith(METRIC_FIELDS)]
+    is_point = event.scopes == (METRIC_FIELDS,)
+    return is_point and bool(fields) and all(isinstance(cell, str | bool) for cell in fields)
 
 
 def _entry_ids(row: Row) -> list[object]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import msgspec
@@ -12,6 +13,7 @@ from streamer.formats.base import Format, RecordStream
 from streamer.formats.limits import Unreadable
 from streamer.formats.tables.dialect import find_dialect
 from streamer.formats.tables.rows import TableParser
+from streamer.formats.tables.sections import has_sections, with_labels
 from streamer.formats.tables.separators import SEMICOLONS, join_quoted_lines, separator_named
 from streamer.formats.text.files import HEAD_LINES, InputFile
 from streamer.formats.text.lines import LineBatch
@@ -72,9 +74,15 @@ class Csv(Format):
                 raise Unreadable(f"its first {len(head):,} lines hold no row; give --header-line")
             return None
         separator, first = dialect.separator, dialect.first_line
+        between = separator.text or " "
+        in_sections = not dialect.names and dialect.width > 1 and has_sections(head, first)
+        if in_sections:
+            head = next(with_labels([LineBatch.of(1, head)], between)).lines()
+            dialect = replace(dialect, width=dialect.width + 1)
 
         def batches(last: bool) -> Iterator[LineBatch]:
-            rows = join_quoted_lines(_from_line(read(last), first), separator, dialect.width)
+            lines = with_labels(read(last), between) if in_sections else read(last)
+            rows = join_quoted_lines(_from_line(lines, first), separator, dialect.width)
             return (batch for batch in rows if batch.text)
 
         description = [
@@ -83,6 +91,8 @@ class Csv(Format):
         ]
         if any(line.strip() for line in head[dialect.header_line : first - 1]):
             description.append(f"rows from {self.unit} {first}")
+        if in_sections:
+            description.append(f"the label of each section as column {dialect.width}")
         table = partial(TableParser, self.kind, dialect, head[first - 1 :])
         head_end = len(head) if len(head) >= first else 0
         # Where semicolons separate the cells, commas often mark decimals and points thousands.

@@ -16,6 +16,7 @@ from streamer.formats.text.lines import is_comment
 _JUDGED_LINES = 150
 _JUDGED_COLUMNS = 40
 _ENOUGH_ROWS = 20
+_MORE_HEADER_ROWS = 3
 _TYPED = (Content.NUMBER, Content.DATE, Content.CLOCK)
 _HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _EVIDENT_UNIT = re.compile(r"\[\D*\]|\(\D*\)|[-=:+ ]*")
@@ -249,9 +250,17 @@ class _Candidate:
         place = line.paragraph * (known < 2), -line.number
         return varied, min(known, 2), *plainly, distinct, known, *place
 
+    def _is_annotation(self, line: _Line) -> bool:
+        return len(line.cells) == self.width and not any(line.typed) and not self._is_row(line)
+
     def _find_rows(self) -> list[_Line]:
         if self._header:
             rows = [line for line in self._lines if line.number > self._header.number]
+            # Loggers go on with rows of units, types or statistics, in any words.
+            is_typed = len(self._typed_columns) > 1 and len(rows) > 2 * _MORE_HEADER_ROWS
+            for _ in range(_MORE_HEADER_ROWS * is_typed):
+                if self._is_annotation(rows[0]):
+                    del rows[0]
             while rows and _is_units(rows[0]):
                 is_evident = self.width > 1 and all(map(_EVIDENT_UNIT.fullmatch, rows[0].cells))
                 if self._is_row(rows[0]) and not is_evident:

@@ -11,8 +11,10 @@ import numpy as np
 from streamer.events import Events, Reason, Samples
 from streamer.formats.fields.bulk import bulk_events
 from streamer.formats.fields.cells import CellParser, Content, content_of, is_missing
-from streamer.formats.fields.columns import Heading, Row, find_columns
-from streamer.formats.fields.times import looks_like_epoch
+from streamer.formats.fields.columns import Heading, Row
+from streamer.formats.fields.names import may_be_time
+from streamer.formats.fields.roles.choice import find_columns
+from streamer.formats.fields.times import is_time_sized, looks_like_epoch
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.settings import FormatSettings
 from streamer.formats.tables.dialect import Dialect
@@ -54,8 +56,10 @@ class TableParser:
         rows = [cells for cells in cut if len(cells) <= self._width and cells != self._header]
         rows = [cells for cells in rows if len(cells) == self._width] or rows
         contents = [
-            _content([cells[at] for cells in rows if at < len(cells)], bool(dialect.names))
-            for at in range(len(names))
+            _content(
+                [cells[at] for cells in rows if at < len(cells)], name if dialect.names else None
+            )
+            for at, name in enumerate(names)
         ]
         # A separator at the end of each line makes an empty last column.
         while len(names) > 1 and contents[-1] is Content.MISSING and not self._is_named(len(names)):
@@ -110,15 +114,17 @@ class TableParser:
         return bool(self._header and self._header[number - 1])
 
 
-def _content(cells: list[str], named: bool) -> Content:
+def _content(cells: list[str], name: str | None) -> Content:
     """Return what most of a column's cells hold, not counting the missing ones."""
     present = [cell for cell in cells if not is_missing(cell)][:_JUDGED_CELLS]
     if not present:
         return Content.MISSING
     counts = Counter(map(content_of, present))
-    if 2 * counts.pop(Content.NUMBER, 0) < len(present) + (not named):
+    if 2 * counts.pop(Content.NUMBER, 0) < len(present) + (name is None):
         return counts.most_common(1)[0][0]
-    is_time = not named and 2 * sum(map(looks_like_epoch, present)) > len(present)
+    if name is not None and not may_be_time(name):
+        return Content.NUMBER
+    is_time = 2 * sum(map(is_time_sized if name else looks_like_epoch, present)) > len(present)
     return Content.EPOCH if is_time else Content.NUMBER
 
 

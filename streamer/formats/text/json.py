@@ -43,9 +43,9 @@ def parse_json(text: str) -> Any:
     raise BadRecord(Reason.MALFORMED, f"the record is not valid JSON: {problem}")
 
 
-def item_batches(texts: Iterable[str]) -> Iterator[LineBatch]:
+def item_batches(texts: Iterable[str], whole_arrays: bool = False) -> Iterator[LineBatch]:
     """Yield, one to a line, the items of top-level arrays and the values outside any array."""
-    cutter, number = _ItemSplitter(), 1
+    cutter, number = _ItemSplitter(whole_arrays), 1
     pieces = iter(texts)
     while not cutter.ended:
         items: list[str] = []
@@ -63,7 +63,8 @@ def item_batches(texts: Iterable[str]) -> Iterator[LineBatch]:
 class _ItemSplitter:
     """Finds where items end by tracking brackets and strings. The parser validates them."""
 
-    def __init__(self) -> None:
+    def __init__(self, whole_arrays: bool) -> None:
+        self._whole_arrays = whole_arrays
         self.ended = False
         self._rest = ""
         """The text that has not been scanned."""
@@ -91,7 +92,7 @@ class _ItemSplitter:
                 at = gap.end()
                 if at == len(text) or (text[at] in "#/`" and self._may_go_on(text, at)):
                     break
-                if text[at] == "[" and not self._in_array:
+                if text[at] == "[" and not (self._in_array or self._whole_arrays):
                     self._in_array, at = True, at + 1
                     continue
             end, complete = self._scan(text, at)

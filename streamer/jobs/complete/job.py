@@ -24,6 +24,7 @@ from streamer.jobs.complete.event_types import EventTypes
 from streamer.jobs.complete.matrix import Applied, HeldMatrix, as_lists
 from streamer.jobs.complete.picture import drawing
 from streamer.jobs.complete.settings import MAX_PIXELS, CompleteSettings, new_config, resumed_config
+from streamer.jobs.complete.spelling import held_cols, held_row
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.results import Ranked
 
@@ -108,8 +109,9 @@ class CompleteJob:
 
     def predict(self, model: str, row: str, col: str) -> Prediction:
         held = self._model(model)
-        predicted = as_lists(held.predict([row], [col]))[0]
-        return Prediction(model, row, col, predicted, not held.knows(row, col, rated=True))
+        ids = held_row(held, row), held_cols(held, [col])[0]
+        predicted = as_lists(held.predict([ids[0]], [ids[1]]))[0]
+        return Prediction(model, row, col, predicted, not held.knows(*ids, rated=True))
 
     def recommend(
         self, model: str, row: str, n: int, candidates: Sequence[str] | None = None, **asked: Any
@@ -122,21 +124,23 @@ class CompleteJob:
     ) -> Iterator[Recommendation]:
         held, lister = self._model(model), self._lister(model, asked)
         return (
-            Recommendation(model, row, _ranked(lister.for_row(row)), not held.knows(row))
-            for row in rows
+            Recommendation(model, row, _ranked(lister.for_row(name)), not held.knows(name))
+            for row, name in ((row, held_row(held, row)) for row in rows)
         )
 
     def recommend_for(self, model: str, cols: list[str], **asked: Any) -> VisitorRecommendation:
+        held = self._model(model)
+        names = held_cols(held, cols)
+        lister = self._lister(model, asked | {"by": asked.get("by") or Choices.by})
         with as_user_error("cannot make the list", ValueError):
-            top = self._lister(model, asked | {"by": asked.get("by") or Choices.by}).for_visitor(
-                cols
-            )
-        known = any(self._model(model).knows(col=col) for col in cols)
+            top = lister.for_visitor(names)
+        known = any(held.knows(col=name) for name in names)
         return VisitorRecommendation(model, cols, _ranked(top), not known)
 
     def similar(self, model: str, col: str, n: int, **asked: Any) -> SimilarColumns:
-        known, lister = self._model(model).knows(col=col), self._lister(model, {"n": n, **asked})
-        ranking = lister.similar(col) if known else lister.for_row(None)
+        held, lister = self._model(model), self._lister(model, {"n": n, **asked})
+        known = held.knows(col=(name := held_cols(held, [col])[0]))
+        ranking = lister.similar(name) if known else lister.for_row(None)
         return SimilarColumns(model, col, _ranked(ranking), not known)
 
     def rows(self, model: str) -> tuple[list[str], int]:
@@ -145,7 +149,8 @@ class CompleteJob:
 
     def misses_habits(self, model: str, row: str) -> bool:
         """Tell whether the row takes a column again and again, which the job's lists leave out."""
-        return not self._top.include_seen and self._model(model).most_taken(row) >= _HABIT
+        held = self._model(model)
+        return not self._top.include_seen and held.most_taken(held_row(held, row)) >= _HABIT
 
     def drawing(self, model: str, max_pixels: int = MAX_PIXELS) -> Callable[[], NDArray[np.uint8]]:
         """Return the work of drawing an ordered model, which may run while it learns on."""
@@ -156,6 +161,8 @@ class CompleteJob:
 
     def _lister(self, model: str, asked: dict[str, Any]) -> Lister:
         given = {name: choice for name, choice in asked.items() if choice is not None}
+        for name in given.keys() & {"candidates", "exclude"}:
+            given[name] = held_cols(self._model(model), given[name])
         with as_user_error("cannot make the list", ValueError):
             return self._model(model).lister(replace(self._top, **given))
 

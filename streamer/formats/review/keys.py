@@ -1,0 +1,134 @@
+"""Does a key hide several series? They would be taken for one very noisy series."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from streamer.formats.fields import names
+from streamer.formats.fields.cells import Content, content_of
+from streamer.formats.fields.times import looks_like_epoch
+from streamer.formats.review.doubts import Doubt, Level, ignoring, options_of
+from streamer.formats.review.profile import FEWEST_ROWS, NEARLY_ALL, Column, Profile
+from streamer.formats.settings import NO_COLUMN, FormatSettings
+
+_SHARED = 0.25
+"""The share of rows that repeat a time, from which on it is no accident."""
+_JUMP = 4
+"""How much further a value moves at a change of label than within one."""
+_JUDGED_VALUES = 4
+_STATES = frozenset((*names.LABEL, *names.QUALITY, *names.CALENDAR_PARTS, *names.UNIT))
+
+
+def key_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
+    if NO_COLUMN in settings.key_column:
+        return
+    key, is_guess = profile.at(profile.columns.key), not settings.key_column
+    if is_guess and (problem := _names_no_series(profile)):
+        is_empty = bool(key) and not profile.columns.heading.named and not key[0].is_filled
+        level = Level.EVIDENT if is_empty else Level.SLIGHT
+        yield Doubt(level, problem, {"key_column": (NO_COLUMN,)}, {"key_column": options_of(key)})
+    elif found := _hidden(profile, is_guess):
+        level, problem, labels = found
+        parts = [*labels, *key] if labels[0].folded == "id" else [*key, *labels]
+        keep = ignoring(settings, *labels)
+        if labels[0].at in profile.columns.values:
+            keep = {"key_column": options_of(key) or (NO_COLUMN,)}
+        yield Doubt(
+            level if is_guess else Level.SLIGHT, problem, {"key_column": options_of(parts)}, keep
+        )
+
+
+def _names_no_series(profile: Profile) -> str | None:
+    key = profile.at(profile.columns.key)
+    if len(profile) < FEWEST_ROWS or len(key) > 1:
+        return None
+    if key and not key[0].is_filled and not profile.columns.heading.named:
+        return f"{key[0].label} is mostly empty, so it names no series"
+    texts = key[0].texts if key else [str(text) for text in profile.keys]
+    are_times = (content_of(text) is Content.DATE or looks_like_epoch(text) for text in texts)
+    if len(profile.series) >= NEARLY_ALL * len(profile) and all(are_times):
+        return f"{key[0].label if key else 'the Kafka key'} is a time, so each sample is a series"
+    return None
+
+
+def _hidden(profile: Profile, is_guess: bool) -> tuple[Level, str, list[Column]] | None:
+    """Return the best evidence that some columns tell the rows of one key apart."""
+    columns, count = profile.columns, len(profile)
+    values = profile.at(columns.values)
+    candidates = [*profile.spare, *(each for each in values if len(values) > 1 and each.is_whole)]
+    splits = {each: _kinds(profile.keys, each.texts) for each in candidates}
+    labels = [each for each, kinds in splits.items() if len(profile.series) < kinds < count]
+    labels.sort(key=lambda each: (each in values, not names.is_id(each.name), splits[each]))
+    dividing = [each for each in labels if 2 * splits[each] <= count]
+    for each in profile.spare if is_guess else ():
+        if each.folded == "id" and (each in dividing if columns.key else splits[each] < count):
+            return Level.EVIDENT, f"{each.label} repeats, so it names series", [each]
+    if parts := _told_apart(profile, labels):
+        named = " with ".join(each.label for each in parts[:4])
+        return Level.GRAVE, f"rows share their times, and {named} tells them apart", parts
+    for each in dividing if is_guess else ():
+        if each.folded not in _STATES and _levels_differ(profile, each):
+            level = Level.GRAVE if names.is_id(each.name) else Level.SLIGHT
+            return level, f"the values jump whenever {each.label} changes", [each]
+    for each in profile.spare if is_guess else ():
+        is_text = names.is_measured(each.name) and each.content is Content.TEXT
+        may_name = each.folded == "id" or names.is_thing(each.name) or (is_text and not columns.key)
+        is_first = count == 1 and not columns.key and not any(profile.keys)
+        if may_name and each.folded not in _STATES and (is_first or each in dividing):
+            return Level.SLIGHT, f"{each.label} may tell series apart", [each]
+    return None
+
+
+def _told_apart(profile: Profile, labels: list[Column]) -> list[Column]:
+    """Return the labels that differ between nearly all rows of the same key and time."""
+    if not _share_times(profile):
+        return []
+    moments, count = _moments(profile), len(profile)
+    for each in labels:
+        is_label = each.content is Content.TEXT or not names.is_measured(each.name)
+        is_label = is_label or names.is_id(each.name)
+        if is_label and _kinds(moments, each.texts) >= 0.95 * count:
+            return [each]
+    # Labels that are numbers give themselves away: every time has the same few of them.
+    most = max(Counter(moments).values())
+    few = [each for each in labels if each.distinct <= most]
+    marks = profile.joined([each.at for each in few])
+    is_complete = len(set(marks)) <= most and _kinds(moments, marks) == count
+    return few if is_complete and len(set(moments)) > 2 else []
+
+
+def _levels_differ(profile: Profile, label: Column) -> bool:
+    """Tell whether a value lies far from the one before, yet near the last with the same label."""
+    rows, before, alike = [], [], []
+    for series in profile.series:
+        last: dict[str, int] = {}
+        for previous, row in zip([series[0], *series], series, strict=False):
+            if last.get(label.texts[row], previous) != previous:
+                rows.append(row)
+                before.append(previous)
+                alike.append(last[label.texts[row]])
+            last[label.texts[row]] = row
+    if len(rows) < max(FEWEST_ROWS / 2, len(profile) / 10):
+        return False
+    values = [each for each in profile.at(profile.columns.values) if each is not label]
+    for numbers in (each.numbers for each in values[:_JUDGED_VALUES] if each.distinct > 2):
+        moves = np.abs(numbers[rows] - numbers[[before, alike]])
+        moves = moves[:, ~np.isnan(moves).any(axis=0)]
+        if moves.size and np.median(moves[0]) > _JUMP * moves.min(axis=0).mean() > 0:
+            return True
+    return False
+
+
+def _moments(profile: Profile) -> list[Hashable]:
+    return list(zip(profile.keys, profile.joined(profile.columns.time), strict=True))
+
+
+def _share_times(profile: Profile) -> bool:
+    return bool(profile.columns.time) and len(set(_moments(profile))) <= (1 - _SHARED) * len(
+        profile
+    )
+
+
+def _kinds(first: Sequence[Hashable], second: Sequence[Hashable]) -> int:
+    return len(set(zip(first, second, strict=True)))

@@ -1,0 +1,137 @@
+"""Is a value a counter of rows, a time or an id? Is a field that changes the meaning unused?"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamer.formats.fields import names
+from streamer.formats.fields.columns import METRIC_FIELDS
+from streamer.formats.fields.units import split_unit
+from streamer.formats.review.doubts import Doubt, Level, Options, ignoring, options_of
+from streamer.formats.review.keys import key_doubts
+from streamer.formats.review.profile import FEWEST_ROWS, NEARLY_ALL, Column, Profile
+from streamer.formats.settings import NO_COLUMN, FormatSettings
+from streamer.time_units import DAY
+
+_SIGN = re.compile(r"°[CF]|[$€£¥%]")
+_PADDED = re.compile(r"0\d{4,}")
+_MOST_DAYS = 31
+
+
+def sample_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
+    yield from _mixed_units(profile, settings)
+    yield from key_doubts(profile, settings)
+    if len(profile) < FEWEST_ROWS:
+        return
+    # Telegraf's fields are all measurements, counters and boot times too.
+    if not settings.value_column and profile.columns.heading.scope != METRIC_FIELDS:
+        yield from _false_values(profile, settings)
+    yield from _unused(profile, settings)
+
+
+def propose_for_samples(profile: Profile, settings: FormatSettings) -> Options:
+    """Choose by content alone, in a table whose columns could not be found."""
+    every = profile.at(range(len(profile.columns.heading.names)))
+    filled = [each for each in every if each.is_filled and each.distinct > 1]
+    times = [each for each in filled if each.is_time] or [each for each in filled if each.rises]
+    values = [each for each in filled if each.is_numeric and each not in times[:1]]
+    values = [each for each in values if not (each.is_time or each.counts_rows())]
+    # What has few values is more often a flag, or a part of the date.
+    values = [each for each in values if each.distinct > _MOST_DAYS and not each.rises] or values
+    proposal: Options = {"time_column": times[0].option if times else NO_COLUMN}
+    return proposal | {"value_column": options_of(values)} if values else {}
+
+
+def _false_values(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
+    values = profile.at(profile.columns.values)
+    for each in values:
+        keep: Options = {"value_column": options_of(values)}
+        if each.is_time and not profile.columns.time and settings.time_column is None:
+            problem = f"{each.label} would be a value, but it looks like the time"
+            yield Doubt(
+                Level.GRAVE, problem, {"time_column": each.option}, {"time_column": NO_COLUMN}
+            )
+        elif what := _no_measurement(profile, each):
+            if len(values) > 1:
+                yield Doubt(Level.EVIDENT, f"{each.label} {what}", ignoring(settings, each), keep)
+            elif others := [other for other in profile.spare if other.is_fractional]:
+                fix = {"value_column": options_of(others)}
+                yield Doubt(Level.GRAVE, f"{each.label} {what}", fix, keep)
+
+
+def _no_measurement(profile: Profile, column: Column) -> str | None:
+    if column.counts_rows(profile.series):
+        return "counts the rows"
+    times = profile.at(profile.columns.time)
+    if times and column.is_whole and column.folded in names.CALENDAR_PARTS:
+        return "is a part of the time"
+    if times and column.is_time and _keeps_pace(column, times[0]):
+        return "is another time"
+    is_padded = len(set(map(len, column.present))) == 1 and _PADDED.fullmatch(column.present[0])
+    is_label = 2 * column.distinct <= len(profile) and names.is_id(column.name) and column.is_whole
+    if column.distinct == 1 and (is_padded or is_label):
+        return "is an id"
+    return None
+
+
+def _keeps_pace(column: Column, time: Column) -> bool:
+    """A counter of bytes may rise through the same numbers, but not in step with the clock."""
+    if time.is_time_sized:
+        return bool((np.abs(column.seconds - time.seconds) < DAY).mean() >= NEARLY_ALL)
+    try:
+        dates = np.array([text[:10] for text in time.texts], "datetime64[D]").astype(float)
+    except ValueError:
+        return False
+    return bool((np.abs(column.seconds - DAY * dates) < 2 * DAY).mean() >= NEARLY_ALL)
+
+
+def _mixed_units(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
+    key = profile.at(profile.columns.key)
+    for each in profile.spare:
+        if each.folded in names.UNIT and _varies_in_a_series(profile, each.texts):
+            fix = {"key_column": options_of([*key, each])}
+            problem = f"the unit in {each.label} changes within a series"
+            yield Doubt(Level.GRAVE, problem, fix, ignoring(settings, each))
+    for each in profile.at(profile.columns.values):
+        if _varies_in_a_series(profile, list(map(_unit, each.texts))):
+            problem = f"{each.label} mixes units that are not converted; export it in one"
+            yield Doubt(Level.SLIGHT if settings.value_column else Level.GRAVE, problem, {}, {})
+
+
+def _unit(text: str) -> str:
+    if text[:1].isdigit() and text[-1].isdigit():
+        return ""
+    if quantity := split_unit(text):
+        return quantity[1].base
+    return sign[0] if (sign := _SIGN.search(text)) else ""
+
+
+def _varies_in_a_series(profile: Profile, texts: list[str]) -> bool:
+    return any(len({texts[row] for row in rows} - {""}) > 1 for rows in profile.series)
+
+
+def _unused(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
+    columns = profile.columns
+    values = profile.at(columns.values)
+    takes_all = not settings.value_column and columns.channels != ("",)
+    for each in profile.spare:
+        keep = ignoring(settings, each)
+        if each.distinct < 2:
+            continue
+        if each.is_time:
+            if not columns.time and settings.time_column is None:
+                problem = f"{each.label} looks like the time, and is not used"
+                yield Doubt(Level.SLIGHT, problem, {"time_column": each.option}, keep)
+        elif each.folded in names.QUALITY and not columns.weight:
+            if each.distinct <= 4 and not each.is_fractional:
+                problem = f"{each.label} may mark bad samples, which are learnt all the same"
+                fix = {} if each.is_numeric else {"weight_column": each.option}
+                yield Doubt(Level.SLIGHT, problem, fix, keep)
+        elif takes_all and (each.is_fractional or _has_unknown_units(each)):
+            problem = f"{each.label} seems to hold measurements, and is not used"
+            yield Doubt(Level.SLIGHT, problem, {"value_column": options_of([*values, each])}, keep)
+
+
+def _has_unknown_units(column: Column) -> bool:
+    return all(re.fullmatch(r"-?[\d.,]+ ?[^\d\s]{1,8}", text) for text in column.present)

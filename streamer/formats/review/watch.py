@@ -1,0 +1,56 @@
+"""Reviews a stream while it is learnt. It only warns, so what is learnt never depends on it."""
+
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
+
+from streamer.formats.review.advice import Review
+from streamer.formats.settings import FormatSettings
+
+Record = TypeVar("Record")
+
+_FIRST_REVIEWS = (40, 200, 1000)
+"""How many records there are at each review of the start. A slow feed should not wait long."""
+_WINDOW = 500
+_WINDOW_BYTES = 1 << 20
+_LONGEST_PAUSE = 5_000_000
+"""In records. Later windows catch a device that joins, at a cost that is soon negligible."""
+
+
+class Watch(Generic[Record]):
+    def __init__(
+        self,
+        settings: FormatSettings,
+        review: Callable[[list[Record]], Review],
+        size: Callable[[Record], int],
+        warn: Callable[[str], None],
+    ) -> None:
+        self._settings, self._review, self._size, self._warn = settings, review, size, warn
+        self.said: set[str] = set()
+        """The problems that were named."""
+        self._window: list[Record] = []
+        self._reviews = list(_FIRST_REVIEWS)
+        self._bytes = self._reviewed = self._seen = self._next_window = 0
+
+    def see(self, count: int, records: Callable[[], Sequence[Record]]) -> None:
+        """Take note of so many records. They are asked for only if they fall in a window."""
+        skipped, self._seen = max(self._next_window - self._seen, 0), self._seen + count
+        for record in records()[skipped:] if skipped < count else ():
+            self._window.append(record)
+            self._bytes += self._size(record)
+            if len(self._window) == self._reviews[0] or self._bytes > _WINDOW_BYTES:
+                self.review()
+                del self._reviews[0]
+                if not self._reviews or self._bytes > _WINDOW_BYTES:
+                    self._next_window = self._seen + min(9 * self._seen, _LONGEST_PAUSE)
+                    self._window, self._reviews = [], [_WINDOW]
+                    self._bytes = self._reviewed = 0
+                    return
+
+    def review(self) -> None:
+        """Judge the records that have come since the last review, if there are any."""
+        if len(self._window) > self._reviewed:
+            self._reviewed = len(self._window)
+            for problem, text in self._review(self._window).warnings(self._settings).items():
+                if problem not in self.said:
+                    self.said.add(problem)
+                    self._warn(text)
