@@ -22,7 +22,6 @@ from streamer.formats.fields import inference
 from streamer.formats.fields.cells import CellParser
 from streamer.formats.fields.columns import Columns, Row, describe
 from streamer.formats.fields.labels import label_column
-from streamer.formats.fields.roles.choice import absent_columns
 from streamer.formats.fields.rowwise import BatchBuilder, allows_bulk
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.messages.records import RecordParser
@@ -32,7 +31,7 @@ from streamer.formats.review.watch import Watch
 from streamer.formats.settings import KAFKA_TIME, FormatSettings
 from streamer.formats.text.files import InputFile, LookaheadExhausted
 from streamer.formats.text.lines import LineBatch, is_comment
-from streamer.quoting import printable, quoted
+from streamer.quoting import printable
 
 log = logging.getLogger(__name__)
 
@@ -109,9 +108,8 @@ class Reader(Generic[Batch]):
         """Choose the columns, the decimal mark and the form of the times."""
         parser, settings = self._parser, self._reviewed(records)
         rows, head = self._choose_columns(records, settings)
-        self._columns = _usual_columns(head) or rows.columns
+        self._columns = self._columns or rows.columns
         self._chosen.clear()
-        self._warn_of_misspellings(head)
 
         def ahead(option: str) -> Iterator[tuple[int, Row]]:
             if records.is_pipe:
@@ -145,7 +143,7 @@ class Reader(Generic[Batch]):
                         settings, label_column=label_column(profile.columns, profile.rows)
                     )
         verdict = review.before_reading(settings)
-        self._corrections = verdict.notes
+        self._corrections, self._columns = verdict.notes, review.columns(verdict.settings)
         for text in verdict.warnings.values():
             self._warn(text)
         if records.is_pipe:  # its first lines were too few to show much
@@ -160,12 +158,6 @@ class Reader(Generic[Batch]):
             self._kind, lambda tried: list(_rows_in(self._parser_of(records, tried), lines))
         )
 
-    def _warn_of_misspellings(self, head: inference.Head) -> None:
-        """A record may lack a field, so a misspelt name is no error in any one record."""
-        headings = {row.columns.heading for _, row in head}
-        for name in absent_columns(headings, self._settings) if head else ():
-            self._warn(f"none of its first records has {quoted(name)}; is that misspelt?")
-
     def _parser_of(self, records: RecordStream, settings: FormatSettings) -> RowParser:
         return records.table(settings) if records.table else RecordParser(self._format, settings)
 
@@ -177,10 +169,6 @@ class Reader(Generic[Batch]):
             head = list(_rows(records, rows, records.head_end)) if records.head_end else []
             self._chosen[settings] = rows, head
         return self._chosen[settings]
-
-
-def _usual_columns(head: inference.Head) -> Columns | None:
-    return next((profile.columns for profile in profiles_of(head, {})), None)
 
 
 def _numbered(batch: LineBatch) -> list[tuple[int, str]]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from streamer.events import Reason
 from streamer.formats.fields.cells import complex_parts
 from streamer.formats.limits import MAX_FIELDS, MAX_ID_LENGTH, BadRecord
+from streamer.formats.messages.connect import variable_decimal
 from streamer.quoting import quoted
 
 
@@ -37,7 +38,9 @@ def flattened(record: dict[str, Any], paths: frozenset[str], prefix: str = "") -
             for wanted in paths
         ):
             value = {str(at): item for at, item in enumerate(value)}
-        if isinstance(value, dict) and not complex_parts(value):
+        if isinstance(value, dict) and (number := variable_decimal(value)) is not None:
+            fields[path] = number
+        elif isinstance(value, dict) and not complex_parts(value):
             fields |= flattened(value, paths, path + ".")
         else:
             fields[path] = value

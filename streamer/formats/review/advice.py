@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 from streamer.events import Events, Samples
 from streamer.formats.fields.cells import COMMA, POINT, CellParser
-from streamer.formats.fields.columns import Row
+from streamer.formats.fields.columns import Columns, Row
 from streamer.formats.fields.inference import Head
+from streamer.formats.fields.roles.choice import absent_columns
 from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.fields.times import DAY_FIRST, MONTH_FIRST
-from streamer.formats.limits import Unreadable
+from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.review.doubts import Doubt, Level, Options, spelt
 from streamer.formats.review.entries import entry_doubts, propose_for_entries
 from streamer.formats.review.profile import NEARLY_ALL, profiles_of
 from streamer.formats.review.samples import propose_for_samples, sample_doubts
 from streamer.formats.settings import NO_COLUMN, FormatSettings
+from streamer.quoting import quoted
 
 _MOST_STEPS = 12
 """Options that are tried one upon another."""
@@ -51,7 +53,8 @@ class Review:
         try:
             self.head(settings)
         except Unreadable as problem:
-            if proposal := self._proposal(settings):
+            is_about_columns = isinstance(problem.__cause__, BadRecord)
+            if is_about_columns and (proposal := self._proposal(settings)):
                 cause = str(problem).partition("; give ")[0]
                 raise Unreadable(f"{cause}; give {spelt(proposal)}, if that is right") from problem
             raise
@@ -68,7 +71,16 @@ class Review:
 
     def warnings(self, settings: FormatSettings) -> dict[str, str]:
         doubts = self._found(settings)[:_MOST_WARNINGS]
-        return {doubt.problem: self._advice(settings, doubt) for doubt in doubts}
+        found = {doubt.problem: self._advice(settings, doubt) for doubt in doubts}
+        # A record may lack a field, so a misspelt name is no error in any one record.
+        if headings := {row.columns.heading for _, row in self.head(settings)}:
+            for name in absent_columns(headings, settings):
+                found[name] = f"none of the first records has {quoted(name)}; is that misspelt?"
+        return found
+
+    def columns(self, settings: FormatSettings) -> Columns | None:
+        """Return those of the usual row."""
+        return next((profile.columns for profile in profiles_of(self.head(settings), {})), None)
 
     def head(self, settings: FormatSettings) -> Head:
         if settings not in self._heads:
@@ -89,7 +101,7 @@ class Review:
         )
         choices = [f"give {spelt(fix)}"] if fix else []
         if keep and len(spelt(keep)) <= _LONGEST_ADVICE:
-            choices.append(f"{'' if fix else 'give '}{spelt(keep)} to read it as it is")
+            choices.append(f"{'' if fix else 'give '}{spelt(keep)} {doubt.kept}")
         return "; ".join([doubt.problem, ", or ".join(choices)] if choices else [doubt.problem])
 
     def _tested(self, settings: FormatSettings, options: Options, problem: str = "") -> Options:

@@ -33,6 +33,7 @@ class Doubt(NamedTuple):
     """What reads the input otherwise; empty if no option does."""
     keep: Options
     """What says that the guess was right."""
+    kept: str = "to read it as it is"
 
 
 def ignoring(settings: FormatSettings, *columns: Column) -> Options:

@@ -57,7 +57,7 @@ def propose_for_entries(profile: Profile, settings: FormatSettings) -> Options:
     proposal: Options = {}
     for option, found in chosen.items():
         if not found and not given[option]:
-            found += [each for each in free if each.is_filled and not _no_id(each)][:1]
+            found += [each for each in free if _may_be_id(each)][:1]
             if not found:
                 return {}
             free.remove(found[0])
@@ -115,7 +115,7 @@ def _interest(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
             problem = f"no column is named as the value, but {each.label} holds numbers"
         else:
             continue
-        yield Doubt(Level.GRAVE, problem, {"value_column": (each.option,)}, as_clicks)
+        yield Doubt(Level.GRAVE, problem, {"value_column": (each.option,)}, as_clicks, "for clicks")
 
 
 def _false_ids(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
@@ -172,6 +172,11 @@ def _may_be_value(column: Column) -> bool:
         and column.content is Content.NUMBER
         and not column.is_time_sized
     )
+
+
+def _may_be_id(column: Column) -> bool:
+    repeats = column.distinct < len(column.cells) or len(column.cells) < 10 * FEWEST_ROWS
+    return column.is_filled and repeats and not _no_id(column)
 
 
 def _no_id(column: Column) -> str | None:

@@ -85,7 +85,9 @@ class Column:
     @property
     def rises(self) -> bool:
         steps = np.diff(self.known)
-        return len(steps) > 1 and (steps >= 0).mean() >= NEARLY_ALL and (steps > 0).mean() > 0.25
+        if len(steps) < 2:
+            return False
+        return bool((steps >= 0).mean() >= NEARLY_ALL and (steps > 0).mean() > 0.25)
 
     @property
     def comes_in_runs(self) -> bool:
@@ -106,7 +108,8 @@ class Column:
     def seconds(self) -> NDArray[np.float64]:
         """The numbers as seconds since 1970, each in the unit that its size tells."""
         sizes, units = zip(*EPOCH_UNITS, strict=True)
-        return self.numbers / np.select([np.abs(self.numbers) >= s for s in sizes], units, 1.0)
+        per_second = np.select([np.abs(self.numbers) >= size for size in sizes], units, 1.0)
+        return np.asarray(self.numbers / per_second)
 
     @property
     def is_time_sized(self) -> bool:

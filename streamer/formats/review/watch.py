@@ -1,15 +1,20 @@
 """Reviews a stream while it is learnt. It only warns, so what is learnt never depends on it."""
 
+import logging
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
+from streamer.formats.fields.columns import Columns
 from streamer.formats.review.advice import Review
 from streamer.formats.settings import FormatSettings
+
+log = logging.getLogger(__name__)
 
 Record = TypeVar("Record")
 
 _FIRST_REVIEWS = (40, 200, 1000)
 """How many records there are at each review of the start. A slow feed should not wait long."""
+_MOST_PROBLEMS = 20
 _WINDOW = 500
 _WINDOW_BYTES = 1 << 20
 _LONGEST_PAUSE = 5_000_000
@@ -27,6 +32,8 @@ class Watch(Generic[Record]):
         self._settings, self._review, self._size, self._warn = settings, review, size, warn
         self.said: set[str] = set()
         """The problems that were named."""
+        self.columns: Columns | None = None
+        """Those of the usual record."""
         self._window: list[Record] = []
         self._reviews = list(_FIRST_REVIEWS)
         self._bytes = self._reviewed = self._seen = self._next_window = 0
@@ -48,9 +55,17 @@ class Watch(Generic[Record]):
 
     def review(self) -> None:
         """Judge the records that have come since the last review, if there are any."""
-        if len(self._window) > self._reviewed:
-            self._reviewed = len(self._window)
-            for problem, text in self._review(self._window).warnings(self._settings).items():
-                if problem not in self.said:
-                    self.said.add(problem)
-                    self._warn(text)
+        if len(self._window) == self._reviewed:
+            return
+        self._reviewed = len(self._window)
+        try:
+            review = self._review(self._window)
+            warnings = review.warnings(self._settings)
+            self.columns = review.columns(self._settings) or self.columns
+        except Exception:  # advice is not worth a stopped stream
+            log.debug("the review of the latest records failed", exc_info=True)
+            return
+        for problem, text in warnings.items():
+            if problem not in self.said and len(self.said) < _MOST_PROBLEMS:
+                self.said.add(problem)
+                self._warn(text)

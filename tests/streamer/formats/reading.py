@@ -1,10 +1,17 @@
 """Runs a reader or a decoder, and returns what came out as plain values."""
 
+import gzip
 import io
 import json
+import re
+import shlex
 from dataclasses import dataclass
 from itertools import cycle
+from pathlib import Path
 
+import pytest
+
+from streamer.errors import UserError
 from streamer.events import Entries, Message, Samples
 from streamer.formats.decoder import MessageDecoder
 from streamer.formats.reader import Reader
@@ -85,3 +92,29 @@ def decode(*values, kind=Samples, key=None, written=None, **options):
         for offset, value in enumerate(values)
     ]
     return gathered([MessageDecoder(kind, FormatSettings(**options)).decode(messages)])
+
+
+def field(name):
+    """Return a generated file of a kind that users have reported."""
+    [path] = (Path(__file__).parent / "field").glob(f"{name}*")
+    return gzip.decompress(path.read_bytes()).decode()
+
+
+def advised(message, choice=0):
+    """Return the options that a message gives, as settings: 0 for its first choice."""
+    text = re.split(r", or (?=--)", message.rpartition("; give ")[2])[choice]
+    words = shlex.split(re.sub(r",? (if that is right|to read it as it is|for clicks)$", "", text))
+    defaults, options = FormatSettings(), {}
+    while words:
+        name = words.pop(0).removeprefix("--").replace("-", "_")
+        if isinstance(getattr(defaults, name), tuple):
+            options[name] = (*options.get(name, ()), words.pop(0))
+        else:
+            options[name] = isinstance(getattr(defaults, name), bool) or words.pop(0)
+    return options
+
+
+def refusal(content, kind=Samples, **options):
+    with pytest.raises(UserError) as refused:
+        read(content, kind, **options)
+    return str(refused.value)

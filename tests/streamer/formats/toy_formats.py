@@ -10,7 +10,8 @@ from streamer.events import Reason
 from streamer.formats.base import Format, RecordStream
 from streamer.formats.fields.bulk import bulk_events
 from streamer.formats.fields.cells import Content
-from streamer.formats.fields.columns import Heading, Row, find_columns
+from streamer.formats.fields.columns import Heading, Row
+from streamer.formats.fields.roles.choice import find_columns
 from streamer.formats.limits import BadRecord
 
 

@@ -1,0 +1,60 @@
+"""Reviews how the messages of a topic, or posted ones, are read."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from streamer.events import Message, Samples
+from streamer.formats.base import Format
+from streamer.formats.fields.columns import Row, describe
+from streamer.formats.fields.inference import Head
+from streamer.formats.limits import MAX_RECORD_BYTES, BadRecord
+from streamer.formats.messages.records import RecordParser
+from streamer.formats.review.advice import Review
+from streamer.formats.review.watch import Watch
+from streamer.formats.settings import NO_COLUMN, FormatSettings
+
+log = logging.getLogger(__name__)
+
+Opened = tuple[str, list[Any]]
+"""A message's key as text, and its records as JSON would hold them."""
+
+
+class MessageWatch:
+    def __init__(self, format: Format, open: Callable[[Message], Opened]) -> None:
+        self._format, self._open = format, open
+        self._watch = Watch(format.settings, self._review_of, _size, log.warning)
+
+    def see(self, messages: Sequence[Message]) -> None:
+        self._watch.see(len(messages), lambda: messages)
+
+    def notes(self) -> list[str]:
+        """Warn of the records so far, and say which of their fields are used."""
+        self._watch.review()
+        columns = self._watch.columns
+        return [describe(columns, self._format.kind is Samples)] if columns else []
+
+    def _review_of(self, messages: list[Message]) -> Review:
+        opened: list[Opened] = []
+        for message in messages:
+            with suppress(BadRecord):
+                if message.value is not None and len(message.value) <= MAX_RECORD_BYTES:
+                    opened.append(self._open(message))
+
+        def read(settings: FormatSettings) -> Head:
+            parser = RecordParser(self._format, settings)
+            uses_keys = NO_COLUMN not in settings.key_column
+            return [
+                (number, row)
+                for number, (key, records) in enumerate(opened)
+                for record in records
+                for row in parser.rows_in(record, uses_keys and bool(key))
+                if isinstance(row, Row)
+            ]
+
+        return Review(self._format.kind, read, dict(enumerate(key for key, _ in opened)))
+
+
+def _size(message: Message) -> int:
+    return len(message.value or b"")
