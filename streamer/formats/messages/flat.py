@@ -22,6 +22,10 @@ class FlatEvent(NamedTuple):
     has_siblings: bool = False
     """As in `Heading`."""
 
+    @property
+    def scope(self) -> str:
+        return self.scopes[-1] if self.scopes else ""
+
 
 Found = Iterator[FlatEvent | BadRecord]
 

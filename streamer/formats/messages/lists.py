@@ -57,19 +57,20 @@ class Lists:
 
     def _chosen(self, event: FlatEvent) -> list[str]:
         """Return the lists whose items are the events; none if the record itself is one."""
-        scope = "".join(event.scopes[-1:])
         lists = [
             name
             for name, items in event.fields.items()
             if isinstance(items, list) and items and isinstance(items[0], dict)
-            if name.startswith(scope) and name not in self._ignored
+            if name not in self._ignored
         ]
         if not lists or len(event.scopes) >= _DEEPEST or len(lists) > _MOST_LISTS:
             return []
         if named := [name for name in lists if any(p.startswith(name + ".") for p in self._paths)]:
             lists = named
-        elif self._is_whole(event, lists):
-            return []
+        else:
+            lists = [name for name in lists if name.startswith(event.scope)]
+            if not lists or self._is_whole(event, lists):
+                return []
         holding = [name for name in lists if self._holds_events(event, name)]
         if len(holding) > 1 and not self._of_samples:
             detail = f"{listed(holding)} all hold entries; give --col-column with the path of one"
@@ -82,7 +83,7 @@ class Lists:
             return False
         if not self._of_samples or len(lists) > 1:
             return True
-        own = (name.removeprefix("".join(event.scopes[-1:])) for name in event.fields)
+        own = (name.removeprefix(event.scope) for name in event.fields)
         if any(names.folded(name) in EVENT_FIELDS for name in own if name not in lists):
             return True
         return bool(_RADIO & set(map(names.folded, event.fields[lists[0]][0])))
@@ -100,9 +101,9 @@ class Lists:
     def _is_event(self, event: FlatEvent) -> bool:
         """Tell whether it can be read, by fields within its innermost list."""
         with suppress(BadRecord):
-            columns, scope = self._choose(event), "".join(event.scopes[-1:])
+            columns = self._choose(event)
             parts = columns.values if self._of_samples else (*columns.row, *columns.col)
-            return any(columns.heading.names[at].startswith(scope) for at in parts)
+            return any(columns.heading.names[at].startswith(event.scope) for at in parts)
         return False
 
     def _item(

@@ -109,7 +109,8 @@ def _levels_differ(profile: Profile, label: Column) -> bool:
                 before.append(previous)
                 alike.append(last[label.texts[row]])
             last[label.texts[row]] = row
-    if len(rows) < max(FEWEST_ROWS / 2, len(profile) / 10):
+    # A switch explains its load too, but changes less often than sensors take turns.
+    if len(rows) < max(FEWEST_ROWS / 2, len(profile) / (10 if names.is_id(label.name) else 3)):
         return False
     values = [each for each in profile.at(profile.columns.values) if each is not label]
     for numbers in (each.numbers for each in values[:_JUDGED_VALUES] if each.distinct > 2):

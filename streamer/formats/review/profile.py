@@ -151,7 +151,7 @@ class Profile:
     def spare(self) -> list[Column]:
         """The columns that are not used, unless the user said so."""
         unused = self.at([at for at in self.columns.unused() if at not in self.columns.ignored])
-        return [each for each in unused if each.content not in (Content.OTHER, Content.MISSING)]
+        return [each for each in unused if each.present and not isinstance(each.cells[0], list)]
 
     @cached_property
     def keys(self) -> list[Hashable]:

@@ -1,6 +1,7 @@
 """Is a value a counter of rows, a time or an id? Is a field that changes the meaning unused?"""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -89,14 +90,15 @@ def _keeps_pace(column: Column, time: Column) -> bool:
 def _mixed_units(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
     key = profile.at(profile.columns.key)
     for each in profile.spare:
-        if each.folded in names.UNIT and _varies_in_a_series(profile, each.texts):
+        if each.folded in names.UNIT and _strays(profile, each.texts):
             fix = {"key_column": options_of([*key, each])}
             problem = f"the unit in {each.label} changes within a series"
             yield Doubt(Level.GRAVE, problem, fix, ignoring(settings, each))
     for each in profile.at(profile.columns.values):
-        if _varies_in_a_series(profile, list(map(_unit, each.texts))):
+        if strays := _strays(profile, list(map(_unit, each.texts))):
             problem = f"{each.label} mixes units that are not converted; export it in one"
-            yield Doubt(Level.SLIGHT if settings.value_column else Level.GRAVE, problem, {}, {})
+            is_grave = strays >= FEWEST_ROWS and not settings.value_column
+            yield Doubt(Level.GRAVE if is_grave else Level.SLIGHT, problem, {}, {})
 
 
 def _unit(text: str) -> str:
@@ -107,8 +109,10 @@ def _unit(text: str) -> str:
     return sign[0] if (sign := _SIGN.search(text)) else ""
 
 
-def _varies_in_a_series(profile: Profile, texts: list[str]) -> bool:
-    return any(len({texts[row] for row in rows} - {""}) > 1 for rows in profile.series)
+def _strays(profile: Profile, units: list[str]) -> int:
+    """Count the rows that have another unit than most of their series."""
+    counts = (Counter(filter(None, (units[row] for row in rows))) for rows in profile.series)
+    return sum(count.total() - max(count.values(), default=0) for count in counts)
 
 
 def _unused(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:

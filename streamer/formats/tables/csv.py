@@ -11,7 +11,7 @@ from msgspec.structs import astuple
 from streamer.events import Samples
 from streamer.formats.base import Format, RecordStream
 from streamer.formats.limits import Unreadable
-from streamer.formats.tables.dialect import find_dialect
+from streamer.formats.tables.dialect import ENOUGH_ROWS, find_dialect
 from streamer.formats.tables.rows import TableParser
 from streamer.formats.tables.sections import has_sections, with_labels
 from streamer.formats.tables.separators import SEMICOLONS, join_quoted_lines, separator_named
@@ -31,7 +31,15 @@ class Csv(Format):
     """How many fields to write, in a file that was begun before results had the others."""
 
     def has_seen_enough(self, head: list[str]) -> bool:
-        return (dialect := find_dialect(head, self.settings)) is not None and dialect.sure
+        if (dialect := find_dialect(head, self.settings)) is None or not dialect.sure:
+            return False
+        try:
+            TableParser(self.kind, dialect, head[dialect.first_line - 1 :], self.settings)
+        except (
+            Unreadable
+        ):  # what looks like a first row may be a logger's details, above the header
+            return bool(dialect.names) or len(head) >= ENOUGH_ROWS
+        return True
 
     def open(self, file: InputFile) -> RecordStream | None:
         return self._open_lines(file.lines, file.head, file.is_pipe)

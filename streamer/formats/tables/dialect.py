@@ -15,7 +15,7 @@ from streamer.formats.text.lines import is_comment
 
 _JUDGED_LINES = 150
 _JUDGED_COLUMNS = 40
-_ENOUGH_ROWS = 20
+ENOUGH_ROWS = 20
 _MORE_HEADER_ROWS = 3
 _TYPED = (Content.NUMBER, Content.DATE, Content.CLOCK)
 _HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
@@ -123,7 +123,7 @@ class _Candidate:
             if self._lacks_first_name(header):
                 cells = ["", *cells]
             names = tuple([*cells, *[""] * self.width][: max(self.width, len(cells))])
-        sure = len(rows) >= _ENOUGH_ROWS
+        sure = len(rows) >= ENOUGH_ROWS
         if rows and self._is_row(rows[-1]):
             only_types = all(rows[-1].typed) or self._settings.header_line is not None
             if header:
@@ -240,7 +240,7 @@ class _Candidate:
     def _outranks(self, line: _Line, rows_above: int) -> bool:
         """Tell whether the rows above this line were details of an export, such as `Rows,100`."""
         known = self._recognised(line.cells)
-        return known > 1 or (known == 1 and line.paragraph > 0 and rows_above < _ENOUGH_ROWS)
+        return known > 1 or (known == 1 and line.paragraph > 0 and rows_above < ENOUGH_ROWS)
 
     def _header_rank(self, line: _Line) -> tuple[int, ...]:
         known, distinct = self._recognised(line.cells), len(set(line.cells) - {""})
@@ -257,9 +257,8 @@ class _Candidate:
         if self._header:
             rows = [line for line in self._lines if line.number > self._header.number]
             # Loggers go on with rows of units, types or statistics, in any words.
-            is_typed = len(self._typed_columns) > 1 and len(rows) > 2 * _MORE_HEADER_ROWS
-            for _ in range(_MORE_HEADER_ROWS * is_typed):
-                if self._is_annotation(rows[0]):
+            for _ in range(_MORE_HEADER_ROWS * (len(self._typed_columns) > 1)):
+                if len(rows) > 1 and self._is_annotation(rows[0]):
                     del rows[0]
             while rows and _is_units(rows[0]):
                 is_evident = self.width > 1 and all(map(_EVIDENT_UNIT.fullmatch, rows[0].cells))

@@ -101,7 +101,9 @@ def test_a_loggers_header_rows_and_record_numbers_are_passed_over(pipe):
     _, names, _, _, *rows = rows_of(content)
     result = read(content, pipe=pipe)
     assert result.events == [
-        (names[at], seconds(row[0]), float(row[at])) for row in rows for at in (2, 3, 5)
+        (names[at], seconds(row[0]), None if row[at] == "NAN" else float(row[at]))
+        for row in rows
+        for at in (2, 3, 5)
     ]
     assert not result.rejections
 

@@ -108,7 +108,9 @@ def test_lists_of_points_are_series_and_their_times_no_values(run):
 
 def test_a_refusal_names_the_key_columns_that_an_option_would_replace(run):
     rows = [f"{day},1,{field},{room}" for day in DAYS for field in "xy" for room in ("lab", "hall")]
-    assert "'_field' included" in run(["_time,_value,_field,room", *rows]).error()
+    assert (
+        "--key-column _field --key-column room" in run(["_time,_value,_field,room", *rows]).error()
+    )
 
 
 def test_a_price_is_not_taken_for_a_rating(run):
@@ -116,8 +118,8 @@ def test_a_price_is_not_taken_for_a_rating(run):
     assert "--value-column none" in run([json.dumps(event)], kind="complete").error()
 
 
-def test_degrees_are_read_and_a_unit_that_may_change_is_not(run):
-    ended = run(["time,value", "1,20.5 °C", "2,unavailable", "3,900 MiB"])
+def test_degrees_are_read_and_an_unknown_unit_is_not(run):
+    ended = run(["time,value", "1,20.5 °C", "2,unavailable", "3,900 Mil"])
     assert [result["value"] for result in ended.results()] == [20.5, None]
     assert "without its unit" in ended.err
 

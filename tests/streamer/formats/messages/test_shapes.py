@@ -166,7 +166,8 @@ def test_seats_and_rooms_are_no_quantities():
 
 
 def test_labelled_sections_name_the_series_and_a_title_does_not():
-    assert read("a:\n1700000000,1\nb:\n1700000000,2\n").events[1] == ("b", 1700000000, 2)
+    rows = "1700000000,1.0\n1700000001,2.5\n1700000002,3.5\n"
+    assert read(f"a:\n{rows}b:\n{rows}").events[3] == ("b", 1700000000, 1)
     assert read("Data:\n1700000000,1\n").events == [("default", 1700000000, 1)]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import random
+from collections import Counter
 
 import pytest
 
@@ -117,7 +118,7 @@ FINE = {
 @pytest.mark.parametrize("make", FINE.values(), ids=FINE)
 def test_what_only_looks_doubtful_is_read_as_guessed(make, caplog):
     records = samples(make)
-    assert read(as_csv(records)).events == decode(*records).events
+    assert Counter(read(as_csv(records)).events) == Counter(decode(*records).events)
     assert not caplog.text
 
 
