@@ -5,7 +5,8 @@ in other batches, and must get the same events.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -31,15 +32,21 @@ from streamer.formats.messages.schema_ids import (
     split_schema_id,
 )
 from streamer.formats.messages.schema_registry import SchemaRegistry
+from streamer.formats.messages.watch import MessageWatch, Opened
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.formats.text.charsets import is_undecoded
 from streamer.formats.text.json import parse_json
+
+log = logging.getLogger(__name__)
 
 _REMEMBERED_KEYS = 4096
 
 
 class MessageDecoder(Generic[Batch]):
-    def __init__(self, kind: type[Batch], settings: FormatSettings) -> None:
+    def __init__(
+        self, kind: type[Batch], settings: FormatSettings, warn: Callable[[str], None] = log.warning
+    ) -> None:
+        """`warn` is told of each guess that the messages put in doubt."""
         self._kind, self._settings = kind, settings
         listing = listing_named(settings.input_format or FOR_MESSAGES)
         if listing.magic:  # a format of whole files does not apply to the records that are posted
@@ -56,6 +63,7 @@ class MessageDecoder(Generic[Batch]):
         self._kafka_time = kind is Samples and settings.time_column == KAFKA_TIME
         self._uses_keys = NO_COLUMN not in settings.key_column
         self._key_text = lru_cache(_REMEMBERED_KEYS)(self._read_key)
+        self._watch = MessageWatch(self._format, self._opened, warn)
 
     def decode(self, messages: Sequence[Message]) -> Decoded[Batch]:
         """Return the events and the rejections.
@@ -64,7 +72,13 @@ class MessageDecoder(Generic[Batch]):
         """
         if self._registry and self._registry.forget_missing():
             self._key_text.cache_clear()
-        return self._isolating(messages)
+        decoded = self._isolating(messages)
+        self._watch.see(messages)
+        return decoded
+
+    def notes(self) -> list[str]:
+        """Say which fields are used, once some messages have been decoded."""
+        return self._watch.notes()
 
     def _isolating(self, messages: Sequence[Message]) -> Decoded[Batch]:
         """Halve a batch on which a parser raises, so that a bug in it costs one record alone."""
@@ -126,13 +140,18 @@ class MessageDecoder(Generic[Batch]):
         return events
 
     def _rows(self, value: bytes, keyed: bool, header: bytes | None) -> Iterator[Row | BadRecord]:
-        records: Iterable[Any]
-        if header or (value.startswith(b"\0") and len(value) >= PREFIX_BYTES):
-            records = [self._by_schema(value, header)]
-        else:
-            records = self._format.parse_message(value)
-        for record in records:
+        for record in self._parsed(value, header):
             yield from self._records.rows_in(record, keyed)
+
+    def _opened(self, message: Message) -> Opened:
+        key = self._key(message.key, header_named(KEY_HEADER, message.headers))
+        header = header_named(VALUE_HEADER, message.headers)
+        return key, list(self._parsed(message.value or b"", header))
+
+    def _parsed(self, value: bytes, header: bytes | None) -> Iterable[Any]:
+        if header or (value.startswith(b"\0") and len(value) >= PREFIX_BYTES):
+            return [self._by_schema(value, header)]
+        return self._format.parse_message(value)
 
     def _by_schema(self, framed: bytes, header: bytes | None) -> Any:
         """Read a key or a value that names its schema in the header, or else in its prefix."""

@@ -9,6 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from streamer.events import Reason
+from streamer.formats.messages.senml import begins_with_base_fields
 from streamer.transports.base import Runner
 from streamer.web.answers import Problem, answer, described
 from streamer.web.bodies import MAX_RECORDS, as_messages, lines_of, read_body, submit
@@ -82,6 +83,8 @@ def _learn(runner: Runner, body: bytes) -> Response:
 def _split(body: bytes) -> list[bytes]:
     """Cut a body into records: the items of a JSON array, one JSON value, or lines."""
     is_array = body.lstrip().startswith(b"[")
+    if is_array and begins_with_base_fields(body[:1000].partition(b"}")[0].decode("latin-1")):
+        return [body]  # the records of a SenML pack depend on each other
     with suppress(msgspec.DecodeError, RecursionError):
         if is_array:
             return [bytes(item) for item in msgspec.json.decode(body, type=list[msgspec.Raw])]

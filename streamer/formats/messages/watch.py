@@ -1,10 +1,11 @@
 """Reviews how the messages of a topic, or posted ones, are read."""
 
-import logging
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from streamer.errors import Unavailable
 from streamer.events import Message, Samples
 from streamer.formats.base import Format
 from streamer.formats.fields.columns import Row, describe
@@ -15,30 +16,33 @@ from streamer.formats.review.advice import Review
 from streamer.formats.review.watch import Watch
 from streamer.formats.settings import NO_COLUMN, FormatSettings
 
-log = logging.getLogger(__name__)
-
 Opened = tuple[str, list[Any]]
 """A message's key as text, and its records as JSON would hold them."""
 
 
 class MessageWatch:
-    def __init__(self, format: Format, open: Callable[[Message], Opened]) -> None:
+    def __init__(
+        self, format: Format, open: Callable[[Message], Opened], warn: Callable[[str], None]
+    ) -> None:
         self._format, self._open = format, open
-        self._watch = Watch(format.settings, self._review_of, _size, log.warning)
+        self._watch = Watch(format.settings, self._review_of, _size, warn)
+        self._lock = threading.Lock()  # posts are decoded side by side
 
     def see(self, messages: Sequence[Message]) -> None:
-        self._watch.see(len(messages), lambda: messages)
+        with self._lock:
+            self._watch.see(len(messages), lambda: messages)
 
     def notes(self) -> list[str]:
         """Warn of the records so far, and say which of their fields are used."""
-        self._watch.review()
+        with self._lock:
+            self._watch.review()
         columns = self._watch.columns
         return [describe(columns, self._format.kind is Samples)] if columns else []
 
     def _review_of(self, messages: list[Message]) -> Review:
         opened: list[Opened] = []
         for message in messages:
-            with suppress(BadRecord):
+            with suppress(BadRecord, Unavailable):
                 if message.value is not None and len(message.value) <= MAX_RECORD_BYTES:
                     opened.append(self._open(message))
 

@@ -80,7 +80,7 @@ class Column:
     @property
     def is_fractional(self) -> bool:
         """Whether most cells have decimals, as measurements do and ids do not."""
-        return 2 * np.count_nonzero(self.known % 1) > len(self.present)
+        return 2 * int(np.count_nonzero(self.known % 1)) > len(self.present)
 
     @property
     def rises(self) -> bool:

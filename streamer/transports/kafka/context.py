@@ -1,9 +1,13 @@
 """What all parts of a worker share, once its topics exist."""
 
+import logging
 import uuid
 import zlib
 from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
+from streamer.formats.decoder import MessageDecoder
 from streamer.transports.kafka.client import CommittedOffset, Partition, TopicInfo, Transactions
 from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.identity import InputIdentity
@@ -13,6 +17,8 @@ from streamer.transports.kafka.settings import KafkaSettings
 from streamer.transports.kafka.topic_checks import TopicChecks
 from streamer.transports.kafka.topics import TopicNames, prepare_topics
 from streamer.transports.spec import JobSpec
+
+log = logging.getLogger(__name__)
 
 
 class WorkerContext:
@@ -25,16 +31,29 @@ class WorkerContext:
         self.limits = TopicLimits(cluster)
         self.room = self.limits.room
         self.pace = Pace.of(cluster)
-        log = prepare_topics(cluster, topics, input, self.settings.tasks)
+        events = prepare_topics(cluster, topics, input, self.settings.tasks)
         self.checks = TopicChecks(cluster, topics, self.limits)
         self.checks.at_start()
         self.identity = InputIdentity(cluster, topics, input, self.new_sender)
         self.input_topic = self.identity.topic
-        self.task_topic = log if topics.events else self.input_topic
+        self.task_topic = events if topics.events else self.input_topic
         """The topic whose partitions are the tasks: the events or, with `--direct`, the input."""
         self.guarded: set[Partition] = set()
         """The tasks in which a model has raised."""
         self._cluster_id = cluster.cluster_id()
+        self._decoders: dict[Partition, MessageDecoder[Any]] = {}
+        self._warn_once = cache(partial(log.warning, "the topic %s: %s", input.name))
+
+    def new_decoder(self, partition: Partition) -> MessageDecoder[Any]:
+        formats = self.cluster.connection.with_registry(self.spec.formats)
+        decoder = MessageDecoder(self.spec.recipe.events, formats, self._warn_once)
+        self._decoders[partition] = decoder
+        return decoder
+
+    def input_notes(self) -> list[str]:
+        """Say which fields of the input are used."""
+        notes = [decoder.notes() for decoder in list(self._decoders.values())]
+        return next(filter(None, notes), [])
 
     def new_sender(self, gives_up: Callable[[], bool] = lambda: False) -> Sender:
         # Fencing is by group generation (KIP-447), so the id need not be tied to any partition.

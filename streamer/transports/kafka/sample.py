@@ -74,4 +74,5 @@ class TopicSample(EventSource[Any]):
         if not self._places:
             return []
         read = len({partition for partition, _ in self._places})
-        return [f"read the oldest {len(self._places):,} in {read} of {self._size} partitions"]
+        extent = f"read the oldest {len(self._places):,} in {read} of {self._size} partitions"
+        return [extent, *self._decoder.notes()]

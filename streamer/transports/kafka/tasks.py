@@ -13,7 +13,6 @@ from typing import Any
 from solvers.snapshot import DamagedSnapshot, SnapshotError
 from streamer.errors import UserError
 from streamer.events import Events, Message, Reason, Rejection
-from streamer.formats.decoder import MessageDecoder
 from streamer.formats.output.encoders import encoder_for
 from streamer.jobs.guarded import GuardedJob, ModelFault, as_model_fault, unguarded
 from streamer.jobs.job import Job, Outcome
@@ -42,8 +41,7 @@ class Task:
         self.snapshot: PendingSnapshot | None = None
         self._context = context
         self._recipe = context.spec.recipe
-        formats = context.cluster.connection.with_registry(context.spec.formats)
-        self._decoder = MessageDecoder(self._recipe.events, formats)
+        self._decoder = context.new_decoder(partition)
 
     @property
     def needs_commit(self) -> bool:

@@ -177,7 +177,8 @@ class Worker(Runner):
 
     def summary(self) -> list[str]:
         busy = [task.job for task in self._model_tasks() if task.job.model_count()]
-        lines = [line for job in busy[:3] for line in job.summary()]
+        lines = self._stages[0].context.input_notes() if self._stages else []
+        lines += [line for job in busy[:3] for line in job.summary()]
         return [*lines, f"and the models of {len(busy) - 3} more tasks"] if len(busy) > 3 else lines
 
 

@@ -128,8 +128,9 @@ class LocalRunner(Runner):
         return outcome
 
     def summary(self) -> list[str]:
+        notes = (self.source or self._decoder).notes()
         with self._job_lock:
-            return [*(self.source.notes() if self.source else ()), *self._job.summary()]
+            return [*notes, *self._job.summary()]
 
     def _resume(self) -> None:
         if self._state is None:

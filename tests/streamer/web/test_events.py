@@ -27,8 +27,18 @@ def service():
         (b'[{"value": 1}, {"value": NaN}]', {}, [1, None]),
         (b"air,room=lab temp=21.5 1766275200000000000\n", {}, [21.5]),
         (gzip.compress(b'{"value": 1}', mtime=0), GZIP, [1]),
+        (b'[{"bn": "a:", "bv": 10, "n": "x", "v": 1}, {"n": "y", "v": 2}]', {}, [11, 12]),
     ],
-    ids=["object", "array", "lines", "lines with NaN", "array with NaN", "line protocol", "gzip"],
+    ids=[
+        "object",
+        "array",
+        "lines",
+        "lines with NaN",
+        "array with NaN",
+        "line protocol",
+        "gzip",
+        "senml",
+    ],
 )
 def test_each_shape_of_body_is_learnt(service, body, headers, values):
     receipt = service.post("/v1/events", content=body, headers=headers).json()

@@ -168,7 +168,7 @@ def test_seats_and_rooms_are_no_quantities():
 def test_labelled_sections_name_the_series_and_a_title_does_not():
     rows = "1700000000,1.0\n1700000001,2.5\n1700000002,3.5\n"
     assert read(f"a:\n{rows}b:\n{rows}").events[3] == ("b", 1700000000, 1)
-    assert read("Data:\n1700000000,1\n").events == [("default", 1700000000, 1)]
+    assert read(f"Data:\n{rows}").events[0] == ("default", 1700000000, 1)
 
 
 def test_serial_dates_are_told_by_their_steps_under_any_name():
