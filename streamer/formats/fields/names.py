@@ -52,6 +52,8 @@ LABEL = _words(
     "isincident fault groundtruth"
 )
 UNIT = _words("unit units uom unitofmeasure unitofmeasurement")
+SCALE = _words("scale exponent multiplier scalefactor")
+ZONE = _words("tz tzcd timezone utcoffset dst")
 QUALITY = _words("q quality qualityflag qc qcflag valid isvalid")
 NOT_MEASURED = _words(
     "id index idx unnamed0 no nr row rownumber seq sequence offset partition version "
@@ -83,6 +85,7 @@ EVENT = _words(
 LIKED = _words("liked isliked like thumbsup")
 """A column that says yes or no."""
 UNDONE = _words("deleted isdeleted removed cancelled canceled returned refunded disliked")
+RESPONSE = _words("click clicked isclick isclicked converted purchased")
 MODEL = _words("model")
 OP = _words("op")
 

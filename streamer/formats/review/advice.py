@@ -15,9 +15,10 @@ from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.fields.times import DAY_FIRST, MONTH_FIRST
 from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.review.doubts import Doubt, Level, Options, spelt
-from streamer.formats.review.entries import entry_doubts, propose_for_entries
+from streamer.formats.review.entries import entry_doubts
 from streamer.formats.review.profile import NEARLY_ALL, profiles_of
-from streamer.formats.review.samples import propose_for_samples, sample_doubts
+from streamer.formats.review.proposals import propose_for_entries, propose_for_samples
+from streamer.formats.review.samples import sample_doubts
 from streamer.formats.settings import NO_COLUMN, FormatSettings
 from streamer.quoting import quoted
 

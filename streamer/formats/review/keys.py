@@ -57,6 +57,10 @@ def _hidden(profile: Profile, is_guess: bool) -> tuple[Level, str, list[Column]]
     columns, count = profile.columns, len(profile)
     values = profile.at(columns.values)
     candidates = [*profile.spare, *(each for each in values if len(values) > 1 and each.is_whole)]
+    # The hour that repeats at the end of summer time is no second series.
+    candidates = [
+        each for each in candidates if not (each.folded in names.ZONE and each.comes_in_runs)
+    ]
     splits = {each: _kinds(profile.keys, each.texts) for each in candidates}
     labels = [each for each, kinds in splits.items() if len(profile.series) < kinds < count]
     labels.sort(key=lambda each: (each in values, not names.is_id(each.name), splits[each]))
@@ -68,14 +72,24 @@ def _hidden(profile: Profile, is_guess: bool) -> tuple[Level, str, list[Column]]
         named = " with ".join(each.label for each in parts[:4])
         return Level.GRAVE, f"rows share their times, and {named} tells them apart", parts
     for each in dividing if is_guess else ():
+        if each.folded not in _STATES and (clock := _restarted_by(profile, each)):
+            return Level.GRAVE, f"{clock.label} starts again whenever {each.label} changes", [each]
         if each.folded not in _STATES and _levels_differ(profile, each):
             level = Level.GRAVE if names.is_id(each.name) else Level.SLIGHT
             return level, f"the values jump whenever {each.label} changes", [each]
     for each in profile.spare if is_guess else ():
         is_text = names.is_measured(each.name) and each.content is Content.TEXT
-        may_name = each.folded == "id" or names.is_thing(each.name) or (is_text and not columns.key)
+        may_name = (
+            each.folded == "id"
+            or names.is_thing(each.name)
+            or (is_text and (not columns.key or _takes_turns(profile, each)))
+        )
         is_first = count == 1 and not columns.key and not any(profile.keys)
-        if may_name and each.folded not in _STATES and (is_first or each in dividing):
+        if (
+            may_name
+            and each.folded not in (*_STATES, *names.ZONE)
+            and (is_first or each in dividing)
+        ):
             return Level.SLIGHT, f"{each.label} may tell series apart", [each]
     return None
 
@@ -96,6 +110,34 @@ def _told_apart(profile: Profile, labels: list[Column]) -> list[Column]:
     marks = profile.joined([each.at for each in few])
     is_complete = len(set(marks)) <= most and _kinds(moments, marks) == count
     return few if is_complete and len(set(moments)) > 2 else []
+
+
+def _restarted_by(profile: Profile, label: Column) -> Column | None:
+    """Return the time, or a counter, if the block of each label goes through it anew."""
+    if not label.comes_in_runs or len(profile) < FEWEST_ROWS:
+        return None
+    changes = np.array(list(map(str.__ne__, label.texts, label.texts[1:])))
+    if changes.sum() >= label.distinct:
+        return None
+    columns = profile.columns
+    counters = (
+        each for each in profile.at([*columns.values, *columns.unused()]) if each.counts_rows()
+    )
+    for clock in profile.at(columns.time[:1]) or counters:
+        steps = np.diff(clock.moments)
+        is_ordered = (steps[~changes] >= 0).all() and (steps[changes] < 0).all()
+        if is_ordered and -steps[changes].sum() > steps[~changes].sum() / 4:
+            return clock
+    return None
+
+
+def _takes_turns(profile: Profile, label: Column) -> bool:
+    """Tell whether the rows of a key go through the labels again and again, in the same order."""
+    texts = [label.texts[row] for row in max(profile.series, key=len)]
+    period = len(set(texts))
+    same = sum(map(str.__eq__, texts, texts[period:]))
+    is_periodic = same >= max(FEWEST_ROWS, NEARLY_ALL * (len(texts) - period))
+    return is_periodic and 2 * sum(map(str.__ne__, texts, texts[1:])) > len(texts)
 
 
 def _levels_differ(profile: Profile, label: Column) -> bool:

@@ -13,7 +13,9 @@ from streamer.formats.fields import names
 from streamer.formats.fields.cells import Content, content_of, is_missing, possible_numbers
 from streamer.formats.fields.columns import Columns
 from streamer.formats.fields.inference import Head
+from streamer.formats.fields.times import TimeForm, read_time
 from streamer.formats.fields.units import in_base_unit, split_unit
+from streamer.formats.limits import BadRecord
 from streamer.time_units import EPOCH_UNITS
 
 FEWEST_ROWS = 20
@@ -111,6 +113,11 @@ class Column:
         per_second = np.select([np.abs(self.numbers) >= size for size in sizes], units, 1.0)
         return np.asarray(self.numbers / per_second)
 
+    @cached_property
+    def moments(self) -> NDArray[np.float64]:
+        """Numbers that are in the order of its times; NaN where a cell holds none."""
+        return self.numbers if self.is_numeric else np.array(list(map(_moment, self.texts)))
+
     @property
     def is_time_sized(self) -> bool:
         likely = (self.seconds > _LIKELY_TIMES[0]) & (self.seconds < _LIKELY_TIMES[1])
@@ -150,8 +157,17 @@ class Profile:
     @cached_property
     def spare(self) -> list[Column]:
         """The columns that are not used, unless the user said so."""
-        unused = self.at([at for at in self.columns.unused() if at not in self.columns.ignored])
-        return [each for each in unused if each.present and not isinstance(each.cells[0], list)]
+        return [
+            each for each in self._unused if not isinstance(each.cells[0], list) and each.present
+        ]
+
+    @property
+    def spare_lists(self) -> list[Column]:
+        return [each for each in self._unused if isinstance(each.cells[0], list)]
+
+    @property
+    def _unused(self) -> list[Column]:
+        return self.at([at for at in self.columns.unused() if at not in self.columns.ignored])
 
     @cached_property
     def keys(self) -> list[Hashable]:
@@ -185,6 +201,12 @@ def profiles_of(head: Head, keys: Mapping[int, str]) -> list[Profile]:
         for rank, rows in enumerate(usual)
         if not rank or len(rows) >= FEWEST_ROWS
     ]
+
+
+def _moment(text: str) -> float:
+    with suppress(BadRecord):
+        return read_time(text, TimeForm())
+    return math.nan
 
 
 def _number(text: str) -> float:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from streamer.time_units import DAY
 
 _SIGN = re.compile(r"°[CF]|[$€£¥%]")
 _PADDED = re.compile(r"0\d{4,}")
-_MOST_DAYS = 31
+_MOST_PATHS = 8
 
 
 def sample_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
@@ -31,29 +32,18 @@ def sample_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]
     yield from _unused(profile, settings)
 
 
-def propose_for_samples(profile: Profile, settings: FormatSettings) -> Options:
-    """Choose by content alone, in a table whose columns could not be found."""
-    every = profile.at(range(len(profile.columns.heading.names)))
-    filled = [each for each in every if each.is_filled and each.distinct > 1]
-    times = [each for each in filled if each.is_time] or [each for each in filled if each.rises]
-    values = [each for each in filled if each.is_numeric and each not in times[:1]]
-    values = [each for each in values if not (each.is_time or each.counts_rows())]
-    # What has few values is more often a flag, or a part of the date.
-    values = [each for each in values if each.distinct > _MOST_DAYS and not each.rises] or values
-    proposal: Options = {"time_column": times[0].option if times else NO_COLUMN}
-    return proposal | {"value_column": options_of(values)} if values else {}
-
-
 def _false_values(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
     values = profile.at(profile.columns.values)
     for each in values:
         keep: Options = {"value_column": options_of(values)}
-        if each.is_time and not profile.columns.time and settings.time_column is None:
+        lacks_time = not profile.columns.time and settings.time_column is None and len(values) > 1
+        what = _no_measurement(profile, each)
+        leads = each.at == 0 and profile.columns.heading.numbered and not what
+        if lacks_time and (each.is_time or (leads and (np.diff(each.numbers) > 0).all())):
+            level = Level.GRAVE if each.is_time else Level.SLIGHT
             problem = f"{each.label} would be a value, but it looks like the time"
-            yield Doubt(
-                Level.GRAVE, problem, {"time_column": each.option}, {"time_column": NO_COLUMN}
-            )
-        elif what := _no_measurement(profile, each):
+            yield Doubt(level, problem, {"time_column": each.option}, {"time_column": NO_COLUMN})
+        elif what:
             if len(values) > 1:
                 yield Doubt(Level.EVIDENT, f"{each.label} {what}", ignoring(settings, each), keep)
             elif others := [other for other in profile.spare if other.is_fractional]:
@@ -94,6 +84,9 @@ def _mixed_units(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
             fix = {"key_column": options_of([*key, each])}
             problem = f"the unit in {each.label} changes within a series"
             yield Doubt(Level.GRAVE, problem, fix, ignoring(settings, each))
+        elif each.folded in names.SCALE and _strays(profile, each.texts):
+            problem = f"{each.label} changes within a series, and is not applied to the values"
+            yield Doubt(Level.GRAVE, problem, {}, ignoring(settings, each))
     for each in profile.at(profile.columns.values):
         if strays := _strays(profile, list(map(_unit, each.texts))):
             problem = f"{each.label} mixes units that are not converted; export it in one"
@@ -119,6 +112,14 @@ def _unused(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
     columns = profile.columns
     values = profile.at(columns.values)
     takes_all = not settings.value_column and columns.channels != ("",)
+    for each in profile.spare_lists if takes_all else ():
+        first = cast(list[object], each.cells[0])
+        if first and each.distinct > 1 and {type(item) for item in first} <= {int, float}:
+            level = Level.SLIGHT if any(value.distinct > 1 for value in values) else Level.GRAVE
+            paths = tuple(f"{each.option}.{at}" for at in range(len(first)))
+            fix: Options = {"value_column": paths} if len(paths) <= _MOST_PATHS else {}
+            problem = f"{each.label} holds a list of numbers, which is not used"
+            yield Doubt(level, problem, fix, ignoring(settings, each))
     for each in profile.spare:
         keep = ignoring(settings, each)
         if each.distinct < 2:

@@ -52,6 +52,10 @@ SERIES = {
         samples(lambda n, e: {"time": n, "info.unit_id": n % 3, "value": 10 * (n % 3) + e}),
         {"0", "1", "2"},
     ),
+    "a block for each series": (
+        samples(lambda n, e: {"mote": n // 100, "time": 60 * (n % 100) + n // 100, "temp": e}),
+        {"0/temp", "1/temp", "2/temp"},
+    ),
     "a unit that changes": (
         samples(lambda n, e: {"time": n, "unit": "CF"[n > 30], "value": 20 + 48 * (n > 30) + e}),
         {"C", "F"},
@@ -109,6 +113,7 @@ FINE = {
     "a counter of bytes": lambda n, e: {"time": NOW + n, "sent": 15 * 10**8 + 999 * n, "load": e},
     "a constant reading": lambda n, e: {"time": n, "setpoint": 21, "temp": 21 + e},
     "a switch and its load": lambda n, e: {"time": n, "on": n // 9 % 2, "watts": n // 9 % 2 + e},
+    "summer time's end": lambda n, e: {"time": n - 60 * (n > 99), "tz": "DS"[n > 99], "value": e},
     "a lone ramp": lambda n, e: {"time": n, "count": n},
     "an id for each poll": lambda n, e: {"id": n // 3, "sensor": "abc"[n % 3], "value": e},
     "a status of a device": lambda n, e: {"device": "d", "status": "ab"[n // 50 % 2], "value": e},
@@ -141,8 +146,16 @@ def test_what_only_looks_doubtful_is_read_as_guessed(make, caplog):
             lambda n, e: {"time": n, "probe": n % 2, "temp": 30 * (n % 2) + e},
             lambda result: names(result) == {"0/temp", "1/temp"},
         ),
+        (
+            lambda n, e: {"time": n, "meter": "m", "phase": f"L{n % 2}", "value": 230 + e},
+            lambda result: names(result) == {"m/L0", "m/L1"},
+        ),
+        (
+            lambda n, e: {"millis": 20 * n + n % 3, "adc": e},
+            lambda result: names(result) == {"adc"},
+        ),
     ],
-    ids=["quality", "measurement", "time", "label"],
+    ids=["quality", "measurement", "time", "label", "turns", "clock"],
 )
 def test_an_unused_column_that_may_matter_gets_a_warning(make, check, caplog):
     content = as_csv(samples(make))
@@ -156,6 +169,16 @@ def test_an_unused_column_that_may_matter_gets_a_warning(make, check, caplog):
 def test_units_that_cannot_be_converted_are_not_mixed():
     content = as_csv(samples(lambda n, e: {"time": n, "value": "20 °C" if n < 99 else "68 °F"}))
     assert "mixes units" in refusal(content)
+
+
+def test_a_scale_that_changes_is_not_passed_over():
+    content = as_lines(samples(lambda n, e: {"time": n, "value": 2000, "exponent": -(n % 2)}))
+    assert "not applied" in refusal(content)
+
+
+def test_a_constant_is_not_learnt_in_place_of_a_list_of_readings():
+    content = as_lines(samples(lambda n, e: {"time": n, "interval": 10, "values": [e, 1 + e]}))
+    assert names(read(content, **advised(refusal(content)))) == {"values.0", "values.1"}
 
 
 def test_a_kafka_key_that_hides_series_or_names_none_gets_a_warning(caplog):
@@ -232,8 +255,22 @@ def test_plain_entries_without_a_header_are_read_in_order(make, caplog):
             lambda n, u, i, r: {"user": u, "item": i, "rating": r, "deleted": r > 4},
             {"ignore_column": ("deleted",)},
         ),
+        (lambda n, u, i, r: {"user": u, "item": i, "rating": r if u else -1}, {"missing": ("-1",)}),
+        (
+            lambda n, u, i, r: {"user": u, "item": i, "model": f"X{i}"},
+            {"ignore_column": ("model",)},
+        ),
+        (
+            lambda n, u, i, r: {"user": u, "item": i, "weight": i / 7},
+            {"ignore_column": ("weight",)},
+        ),
+        (lambda n, u, i, r: {"user": n % 2 * u, "item": i}, {"row_column": "user"}),
+        (lambda n, u, i, r: {"user": u, "item": f"{i};{r}"}, {"col_column": "item"}),
+        (
+            lambda n, u, i, r: {"user": u, "item": i, "event": "rate", "grade": r},
+            {"value_column": ("grade",)},
+        ),
     ],
-    ids=["numbers", "price", "type", "category", "deleted"],
 )
 def test_messages_of_entries_get_a_warning(make, options, caplog):
     decode(*entries(make), kind=Entries)
