@@ -1,7 +1,8 @@
 PYTHON ?= python3
+MINUTES ?= 10
 BIN := .venv/bin
 
-.PHONY: demo test interop lint kafka bench
+.PHONY: demo test interop fuzz lint kafka bench
 
 demo: .venv/.product
 	$(BIN)/lowrank demo
@@ -11,6 +12,9 @@ test: lint
 
 interop: .venv/.interop
 	OPENBLAS_NUM_THREADS=1 CI=1 $(BIN)/pytest --numprocesses 3 --dist loadfile -m interop tests
+
+fuzz: .venv/.fuzz
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.fuzz --minutes $(MINUTES) $(ONLY:%=--target %)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -1,0 +1,1 @@
+"""Coverage-guided fuzzing of the parsers, with atheris. `make fuzz` runs it."""
