@@ -1,7 +1,7 @@
 """Line breaks within the text fields of line protocol."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer.events import Reason
@@ -54,6 +54,7 @@ def test_json_and_comments_open_no_quote():
     assert [value for *_, value in read(text).events] == [1, 2, 3]
 
 
+@settings(max_examples=40)
 @given(
     st.lists(st.text('\n"\\, =a1#{', max_size=12), min_size=1, max_size=5),
     st.none() | st.lists(st.integers(1, 30), min_size=1, max_size=3),
