@@ -2,6 +2,7 @@
 
 import os
 import re
+import threading
 import time
 from contextlib import contextmanager
 
@@ -37,13 +38,15 @@ def file(tmp_path):
 @contextmanager
 def open_pipe(content):
     """Yield the path of a pipe whose writer says nothing further."""
-    reading, writing = os.pipe()
+    (reading, writing), earlier = os.pipe(), set(threading.enumerate())
     os.write(writing, content)
     try:
         yield f"/dev/fd/{reading}"
     finally:
         os.close(writing)
         os.close(reading)
+        for left_waiting in set(threading.enumerate()) - earlier:
+            left_waiting.join(60)
 
 
 def test_samples_are_shown_with_their_places_times_and_rejections(lowrank, file):
