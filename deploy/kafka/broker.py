@@ -44,20 +44,20 @@ class BrokerError(Exception):
     """The broker cannot be had or started."""
 
 
-def classpath(version: str = "") -> str:
+def classpath(version: str = "", pom: Path = _POM) -> str:
     """Return Kafka's class path, fetching the jars on first use. pom.xml has the usual version."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lowrank")
-    jars = cache / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:12]}{version}"
+    jars = cache / f"kafka-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}{version}"
     for tool in ("java",) if jars.is_dir() else ("java", "mvn"):
         if not shutil.which(tool):
             raise BrokerError(f"{tool} is not on the PATH; Kafka needs Java 17 or later, and Maven")
     if not jars.is_dir():
-        print("Fetching Apache Kafka through Maven", file=sys.stderr)
+        print(f"Fetching the jars of {pom.name} through Maven", file=sys.stderr)
         cache.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=cache) as scratch:
             goal = ["dependency:copy-dependencies", f"-DoutputDirectory={scratch}/jars"]
             goal += [f"-Dkafka.version={version}"] if version else []
-            _run(["mvn", "--batch-mode", "--quiet", "--file", str(_POM), *goal])
+            _run(["mvn", "--batch-mode", "--quiet", "--file", str(pom), *goal])
             if not jars.is_dir():  # another process may have been quicker
                 Path(scratch, "jars").rename(jars)
     return str(jars / "*")

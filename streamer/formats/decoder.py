@@ -32,6 +32,7 @@ from streamer.formats.messages.schema_ids import (
     split_schema_id,
 )
 from streamer.formats.messages.schema_registry import SchemaRegistry
+from streamer.formats.messages.schemaless import checked_rows, is_changed_row
 from streamer.formats.messages.watch import MessageWatch, Opened
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.formats.text.charsets import is_undecoded
@@ -140,8 +141,13 @@ class MessageDecoder(Generic[Batch]):
         return events
 
     def _rows(self, value: bytes, keyed: bool, header: bytes | None) -> Iterator[Row | BadRecord]:
+        is_bare = not _names_schema(value, header)
+        has_padding = is_bare and b'="' in value  # as base64 has
         for record in self._parsed(value, header):
-            yield from self._records.rows_in(record, keyed)
+            rows = self._records.rows_in(record, keyed)
+            if has_padding or (is_bare and is_changed_row(record)):
+                rows = checked_rows(record, rows, self._settings)
+            yield from rows
 
     def _opened(self, message: Message) -> Opened:
         key = self._key(message.key, header_named(KEY_HEADER, message.headers))
@@ -149,7 +155,7 @@ class MessageDecoder(Generic[Batch]):
         return key, list(self._parsed(message.value or b"", header))
 
     def _parsed(self, value: bytes, header: bytes | None) -> Iterable[Any]:
-        if header or (value.startswith(b"\0") and len(value) >= PREFIX_BYTES):
+        if _names_schema(value, header):
             return [self._by_schema(value, header)]
         return self._format.parse_message(value)
 
@@ -191,6 +197,10 @@ class MessageDecoder(Generic[Batch]):
         if len(key) in (4, 8):
             return str(int.from_bytes(key, "big", signed=True))
         return key.hex() if 2 * len(key) <= MAX_ID_LENGTH else hashlib.sha256(key).hexdigest()
+
+
+def _names_schema(value: bytes, header: bytes | None) -> bool:
+    return bool(header) or (value.startswith(b"\0") and len(value) >= PREFIX_BYTES)
 
 
 def _json_in(body: bytes) -> Any:

@@ -56,8 +56,21 @@ class Pages(BaseHTTPRequestHandler):
     def do_POST(self):
         """Register a schema, or look one up."""
         schema = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        if "/groups/" in self.path:
+            return self.register_artifact(schema)
         subject = unquote(self.path).split("?")[0].removeprefix("/subjects/")
-        self.answer(200, add(self.server, schema, subject.removesuffix("/versions")))
+        return self.answer(200, add(self.server, schema, subject.removesuffix("/versions")))
+
+    def register_artifact(self, sent):
+        """Take a schema from Apicurio's converter, to be served as Confluent's clients ask."""
+        references = [
+            {"name": each["name"], "subject": each["artifactId"], "version": int(each["version"])}
+            for each in sent.get("references") or ()
+        ]
+        schema = {"schema": sent.get("content") or json.dumps(sent), "references": references}
+        page = add(self.server, schema, self.headers["X-Registry-ArtifactId"])
+        ids = {"id": page["subject"], "globalId": page["id"], "contentId": page["id"]}
+        self.answer(200, ids | {"version": str(page["version"]), "type": "AVRO"})
 
     def answer(self, status, page):
         self.send_response(status)

@@ -67,3 +67,44 @@ def test_an_endless_time_spoils_only_a_row_that_is_placed_by_it():
     result = decode(spare, needed)
     assert result.events == [("default", None, 2)]
     assert result.rejections[0].detail == "'infinity' is not a time"
+
+
+def created(**row):
+    return {"before": None, "after": row, "op": "c"}
+
+
+@pytest.mark.parametrize(
+    ("message", "events"),
+    [
+        (created(value="CG0="), []),
+        (created(value="AeJA"), []),
+        (created(temp="CG0="), []),
+        ({"value": "CG0="}, []),
+        (created(temp="CG0=", flow=2), [("flow", None, 2)]),
+    ],
+)
+def test_a_decimal_without_its_scale_gets_advice(message, events):
+    result = decode(message)
+    assert result.events == events
+    assert "set the connector's value.converter.schemas.enable=true" in result.rejections[0].detail
+
+
+def test_other_base64_is_left_alone():
+    assert not decode(created(value="1234", flags="AQ==")).rejections
+    assert not decode(created(a=1, b=2, flags="AQ=="), value_column=("a", "b")).rejections
+    assert not decode(created(a=1, flags="AQ=="), ignore_column=("flags",)).rejections
+    assert not decode(created(value="Fail"), missing=("fail",)).rejections
+    assert "base64" not in decode({"value": "high"}).rejections[0].detail
+
+
+@pytest.mark.parametrize(
+    ("message", "seconds"),
+    [
+        (created(date=19787, value=1), MARCH_5),
+        ({"date": 19787, "value": 1, "__deleted": "false"}, MARCH_5),
+        (created(date=20240305, value=1), MARCH_5),
+        (created(time=19787, value=1), 19787),
+    ],
+)
+def test_a_changed_rows_date_counts_days_even_without_a_schema(message, seconds):
+    assert decode(message).events == [("default", seconds, 1)]
