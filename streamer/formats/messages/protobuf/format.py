@@ -7,12 +7,15 @@ from typing import Any
 from google.protobuf.message_factory import GetMessageClass
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from streamer.events import Reason
 from streamer.formats.base import Format
-from streamer.formats.limits import MAX_NESTING
+from streamer.formats.limits import MAX_NESTING, BadRecord
 from streamer.formats.messages.protobuf.schemas import load_schema
 from streamer.formats.messages.protobuf.values import Converter
 
 _LONGEST_VARINT = 5
+_MOST_SLOTS = 64 << 20
+"""Two bytes can start a message, for which the library sets aside a slot for each field."""
 
 
 class Protobuf(Format):
@@ -22,12 +25,18 @@ class Protobuf(Format):
         file, converter = load_schema(schema, fetch), Converter()
 
         @lru_cache(maxsize=256)
-        def class_at(indexes: tuple[int, ...]) -> Any:
-            return GetMessageClass(_type_at(file, indexes))
+        def class_at(indexes: tuple[int, ...]) -> tuple[Any, int]:
+            """Also return how long a message of it may be."""
+            found = _type_at(file, indexes)
+            return GetMessageClass(found), 2 * _MOST_SLOTS // _most_fields_within(found)
 
         def parse(body: bytes) -> Any:
             indexes, start = _read_indexes(body)
-            message = class_at(indexes).FromString(body[start:])
+            message_class, longest = class_at(indexes)
+            if len(body) > longest:
+                detail = f"the record is larger than the {longest:,} bytes that its type allows"
+                raise BadRecord(Reason.TOO_LARGE, detail)
+            message = message_class.FromString(body[start:])
             if not message.ListFields() and len(UnknownFieldSet(message)):
                 raise ValueError("a message of another type, which would read as all zeros")
             return converter.plain(message)
@@ -68,3 +77,13 @@ def _type_at(file: Any, indexes: tuple[int, ...]) -> Any:
             nested = [each for each in nested if not each.GetOptions().map_entry]
         found = nested[index]
     return found
+
+
+def _most_fields_within(outer: Any) -> int:
+    """Return the number of fields of the widest message that one of this type can hold."""
+    seen: set[Any] = set()
+    unseen = {outer}
+    while unseen:
+        unseen = {f.message_type for each in unseen for f in each.fields if f.message_type} - seen
+        seen |= unseen
+    return max([1, *(len(each.fields) for each in seen)])

@@ -158,3 +158,11 @@ def test_depth_and_size_are_limited(registry, top, body, monkeypatch):
     deep, wide = body("Node", "next {" * 70 + "}" * 70), body("Node", "readings {}" * 300)
     result = decode(top + deep, top + wide, schema_registry=registry.url)
     assert result.refused() == [(0, Reason.TOO_LARGE), (1, Reason.TOO_LARGE)]
+
+
+def test_a_record_of_wide_messages_is_refused_before_it_fills_the_memory(registry):
+    fields = "".join(f"double f{n} = {n};" for n in range(1, 1025))
+    text = f'syntax = "proto3"; message M {{ repeated Wide all = 1; }} message Wide {{ {fields} }}'
+    top = prefix(add(registry, {"schema": text, "schemaType": "PROTOBUF"}))
+    (rejection,) = decode(top + b"\0" + b"\x0a\0" * 2**16, schema_registry=registry.url).rejections
+    assert rejection.detail == "the record is larger than the 131,072 bytes that its type allows"

@@ -1,5 +1,6 @@
 """A worker whose Schema Registry is away, has not yet heard of a schema, or is named in a file."""
 
+import sys
 from contextlib import closing
 
 import pytest
@@ -93,3 +94,19 @@ def test_ids_in_headers_are_read_and_kept_with_a_rejected_record(
     assert [(r["key"], r["value"]) for r in pipeline.output.results()] == [("p", 25)]
     (rejected,) = pipeline.internal("rejected").read()
     assert [header for header in rejected.headers() if "lowrank" not in header[0]] == ids
+
+
+@pytest.mark.interop
+def test_a_missing_extra_stops_the_job_and_loses_nothing(lowrank, broker, monkeypatch):
+    with registry() as server:
+        pipeline = Pipeline(broker, "denoise", partitions=1, tasks=1, schema_registry=server.url)
+        pipeline.input.write([framed(4, "double", 1.5)])
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, "fastavro", None)
+            patch.delitem(sys.modules, "streamer.formats.messages.avro", raising=False)
+            ended = lowrank(*pipeline.command("--until-end"))
+        assert ended.status != 0
+        assert "Avro needs the `avro` extra; run: " in ended.err
+        run(lowrank, pipeline)
+    assert [result["value"] for result in pipeline.output.results()] == [1.5]
+    assert not pipeline.internal("rejected").read()
