@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from solvers.frames import as_labels, as_numpy, is_missing
+
 
 def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
     """Return a float or complex copy in which NaN alone is missing."""
     try:
-        array = np.array(values, dtype=np.complex128 if np.iscomplexobj(values) else np.float64)
+        given = as_numpy(values)
+        if given.dtype.kind in "mM":
+            raise ValueError("it holds times")
+        array = given.astype(np.complex128 if np.iscomplexobj(given) else np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
-    if np.ma.isMaskedArray(values):
-        array[np.ma.getmaskarray(values)] = np.nan
     if np.isinf(array).any():
         place = ", ".join(map(str, np.argwhere(np.isinf(array))[0]))
         raise ValueError(f"{name}[{place}] is infinite; write NaN for a missing value")
@@ -23,7 +26,7 @@ def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
 
 def as_weights(weights: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
     """Return one finite weight of zero or more for each value."""
-    array = np.asarray(weights)
+    array = as_numpy(weights)
     if array.shape != shape:
         raise ValueError(f"weights has shape {array.shape}; give one weight per value: {shape}")
     if array.dtype.kind not in "biuf":
@@ -32,6 +35,19 @@ def as_weights(weights: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64
         place = ", ".join(map(str, np.argwhere(wrong)[0]))
         raise ValueError(f"weights[{place}] is {array[wrong][0]}; a weight is finite and 0 or more")
     return array.astype(np.float64)
+
+
+def as_positions(name: str, positions: ArrayLike, count: int) -> NDArray[np.intp]:
+    """Return positions along an axis of length `count`."""
+    array = as_labels(positions)
+    if array.dtype.kind not in "iu":
+        cells = array.ravel().tolist()
+        if missing := [at for at, cell in enumerate(cells) if is_missing(cell)]:
+            raise ValueError(f"{name} must be whole numbers, and {name}[{missing[0]}] is missing")
+        array = np.array(cells).reshape(array.shape)
+    if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count):
+        raise ValueError(f"{name} must be whole numbers from 0 to {count - 1}")
+    return array.astype(np.intp)
 
 
 def check_count(name: str, value: object, low: int, high: int | None = None, why: str = "") -> None:

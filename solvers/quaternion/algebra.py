@@ -10,6 +10,8 @@ import numpy as np
 import quaternion
 from numpy.typing import NDArray
 
+from solvers.frames import as_numpy
+
 Matrix = NDArray[Any]
 """Of numpy-quaternion's dtype."""
 Pairs = NDArray[np.complex128]
@@ -17,6 +19,7 @@ Pairs = NDArray[np.complex128]
 
 def as_pairs(matrix: Matrix) -> Pairs:
     """View an m by n quaternion matrix as an m by 2n complex one."""
+    matrix = as_numpy(matrix)
     if matrix.dtype != quaternion.quaternion or matrix.ndim != 2:
         raise ValueError(
             f"expected a matrix of quaternions, not {matrix.dtype} of shape {matrix.shape}; "

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.frames import as_numpy
 from solvers.quaternion.algebra import Matrix, Pairs, as_pairs, complex_form, from_pairs, star
 
 
@@ -16,6 +17,7 @@ def svd(matrix: Matrix, rank: int | None = None) -> tuple[Matrix, NDArray[np.flo
     >>> values.round(9).tolist()
     [4.0, 3.0]
     """
+    matrix = as_numpy(matrix)
     blocks = complex_form(matrix)
     rank = min(matrix.shape) if rank is None else rank
     if not 1 <= rank <= min(matrix.shape):

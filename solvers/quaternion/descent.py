@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers.frames import as_numpy
 from solvers.quaternion.algebra import Matrix, matmul, star
 from solvers.quaternion.decomposition import svd
 
@@ -16,6 +17,7 @@ def hermitian_step(factors: Matrix, row: int, col: int, value: Any, rate: float)
 
     Here r is the residual (U U* - M) at (i, j).
     """
+    factors = as_numpy(factors)
     move = 2 * rate * len(factors) ** 2 * _residual(factors, factors, row, col, value)
     stepped = factors.copy()
     stepped[row] -= move * factors[col]
@@ -31,6 +33,7 @@ def balanced_step_by_svd(
     Line 6 takes the conjugate residual, e_j e_i* and the balanced U, where the thesis repeats
     line 5's.
     """
+    left, right = as_numpy(left), as_numpy(right)
     w_u, d, w_v = svd(matmul(left, star(right)), left.shape[1])
     left, right = w_u * np.sqrt(d), w_v * np.sqrt(d)
     return _step(left, right, row, col, value, rate, right[col], left[row])
@@ -40,6 +43,7 @@ def balanced_step(
     left: Matrix, right: Matrix, row: int, col: int, value: Any, rate: float
 ) -> tuple[Matrix, Matrix]:
     """Algorithm 5.3: the same U V* as algorithm 5.2 gives, from SVDs of rank-by-rank matrices."""
+    left, right = as_numpy(left), as_numpy(right)
     for_left, for_right = preconditioners(matmul(star(left), left), matmul(star(right), right))
     along_left, along_right = matmul(right[[col]], for_left), matmul(left[[row]], for_right)
     return _step(left, right, row, col, value, rate, along_left[0], along_right[0])

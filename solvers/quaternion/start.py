@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from solvers.checks import as_positions
+from solvers.frames import as_numpy
 from solvers.quaternion.algebra import Matrix, as_pairs, complex_form, from_pairs, matmul, star
 from solvers.quaternion.decomposition import orthonormal_rows, span, svd, unit_rows
 
@@ -49,7 +51,8 @@ def hermitian_start(
 
 def _sample(rows: ArrayLike, cols: ArrayLike, values: Matrix, shape: tuple[int, int]) -> csr_array:
     """Return the scaled batch in complex form."""
-    row, col = 2 * np.asarray(rows), 2 * np.asarray(cols)
+    row, col = 2 * as_positions("rows", rows, shape[0]), 2 * as_positions("cols", cols, shape[1])
+    values = as_numpy(values)
     if not len(row) == len(col) == len(values) > 0:
         raise ValueError("rows, cols and values must have one length, and it must not be zero")
     blocks = complex_form(values[:, None]).reshape(-1, 2, 2) * (shape[0] * shape[1] / len(values))

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.checks import check_positive, check_rank, check_stopping
+from solvers.checks import as_positions, check_positive, check_rank, check_stopping
 from solvers.momentum import Momentum
-from solvers.robust.entries import Factors, Observed, as_positions, read_entries
+from solvers.robust.entries import Factors, Observed, read_entries
 from solvers.robust.shrinkage import Matrix
 
 _SPARE_VECTORS = 3  # beyond the rank, which makes subspace iteration converge sooner

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from solvers.checks import as_numbers, unit_of
 from solvers.robust.shrinkage import Matrix
@@ -76,7 +76,7 @@ class Observed:
 
 def read_entries(matrix: Any) -> tuple[Observed, float]:
     """Check a sparse or dense matrix. Return its entries divided by a unit, and that unit."""
-    is_sparse = hasattr(matrix, "tocoo")
+    is_sparse = hasattr(type(matrix), "tocoo")
     source: Any = matrix.tocoo() if is_sparse else as_numbers("matrix", matrix)
     if source.ndim != 2:
         raise ValueError(f"matrix has shape {source.shape}; give one with rows and columns")
@@ -96,13 +96,6 @@ def read_entries(matrix: Any) -> tuple[Observed, float]:
         raise ValueError("matrix has no observed entry")
     unit = unit_of(values[seen])
     return Observed(rows, cols, values / unit, source.shape).where(seen), unit
-
-
-def as_positions(name: str, positions: ArrayLike, count: int) -> Positions:
-    array = np.asarray(positions)
-    if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count):
-        raise ValueError(f"{name} must be whole numbers from 0 to {count - 1}")
-    return array.astype(np.intp)
 
 
 def _offsets(groups: Positions, excess: Matrix, count: int) -> Matrix:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from solvers.frames import as_labels, as_numpy
 from solvers.online.matrix.config import MAX_MAGNITUDE
 from solvers.online.matrix.store.ids import Ids
 
@@ -24,9 +25,7 @@ def as_array(values: ArrayLike) -> NDArray[Any]:
         with suppress(struct.error):
             if values and type(values[0]) in (float, int):
                 return np.frombuffer(bytearray(struct.Struct(f"{len(values)}d").pack(*values)))
-    elif isinstance(values, np.ndarray) and hasattr(values, "mask"):
-        return np.asarray(np.ma.filled(values.astype(float), np.nan))
-    return np.asarray(values)
+    return as_numpy(values)
 
 
 def as_parts(values: NDArray[Any] | None, count: int) -> NDArray[np.float64]:
@@ -36,6 +35,8 @@ def as_parts(values: NDArray[Any] | None, count: int) -> NDArray[np.float64]:
     array = np.ascontiguousarray(values)
     if is_quaternion(array):
         array = array.view(np.float64).reshape(*array.shape, 4)
+    if array.dtype.kind in "mM":
+        raise ValueError("values must be numbers, not times")
     if array.dtype.kind == "c":
         raise ValueError("give a complex value as two parts: values.view(float).reshape(-1, 2)")
     parts = np.require(array[:, None] if array.ndim == 1 else array, np.float64, ["C", "W"])
@@ -75,10 +76,14 @@ def as_ids(ids: Any) -> Ids:
         return [ids]  # type: ignore[list-item]
     if not hasattr(ids, "__array__"):
         return list(ids)
-    array = np.atleast_1d(np.asarray(ids))
+    array = np.atleast_1d(as_labels(ids))
     if array.ndim != 1:
         raise ValueError(f"ids must be one-dimensional, not of shape {array.shape}")
     return array
+
+
+def as_tags(tags: Iterable[str]) -> Iterable[str]:
+    return as_labels(tags).tolist() if hasattr(tags, "__array__") else tags
 
 
 def from_parts(parts: NDArray[np.float64], as_quaternions: bool) -> NDArray[Any]:

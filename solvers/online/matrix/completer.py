@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from solvers.online.matrix.arrays import (
     as_array,
     as_ids,
     as_parts,
+    as_tags,
     as_weights,
     from_parts,
     is_quaternion,
@@ -100,9 +100,9 @@ class MatrixCompleter:
         counts for the lists, so views can be mixed with ratings.
         """
         rows, cols = as_ids(rows), as_ids(cols)
-        if not len(rows) and not len(cols) and (values is None or not np.size(values)):
-            return self.predict(rows, cols)
         array = None if values is None else as_array(values)
+        if not len(rows) and not len(cols) and (array is None or not array.size):
+            return self.predict(rows, cols)
         given = None if weights is None else as_weights(weights, len(rows))
         model = self._model
         first = not (model.learnt and model.parts)
@@ -195,7 +195,7 @@ class MatrixCompleter:
         """Replace a column's tags, or hide it from lists or show it again. None changes nothing."""
         if hidden not in (None, True, False):
             raise ValueError(f"hidden must be True or False, not {hidden!r}")
-        self._model.describe(col, tags, hidden)
+        self._model.describe(col, None if tags is None else as_tags(tags), hidden)
 
     def knows(self, row: Id | None = None, col: Id | None = None) -> bool:
         """Return whether it holds the given ids. If not, answers about them are fallbacks."""
@@ -238,4 +238,6 @@ def _choices(
 ) -> Choices:
     among = None if candidates is None else as_ids(candidates)
     excluded = () if exclude is None else as_ids(exclude)
-    return Choices(n, among, excluded, () if tags is None else tags, include_seen, by, offset)
+    return Choices(
+        n, among, excluded, () if tags is None else as_tags(tags), include_seen, by, offset
+    )

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from solvers.frames import as_numpy
 from solvers.online.series import outputs
 from solvers.online.series.kernels import NEW
 from solvers.online.series.migration import from_version_1
@@ -139,9 +140,7 @@ class SeriesDenoiser:
         its sample's noise; there is one per sample or one per value. `times`, in seconds or
         as `datetime64`, keep the seasons in place across samples that were left out.
         """
-        values = np.atleast_1d(values)
-        if isinstance(values, np.ma.MaskedArray):
-            values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
+        values = np.atleast_1d(as_numpy(values))
         if not len(values):
             none = np.empty(values.shape)
             return Denoised(none, none, none, none, none, none > 0, none, none, none, none > 0)
@@ -165,7 +164,7 @@ class SeriesDenoiser:
         It fills the sample if that was missing, and is averaged with it otherwise.
         """
         _within("age", age, 0, self._storage.held - 1 if self._storage else -1)
-        reals, weights = self._to_real(np.asarray(value)[None], np.asarray(weight)[None])
+        reals, weights = self._to_real(as_numpy(value)[None], as_numpy(weight)[None])
         return self._from_real(self._take_steps(age, reals, weights).estimate)[0]
 
     def forecast(self, horizon: int) -> Forecast:
@@ -258,11 +257,13 @@ class SeriesDenoiser:
     def _to_seconds(self, times: ArrayLike, count: int) -> Array:
         if not self.step:
             raise ValueError("times need a step: give SeriesDenoiser the seconds between samples")
-        given = np.atleast_1d(times)
+        given = np.atleast_1d(as_numpy(times))
         if given.shape != (count,):
             raise ValueError(f"{given.shape} times do not match {count} samples")
         if given.dtype.kind == "M":
             given = (given - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        elif given.dtype.kind == "m":
+            given = given / np.timedelta64(1, "s")
         seconds = given.astype(np.float64)
         if not np.isfinite(seconds).all():
             raise ValueError(f"the time of sample {np.argmin(np.isfinite(seconds))} is not finite")
@@ -285,7 +286,7 @@ class SeriesDenoiser:
             raise ValueError(f"values must have shape (n,) or (n, channels), not {values.shape}")
         if np.isinf(values).any():
             raise ValueError(f"sample {np.argwhere(np.isinf(values))[0, 0]} is infinite")
-        given = np.asarray(1.0 if weights is None else weights, np.float64)
+        given = np.asarray(1.0 if weights is None else as_numpy(weights), np.float64)
         if given.shape not in ((), values.shape, values.shape[:1]):
             raise ValueError(f"{given.shape} weights do not match {values.shape} values")
         if not (np.isfinite(given) & (given >= 0)).all():

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.frames import is_missing
 from solvers.jit import inlined, kernel
 from solvers.online.matrix.store.index import splitmix
 
@@ -24,7 +25,7 @@ _DIGITS = 18  # every number of so many digits fits a signed 64-bit key
 _ZERO = ord("0")
 
 
-def text_of(name: object) -> str:
+def text_of(name: object, position: int | None = None) -> str:
     """Return the text of an id. A whole float counts as an integer: tables often hold ids so.
 
     >>> text_of(7), text_of(7.0), text_of("007")
@@ -36,9 +37,11 @@ def text_of(name: object) -> str:
         return str(int(name))
     if not isinstance(name, Hashable):
         raise ValueError(f"an id is one text or number, not the {type(name).__name__} {name!r:.40}")
-    # NaN, NaT, a masked element and pandas' NA are all unequal to themselves, in their own ways.
-    if name is None or not isinstance(same := name == name, bool | np.bool_) or not same:
-        raise ValueError(f"an id is {name}; leave out the entries that lack a row or a column")
+    if is_missing(name):
+        place = "" if position is None else f" at position {position}"
+        raise ValueError(
+            f"an id is {name}{place}; leave out the entries that lack a row or a column"
+        )
     return name.decode() if isinstance(name, bytes) else str(name)
 
 
@@ -62,7 +65,7 @@ def keys_of(ids: Ids) -> Keys:
             struct.Struct(f"{len(ids)}q").pack_into(keys.data, 0, *ids)
             if _are_keys(keys):
                 return keys
-    _read_keys(join_texts(map(text_of, ids)), keys)
+    _read_keys(join_texts(map(text_of, ids, range(len(ids)))), keys)
     return keys
 
 
