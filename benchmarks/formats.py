@@ -14,17 +14,20 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pyarrow.csv
+import pyarrow.parquet
 from msgspec.structs import asdict, astuple
 
 from benchmarks.report import Figure, print_figures
 from streamer.cli.main import app
-from streamer.events import Entries, Message
+from streamer.events import Entries, Events, Message, Samples
 from streamer.formats.decoder import MessageDecoder
 from streamer.formats.output.encoders import encoder_for
 from streamer.formats.reader import Reader
@@ -36,6 +39,7 @@ SAMPLES = 50_000
 SERIES = 10
 BATCH = 1_000
 TIME_RATIO, MEMORY_RATIO = 12.0, 1.1
+PARQUET_RATIO = 2.0
 
 Record = dict[str, Any]
 
@@ -48,12 +52,24 @@ def ratings(count: int) -> Iterator[Record]:
             yield {"userId": user, "movieId": item, "rating": half_stars / 2, "timestamp": at}
 
 
+def named_ratings(count: int) -> Iterator[Record]:
+    """Ids as text are the worst case for Parquet, since each becomes a string in either format."""
+    for record in ratings(count):
+        yield record | {"userId": f"user-{record['userId']}", "movieId": f"m{record['movieId']}"}
+
+
 def samples(count: int) -> Iterator[Record]:
     random = np.random.default_rng(0)
     for step in range(count // SERIES):
         values = np.sin(step / (5 + np.arange(SERIES))) + 0.1 * random.standard_normal(SERIES)
         for series, value in enumerate(values.round(4).tolist()):
             yield {"sensor_id": f"pump-{series}", "timestamp": 10**9 + step, "value": value}
+
+
+def dated_samples(count: int) -> Iterator[Record]:
+    for record in samples(count):
+        moment = datetime.fromtimestamp(record["timestamp"], UTC)
+        yield record | {"timestamp": moment.isoformat().replace("+00:00", "Z")}
 
 
 def as_csv(records: Iterator[Record]) -> Iterator[str]:
@@ -81,8 +97,12 @@ def run(command: list[str], warm_up: Path, path: Path) -> tuple[float, float]:
         with redirect_stderr(io.StringIO()):
             app([*command, str(source), "-o", os.devnull], standalone_mode=False)
         seconds = time.process_time() - start
+    return seconds, peak_megabytes()
+
+
+def peak_megabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def lengths(folder: Path) -> Iterator[Figure]:
@@ -100,23 +120,29 @@ def lengths(folder: Path) -> Iterator[Figure]:
                 file.writelines(write(records(length)))
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as processes:
             # The first run fills the kernel cache, which takes memory of its own.
-            _, (short, small), (long, large) = processes.map(partial(run, command, paths[0]), paths)
+            _, short, long = processes.map(partial(run, command, paths[0]), paths)
         what = f"{command[0]} {name}, {10 * count:,} records against {count:,}"
-        slower, larger = long / short, large / small
-        yield Figure(
-            f"{what}: CPU time after start-up",
-            f"{slower:.1f} times",
-            f"{long:.1f} s and {short:.1f} s",
-            f"at most {TIME_RATIO:g}",
-            slower <= TIME_RATIO,
-        )
-        yield Figure(
-            f"{what}: peak memory",
-            f"{larger:.2f} times",
-            f"{large:.0f} MB and {small:.0f} MB",
-            f"at most {MEMORY_RATIO:g}",
-            larger <= MEMORY_RATIO,
-        )
+        yield from growth(what, short, long)
+
+
+def growth(what: str, once: tuple[float, float], tenfold: tuple[float, float]) -> Iterator[Figure]:
+    """Compare the seconds and the megabytes of two runs."""
+    (short, small), (long, large) = once, tenfold
+    slower, larger = long / short, large / small
+    yield Figure(
+        f"{what}: CPU time after start-up",
+        f"{slower:.1f} times",
+        f"{long:.2f} s and {short:.2f} s",
+        f"at most {TIME_RATIO:g}",
+        slower <= TIME_RATIO,
+    )
+    yield Figure(
+        f"{what}: peak memory",
+        f"{larger:.2f} times",
+        f"{large:.0f} MB and {small:.0f} MB",
+        f"at most {MEMORY_RATIO:g}",
+        larger <= MEMORY_RATIO,
+    )
 
 
 def microseconds(work: Callable[[], object], count: int) -> float:
@@ -179,7 +205,56 @@ def costs() -> Iterator[Figure]:
         )
 
 
+def to_parquet(path: Path) -> None:
+    """Write the same table beside a CSV file, as pyarrow does by default."""
+    pyarrow.parquet.write_table(pyarrow.csv.read_csv(path), path.with_suffix(".parquet"))
+
+
+def read_alone(kind: type[Events], path: Path) -> tuple[float, float]:
+    """Return the CPU seconds that reading a file into events takes, and the peak megabytes."""
+
+    def read() -> None:
+        with path.open("rb") as stream:
+            for decoded in Reader(stream, path.name, kind, FormatSettings()):
+                assert not decoded.rejections
+
+    return microseconds(read, 1) / 1e6, peak_megabytes()
+
+
+def parquet(folder: Path) -> Iterator[Figure]:
+    count = 2 * RATINGS
+    for name, kind, records in (
+        ("ratings", Entries, ratings),
+        ("ratings with ids as text", Entries, named_ratings),
+        ("samples", Samples, samples),
+        ("samples with dates", Samples, dated_samples),
+    ):
+        tables = [folder / f"{length}.csv" for length in (count, 10 * count)]
+        for path in tables:
+            with path.open("w") as file:
+                file.writelines(as_csv(records(int(path.stem))))
+        paths = [*tables, *(path.with_suffix(".parquet") for path in tables)]
+        with ProcessPoolExecutor(1, max_tasks_per_child=1) as processes:
+            list(processes.map(to_parquet, tables))
+            *of_csv, short, long = processes.map(partial(read_alone, kind), paths)
+        for length, (ours, _), (theirs, _) in zip((1, 10), (short, long), of_csv, strict=True):
+            rows = length * count
+            yield Figure(
+                f"{rows:,} {name}: speed of Parquet against CSV",
+                f"{theirs / ours:.1f} times",
+                f"{ours / rows * 1e6:.2f} µs and {theirs / rows * 1e6:.2f} µs a row",
+                f"at least {PARQUET_RATIO:g}",
+                theirs / ours >= PARQUET_RATIO,
+            )
+        yield from growth(f"Parquet, {10 * count:,} {name} against {count:,}", short, long)
+
+
 def main() -> None:
+    """With the argument `parquet`, measure that alone."""
+    with TemporaryDirectory() as folder:
+        print_figures("Reading Parquet, beside the same table as CSV", parquet(Path(folder)))
+    if sys.argv[1:] == ["parquet"]:
+        return
     with TemporaryDirectory() as folder:
         print_figures("Input ten times as long, over the same keys", lengths(Path(folder)))
     print_figures("CPU time for each rating, beside Python's own parsers", costs())

@@ -1,6 +1,6 @@
 """Joins a job to the input, output and state that its settings name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -23,8 +23,10 @@ Writes = list[Callable[[], None]]
 """What to write once a job has ended."""
 
 
-def build_spec(kind: str, input: str | None, given: Mapping[str, Any]) -> JobSpec:
+def build_spec(kind: str, inputs: str | Sequence[str] | None, given: Mapping[str, Any]) -> JobSpec:
     """Take each setting from `given`, else from the environment, else its default."""
+    listed = [inputs] if isinstance(inputs, str) else list(inputs or ())
+    input, more_inputs = next(iter(listed), None), listed[1:]
     model, run = build(JOB_KINDS[kind].settings, given, kind), build(RunSettings, given, kind)
     if isinstance(model, CompleteSettings) and (is_image(input) or is_image(run.output)):
         model = image_settings(model)
@@ -32,7 +34,7 @@ def build_spec(kind: str, input: str | None, given: Mapping[str, Any]) -> JobSpe
     if isinstance(model, DenoiseSettings):
         formats = replace(formats, missing=model.missing)
     sections: list[object] = [build(s, given, kind) for s in transport_sections().values()]
-    return JobSpec(input, Recipe(model), run, formats, sections)
+    return JobSpec(input, Recipe(model), run, formats, sections, more_inputs)
 
 
 def assemble(spec: JobSpec, metrics: Metrics, resources: ExitStack) -> tuple[Runner, Writes]:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamer.errors import UserError
+from streamer.formats.catalog import listing_named
+from streamer.transports.local.paths import check_files_only, check_not_read
 from streamer.transports.schemes import SCHEMES, scheme_of, transport_for
 from streamer.transports.spec import JobSpec
 from streamer.web.settings import WebSettings
@@ -19,8 +21,8 @@ def check_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
         spec.recipe.new_job()  # refuses what the model cannot take
     written = Counter(path.resolve() for spec in specs for path in _written(spec))
     for spec in specs:
-        if spec.input and Path(spec.input).resolve() in written and Path(spec.input).is_file():
-            raise UserError(f"{spec.input} is both read and written; name another output")
+        for path in (path for each in specs for path in _written(each)):
+            check_not_read(spec.inputs, path, "output")
     for path, count in written.items():
         if count > 1 and not path.is_char_device():
             raise UserError(f"{path} is written twice; give each use a path of its own")
@@ -43,6 +45,11 @@ def _check_address(spec: JobSpec, address: str, role: str) -> None:
 
 def _check_options(spec: JobSpec, web: WebSettings) -> None:
     is_distributed = scheme_of(spec.input, "input").is_distributed
+    if spec.more_inputs:
+        check_files_only(spec.inputs)
+    name = spec.formats.output_format
+    if name and listing_named(name).writer and "://" in spec.run.output:
+        raise UserError(f"--output-format {name} makes a whole file; a topic takes messages")
     if not is_distributed and "://" in (spec.run.rejected or ""):
         raise UserError("--rejected must be a file unless the input is Kafka")
     for path in _written(spec):

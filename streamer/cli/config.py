@@ -34,8 +34,10 @@ def read_config(path: Path) -> tuple[list[JobSpec], dict[str, Any]]:
                 raise UserError(f"{place}: '{min(misplaced)}' belongs above the first table")
             given = _checked(table, {"input", *job_keys[kind]}, place)
             with as_user_error(place, UserError):
-                if not isinstance(given.get("input", ""), str):
-                    raise UserError("input must be text")
+                inputs = given.get("input", "")
+                listed = inputs if isinstance(inputs, list) and inputs else [inputs]
+                if not all(isinstance(each, str) for each in listed):
+                    raise UserError("input must be text, or a list of paths")
                 specs.append(build_spec(kind, given.get("input"), shared | given))
     if not specs:
         raise UserError(f"{path} has no job; add a [[denoise]] or a [[complete]] table")

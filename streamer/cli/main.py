@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that `--help` loads no kernel."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -29,12 +30,11 @@ app.add_typer(state_app, name="state")
 app.add_typer(evaluate_app, name="evaluate")
 
 InputArgument = Annotated[
-    str | None,
+    list[str] | None,
     typer.Argument(
         metavar="INPUT",
-        help="A path, -, or kafka://host:port/topic. With --listen and no input, post the events.",
-        envvar="LOWRANK_INPUT",
-        show_envvar=False,
+        help="Files, folders or quoted patterns; or -; or kafka://host:port/topic. "
+        "With --listen and no input, post the events.",
         show_default=False,
     ),
 ]
@@ -74,12 +74,14 @@ def complete(input: InputArgument = None, **given: Any) -> None:
     _start("complete", input, given)
 
 
-def _start(kind: str, input: str | None, given: dict[str, Any]) -> None:
+def _start(kind: str, input: list[str] | None, given: dict[str, Any]) -> None:
     from streamer.cli.assembly import build_spec
     from streamer.cli.service import run_jobs
 
     configure_logs(build(LogSettings, given))
-    run_jobs([build_spec(kind, input, given)], build(WebSettings, given))
+    # Typer would cut the variable at its spaces, which a path or a query may hold.
+    inputs = input or os.environ.get("LOWRANK_INPUT") or None
+    run_jobs([build_spec(kind, inputs, given)], build(WebSettings, given))
 
 
 @app.command()
@@ -123,7 +125,10 @@ def recommend(
     ] = None,
     every_row: Annotated[bool, typer.Option("--all", help="In place of ROW: every row.")] = False,
     output: Annotated[
-        str, typer.Option("--output", "-o", help="Where lists go: a path (.csv gives CSV), or -.")
+        str,
+        typer.Option(
+            "--output", "-o", help="Where lists go: a path (.jsonl, .csv, .parquet), or -."
+        ),
     ] = "-",
     top: Annotated[int, typer.Option(help="How many columns.", envvar="LOWRANK_TOP", min=1)] = 10,
     offset: Annotated[int, typer.Option(help="Pass over so many, for a later page.", min=0)] = 0,

@@ -5,7 +5,7 @@ import json
 import logging
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -13,6 +13,7 @@ import msgspec
 
 from streamer.errors import UserError, as_user_error
 from streamer.events import DEFAULT_KEY
+from streamer.formats.catalog import listing_named
 from streamer.formats.tables.csv import csv_cell
 from streamer.jobs.complete.answers import Recommendation, VisitorRecommendation
 from streamer.jobs.complete.job import CompleteJob
@@ -44,10 +45,7 @@ def write_recommendations(
         answers = job.recommend_many(
             model, _every_row(job, model) if row is None else [row], **asked
         )
-    with _opened(output) as file:
-        (_write_table if output.lower().endswith((".csv", ".csv.gz")) else _write_lines)(
-            answers, file
-        )
+    _write(answers, output)
     if row is not None and asked["include_seen"] is None and job.misses_habits(model, row):
         log.info(
             "%s takes some columns again and again; --include-seen lists those too", quoted(row)
@@ -81,17 +79,29 @@ def _every_row(job: CompleteJob, model: str) -> list[str]:
     return rows
 
 
-@contextmanager
-def _opened(output: str) -> Iterator[TextIO]:
+def _write(answers: Iterable[Answer], output: str) -> None:
     if "://" in output:
         raise UserError("lists are written to a file, or to standard output with -o -")
+    name = output.lower()
+    if name.endswith(".parquet.gz"):
+        raise UserError(f"Parquet is compressed already; leave the .gz off {output}")
     with as_user_error(f"cannot write to {output}"):
-        if output == "-":
-            yield sys.stdout
+        if name.endswith(".parquet"):
+            _write_parquet(answers, Path(output))
         else:
-            opener = gzip.open if output.lower().endswith(".gz") else open
-            with opener(output, "wt", encoding="utf-8", newline="") as file:
-                yield file
+            write = _write_table if name.endswith((".csv", ".csv.gz")) else _write_lines
+            with _opened(output) as file:
+                write(answers, file)
+
+
+@contextmanager
+def _opened(output: str) -> Iterator[TextIO]:
+    if output == "-":
+        yield sys.stdout
+    else:
+        opener = gzip.open if output.lower().endswith(".gz") else open
+        with opener(output, "wt", encoding="utf-8", newline="") as file:
+            yield file
 
 
 def _write_lines(answers: Iterable[Answer], file: TextIO) -> None:
@@ -102,6 +112,17 @@ def _write_lines(answers: Iterable[Answer], file: TextIO) -> None:
 def _write_table(answers: Iterable[Answer], file: TextIO) -> None:
     print("model,row,rank,col,score", file=file)
     for answer in answers:
-        whose = answer.model, getattr(answer, "row", "")
-        for rank, ranked in enumerate(answer.top, 1):
-            print(",".join(map(csv_cell, (*whose, rank, ranked.col, ranked.score))), file=file)
+        for row in _table_rows(answer):
+            print(",".join(map(csv_cell, row)), file=file)
+
+
+def _write_parquet(answers: Iterable[Answer], path: Path) -> None:
+    new_writer = listing_named("parquet").resolve("streamer.formats.output.parquet:ListWriter")
+    with path.open("wb") as stream, closing(new_writer(stream)) as writer:
+        for answer in answers:
+            writer.write(_table_rows(answer))
+
+
+def _table_rows(answer: Answer) -> list[tuple[object, ...]]:
+    whose = answer.model, getattr(answer, "row", None)
+    return [(*whose, rank, each.col, each.score) for rank, each in enumerate(answer.top, 1)]

@@ -28,6 +28,15 @@ class RowParser(Protocol):
         """Return the events of a whole batch, or None to have it read record by record."""
 
 
+class FileWriter(Protocol):
+    """Writes results to a stream, in a format that ends in a footer. See `Listing.writer`."""
+
+    def write(self, results: Results, /) -> None: ...
+
+    def close(self) -> None:
+        """Write what is held back, and the footer. The stream stays open."""
+
+
 @dataclass(frozen=True)
 class RecordStream:
     """The records of an open input."""

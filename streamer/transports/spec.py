@@ -17,7 +17,7 @@ Section = TypeVar("Section")
 @dataclass(frozen=True)
 class RunSettings:
     output: str = option(
-        "-", "Where results go: a path (.csv gives CSV), -, or kafka://host:port/topic."
+        "-", "Where results go: a path (.jsonl, .csv, .parquet), -, or kafka://host:port/topic."
     )
     state: Path | None = option(None, "Keep the models in this folder and go on from them.")
     rejected: str | None = option(
@@ -45,6 +45,12 @@ class JobSpec:
     run: RunSettings
     formats: FormatSettings = field(default_factory=FormatSettings)
     transport_settings: Sequence[object] = ()
+    more_inputs: Sequence[str] = ()
+    """Further files, folders or patterns, which are read after `input`."""
+
+    @property
+    def inputs(self) -> list[str]:
+        return [] if self.input is None else [self.input, *self.more_inputs]
 
     @property
     def name(self) -> str:

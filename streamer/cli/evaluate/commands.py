@@ -18,7 +18,12 @@ evaluate_app = typer.Typer(
 )
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A path, or -.", show_default=False)]
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="FILE", help="Files, folders or quoted patterns; or -.", show_default=False
+    ),
+]
 
 
 def _sections(own: type, model: type) -> dict[str, type]:
@@ -27,7 +32,7 @@ def _sections(own: type, model: type) -> dict[str, type]:
 
 @evaluate_app.command()
 @with_flags(_sections(EvaluateSeriesSettings, DenoiseSettings), "denoise")
-def denoise(file: File, **given: Any) -> None:
+def denoise(files: Files, **given: Any) -> None:
     """Score predictions, forecasts and alerts on a file of samples. Nothing is saved."""
     configure_logs(build(LogSettings, given))
     settings = build(EvaluateSeriesSettings, given)
@@ -35,12 +40,12 @@ def denoise(file: File, **given: Any) -> None:
     formats = build(FormatSettings, given, "denoise")
     from streamer.cli.evaluate.series_report import evaluate_samples
 
-    evaluate_samples(file, model, formats, settings)
+    evaluate_samples(files, model, formats, settings)
 
 
 @evaluate_app.command()
 @with_flags(_sections(EvaluateEntriesSettings, CompleteSettings), "complete")
-def complete(file: File, **given: Any) -> None:
+def complete(files: Files, **given: Any) -> None:
     """Score lists and predicted values on a file of entries. Nothing is saved."""
     configure_logs(build(LogSettings, given))
     settings = build(EvaluateEntriesSettings, given)
@@ -48,4 +53,4 @@ def complete(file: File, **given: Any) -> None:
     formats = build(FormatSettings, given, "complete")
     from streamer.cli.evaluate.report import evaluate_entries
 
-    evaluate_entries(file, model, formats, settings.questions, settings.plot)
+    evaluate_entries(files, model, formats, settings.questions, settings.plot)

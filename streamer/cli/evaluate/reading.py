@@ -1,4 +1,4 @@
-"""Reads the whole file that an evaluation replays, and logs what a job would say of it."""
+"""Reads all the files that an evaluation replays, and logs what a job would say of it."""
 
 import logging
 from collections.abc import Iterable
@@ -17,15 +17,20 @@ log = logging.getLogger(__name__)
 
 class Recording(Generic[Batch]):
     def __init__(
-        self, path: str, kind: type[Batch], recipe: Recipe, formats: FormatSettings, noun: str
+        self,
+        inputs: list[str],
+        kind: type[Batch],
+        recipe: Recipe,
+        formats: FormatSettings,
+        noun: str,
     ) -> None:
         """`noun` names one of the events."""
         if recipe.settings.batch:
             raise UserError("--batch fits a whole file at once, so it predicts nothing to evaluate")
-        if "://" in path:
+        if any("://" in given for given in inputs):
             raise UserError("give a file, or - for standard input; a stream has no end to score at")
         recipe.new_job()  # refuses what the model cannot take, before the wait for the file
-        self._source = FileSource(path, kind, formats, recipe.makes_lists)
+        self._source = FileSource(inputs, kind, formats, recipe.makes_lists)
         self.name = self._source.name
         batches = list(self._source)
         self._monitor = Monitor("evaluate", Metrics())

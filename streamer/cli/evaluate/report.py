@@ -17,12 +17,13 @@ from streamer.formats.settings import FormatSettings
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.quoting import quoted
+from streamer.transports.local.paths import check_not_read
 
 log = logging.getLogger(__name__)
 
 
 def evaluate_entries(
-    path: str,
+    inputs: list[str],
     settings: CompleteSettings,
     formats: FormatSettings,
     questions: int,
@@ -32,9 +33,8 @@ def evaluate_entries(
         require_matplotlib()
         if not plot.parent.is_dir():
             raise UserError(f"cannot write to {plot}: there is no folder {plot.parent}")
-        if plot.resolve() == Path(path).resolve():
-            raise UserError(f"{path} is both read and written; name another plot")
-    recording = Recording(path, Entries, Recipe(settings), formats, "entry")
+        check_not_read(inputs, plot, "plot")
+    recording = Recording(inputs, Entries, Recipe(settings), formats, "entry")
     found = evaluate(_of_largest_model(recording.events), settings, questions)
     recording.log_replay(found.rejections, found.notes)
     if not found.asked_at and not found.errors:

@@ -33,10 +33,13 @@ Scores = dict[str, EventScore]
 
 
 def evaluate_samples(
-    path: str, model: DenoiseSettings, formats: FormatSettings, settings: EvaluateSeriesSettings
+    inputs: list[str],
+    model: DenoiseSettings,
+    formats: FormatSettings,
+    settings: EvaluateSeriesSettings,
 ) -> None:
     formats = replace(formats, missing=model.missing, label_column=settings.label_column)
-    recording = Recording(path, Samples, Recipe(model), formats, "sample")
+    recording = Recording(inputs, Samples, Recipe(model), formats, "sample")
     samples, labels, is_labelled = _without_labels(recording.events)
     if not is_labelled and settings.label_column not in (None, NO_COLUMN):
         raise UserError(f"--label-column {quoted(settings.label_column)} is in no record")

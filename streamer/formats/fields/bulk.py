@@ -4,8 +4,10 @@ Anything that is not plainly clean is left to `rowwise`, which can say what is w
 """
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -15,13 +17,43 @@ from numpy.typing import NDArray
 from streamer.events import DEFAULT_KEY, MAX_PARTS, Entries, Events, Samples
 from streamer.formats.fields.cells import COMMA, CellParser, read_id
 from streamer.formats.fields.columns import Columns
+from streamer.formats.fields.times import TimeForm
 from streamer.formats.limits import MAX_ID_LENGTH, BadRecord
 from streamer.time_units import EPOCH_UNITS, LARGEST_NUMBER
 
 Floats = NDArray[np.float64]
-Cells = list[Any] | str
-"""A column of JSON values, or the cells of a table with a line feed between them."""
 
+
+class TypedCells(ABC):
+    """A column whose format knows its type, so that no cell need be parsed."""
+
+    @abstractmethod
+    def listed(self) -> list[Any]:
+        """Return the cells as rows hold them."""
+
+    @abstractmethod
+    def distinct(self) -> tuple[list[Any], NDArray[np.integer[Any]]]:
+        """Return the different cells, and for each row the position of its own among them."""
+
+    @abstractmethod
+    def plain_ids(self) -> list[str] | None:
+        """Return every row's id if none needs any care, and if `distinct` would be no quicker."""
+
+    @abstractmethod
+    def numbers(self) -> Floats | None:
+        """Return a column of numbers, with NaN where one is missing; None for any other."""
+
+    @abstractmethod
+    def seconds(self) -> Floats | None:
+        """Return a column of times as seconds since 1970; None unless every cell is a time."""
+
+
+Plain = list[Any] | str
+"""A column of JSON values, or the cells of a table with a line feed between them."""
+Cells = Plain | TypedCells
+
+_SMALL_IDS = 1 << 18
+"""The texts of so many take 17 MB, if all occur."""
 _floats = msgspec.json.Decoder(list[float])
 _numbers = msgspec.json.Decoder(list[int | float])
 _ISO_UTC = re.compile(
@@ -43,11 +75,11 @@ def bulk_events(
     sent_ms: Sequence[int | None] = (),
 ) -> Any:
     """Return the batch, or None. `keys` and `sent_ms` are the Kafka keys and time stamps."""
-    if columns.op or columns.labels or len(columns.time) > 1 or len(columns.key) > 1:
+    if columns.op or columns.labels or len(columns.time) > 1:
         return None
     count = len(origins)
     try:
-        names = _ids(cells(columns.key[0])) if columns.key else [DEFAULT_KEY] * count
+        names = _keys([cells(at) for at in columns.key]) if columns.key else [DEFAULT_KEY] * count
         values = [_values(cells(at), parser) for at in columns.values]
         if kind is not Samples:
             return _entries(columns, cells, origins, parser, names, values)
@@ -55,7 +87,7 @@ def bulk_events(
             names = [key or DEFAULT_KEY for key in keys]
         stamps, times = list(sent_ms) or [None] * count, np.full(count, np.nan)
         if columns.time:
-            stamps, times = _times(cells(columns.time[0]), columns.dated, parser)
+            stamps, times = _times(cells(columns.time[0]), columns.dated, parser, stamped=True)
         weights = np.ones(count)
         if columns.weight:
             weights = _values(cells(columns.weight[0]), parser)
@@ -92,7 +124,7 @@ def _entries(
         parts[:, part] = numbers
     times = np.full(count, np.nan)
     if columns.time:
-        times = _times(cells(columns.time[0]), columns.dated, parser)[1]
+        times = _times(cells(columns.time[0]), columns.dated, parser, stamped=False)[1]
     return Entries(
         origins=origins,
         keys=models,
@@ -114,11 +146,11 @@ def _repeated(items: list[Any], times: int) -> list[Any]:
     return repeated
 
 
-def _listed(cells: Cells) -> list[Any]:
+def _listed(cells: Plain) -> list[Any]:
     return cells.split("\n") if isinstance(cells, str) else cells
 
 
-def _lines(cells: Cells) -> str | None:
+def _lines(cells: Plain) -> str | None:
     """Return the cells with a line feed between them, or None unless each is one line of text."""
     if isinstance(cells, str):
         return cells
@@ -128,13 +160,52 @@ def _lines(cells: Cells) -> str | None:
     return None
 
 
+def _keys(parts: list[Cells]) -> list[str]:
+    if len(parts) == 1:
+        return _ids(parts[0])
+    return _texts(list(map("/".join, zip(*map(_ids, parts), strict=True))))
+
+
+def _typed_texts(read: Callable[[Cells], list[str]], cells: TypedCells) -> list[str]:
+    if (numbers := cells.numbers()) is not None and (small := _small_ids(numbers)):
+        return small
+    if ids := cells.plain_ids():
+        return ids
+    distinct, codes = cells.distinct()
+    texts: list[str] = np.fromiter(read(distinct), object, len(distinct)).take(codes).tolist()
+    return texts
+
+
+def _small_ids(numbers: Floats) -> list[str]:
+    """Return the texts of ids that count from 0, as most do, from a table; else []."""
+    if not (numbers.min() >= 0 and numbers.max() < _SMALL_IDS):
+        return []
+    if ((ids := numbers.astype(np.intp)) != numbers).any():
+        return []
+    texts, is_made = _id_texts()
+    new = np.unique(ids[~is_made[ids]])
+    texts[new] = list(map(str, new.tolist()))
+    is_made[new] = True
+    found: list[str] = texts.take(ids).tolist()
+    return found
+
+
+@cache
+def _id_texts() -> tuple[NDArray[np.object_], NDArray[np.bool_]]:
+    return np.empty(_SMALL_IDS, object), np.zeros(_SMALL_IDS, bool)
+
+
 def _ids(cells: Cells) -> list[str]:
+    if isinstance(cells, TypedCells):
+        return _typed_texts(_ids, cells)
     if not all(ids := _texts(cells)):
         raise _NotClean
     return ids
 
 
 def _texts(cells: Cells) -> list[str]:
+    if isinstance(cells, TypedCells):
+        return _typed_texts(_texts, cells)
     if isinstance(cells, list) and type(cells[0]) is int and set(map(type, cells)) == {int}:
         cells = msgspec.json.encode(cells)[1:-1].decode().replace(",", "\n")
     lines, ids = _lines(cells), _listed(cells)
@@ -149,6 +220,10 @@ def _may_have_long_line(lines: str) -> bool:
 
 
 def _values(cells: Cells, parser: CellParser) -> Floats:
+    if isinstance(cells, TypedCells):
+        if (typed := cells.numbers()) is not None and not np.isinf(typed).any():
+            return typed
+        cells = cells.listed()
     if (lines := _lines(cells)) is None:
         if set(map(type, cells)) <= {float, int, type(None)}:
             return np.array(cells, np.float64)
@@ -168,9 +243,21 @@ def _parsed(lines: str, parser: CellParser, decoder: msgspec.json.Decoder[list[A
     return []
 
 
-def _times(cells: Cells, dated: bool, parser: CellParser) -> tuple[list[Any], Floats]:
+def _times(
+    cells: Cells, dated: bool, parser: CellParser, stamped: bool
+) -> tuple[list[Any], Floats]:
+    """Return the stamps and the seconds. Unless `stamped`, the stamps may be left out."""
     if parser.last_clock is not None:
         raise _NotClean
+    form = parser.form
+    are_dates = dated or form.digits_are_dates or form.serial_days
+    if isinstance(cells, TypedCells):
+        times = cells.seconds()
+        if times is None and not are_dates and (numbers := cells.numbers()) is not None:
+            times = _from_numbers(numbers, form)
+        if times is not None:
+            return cells.listed() if stamped else [], times
+        cells = cells.listed()
     lines = _lines(cells)
     if lines is not None and _ISO_UTC.fullmatch(lines + "\n"):
         with suppress(ValueError):
@@ -183,15 +270,16 @@ def _times(cells: Cells, dated: bool, parser: CellParser) -> tuple[list[Any], Fl
         raise _NotClean
     else:
         stamps = _parsed(lines, parser, _numbers) or list(map(parser.stamp, _listed(cells)))
-    form = parser.form
-    are_dates = dated or form.digits_are_dates or form.serial_days
     if are_dates or not set(map(type, stamps)) <= {int, float}:
         return stamps, np.array([parser.seconds(stamp, dated) for stamp in stamps])
-    times = np.array(stamps, np.float64)
+    return stamps, _from_numbers(np.array(stamps, np.float64), form)
+
+
+def _from_numbers(times: Floats, form: TimeForm) -> Floats:
     sizes = np.abs(times)
-    if sizes.max() >= LARGEST_NUMBER / 2:
+    if not sizes.max() < LARGEST_NUMBER / 2:
         raise _NotClean
     if form.per_second or sizes.max() < EPOCH_UNITS[-1][0]:
-        return stamps, times / (form.per_second or 1.0)
+        return times / (form.per_second or 1.0)
     units = np.select([sizes >= size for size, _ in EPOCH_UNITS], [u for _, u in EPOCH_UNITS], 1.0)
-    return stamps, times / units
+    return np.asarray(times / units)

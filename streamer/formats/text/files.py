@@ -2,10 +2,12 @@
 
 import re
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from io import BufferedIOBase
+from io import SEEK_END, BufferedIOBase, BufferedReader, FileIO
 from itertools import chain
+from tempfile import TemporaryFile
+from typing import IO, cast
 
 from streamer.formats.limits import MAX_LOOKAHEAD_BYTES, OVERSIZED, Unreadable
 from streamer.formats.settings import FormatSettings
@@ -30,6 +32,14 @@ class LookaheadExhausted(Exception):
     """A look ahead has used up the part of a pipe that can be kept for the next pass."""
 
 
+class PartitionStream(BufferedReader):
+    """A file whose rows share further columns, which the names of its folders give."""
+
+    def __init__(self, path: str, constants: Mapping[str, str]) -> None:
+        super().__init__(FileIO(path))
+        self.constants = constants
+
+
 class InputFile:
     def __init__(
         self, stream: BufferedIOBase, settings: FormatSettings, warn: Callable[[str], None]
@@ -39,6 +49,7 @@ class InputFile:
         self._kept: list[bytes] = []
         self._ended = False
         self.start, _ = _peek(self.chunks(), _MAGIC_BYTES)
+        self.constants = stream.constants if isinstance(stream, PartitionStream) else {}
         self.head: list[str] = []
         self.notes: list[str] = []
         self.resources = ExitStack()
@@ -53,6 +64,19 @@ class InputFile:
         """
         start, chunks = _peek(self._from_pipe(last) if self.is_pipe else self._from_file(), 2)
         return _unzipped(chunks) if start.startswith(_GZIP) else chunks
+
+    def seekable(self) -> IO[bytes]:
+        """Return the bytes for a format that is read from its end. A pipe or gzip is copied."""
+        if not (self.is_pipe or self._offset or next(self._from_file(), b"").startswith(_GZIP)):
+            return cast(IO[bytes], self._stream)
+        copy = self.resources.enter_context(TemporaryFile())  # noqa: SIM115
+        copy.writelines(self.chunks(last=True))
+        return copy
+
+    def show_progress(self, share: float) -> None:
+        """Move to this share of a file that is read out of order, for the progress bar."""
+        if not self.is_pipe:
+            self._stream.seek(int(share * self._stream.seek(0, SEEK_END)))
 
     def read_head(self, is_enough: Enough) -> None:
         """Read the first lines and settle the encoding. A pipe gives as few as are enough."""

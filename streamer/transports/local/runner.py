@@ -1,4 +1,4 @@
-"""Runs a job in one process: on a file, a pipe, a Prometheus query or posted events.
+"""Runs a job in one process: on files, a pipe, a Prometheus query or posted events.
 
 With a state folder, a checkpoint stores the changed models together with how far the input and
 the output had got. After a crash, the output is cut back to that point and the rest is done again:
@@ -10,11 +10,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 from queue import Empty, Queue
 from typing import Any
-
-import numpy as np
 
 from streamer.errors import Unavailable
 from streamer.events import Decoded, Events, Message
@@ -23,11 +20,12 @@ from streamer.jobs.guarded import ModelFault, as_model_fault, unguarded
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import count_records
 from streamer.state.fingerprints import positions_in
-from streamer.state.folder import InputPosition
 from streamer.state.packed import pack_events
 from streamer.transports.base import EventSource, JobContext, Runner, SourceStopped
 from streamer.transports.local.last_results import LastResults
+from streamer.transports.local.origins import Progress
 from streamer.transports.local.outputs import OutputFile, rejection_lines
+from streamer.transports.local.source import FileSource
 from streamer.transports.pacing import SnapshotPacer
 from streamer.transports.unsent import set_aside
 
@@ -53,6 +51,8 @@ class LocalRunner(Runner):
         self._recipe = recipe = job.spec.recipe
         self._state = job.open_state()
         self._sink = job.open_sink(False)
+        if isinstance(self._sink, AbstractContextManager):  # it has work to do after a failure too
+            job.resources.enter_context(self._sink)
         self._sink.serve(self.monitor, self._stopping)
         self._decoder = MessageDecoder(recipe.events, job.spec.formats)
         self._rejected = OutputFile(job.spec.run.rejected) if job.spec.run.rejected else None
@@ -64,10 +64,8 @@ class LocalRunner(Runner):
         self._failure: Exception | None = None
         self._pacer = SnapshotPacer(_CHECKPOINT_SECONDS)
         self._unsaved = False
-        self._fingerprint = ""
-        """That of the input file; empty for input that cannot be read again."""
-        self._origin = 0
-        self._outgrown: list[InputPosition] = []
+        self._progress: Progress | None = None
+        """Kept with a state folder, for input that can be read again."""
 
     def run(self) -> None:
         self._resume()
@@ -119,7 +117,7 @@ class LocalRunner(Runner):
                 raise Unavailable(f"the job is {self._unready or 'stopping'}")
             try:
                 outcome = self._accept(decoded, lambda origin: f"posted record {origin}")
-                if self._fingerprint:  # a job on a file keeps no journal
+                if self._progress:  # a job on a file keeps no journal
                     self._checkpoint()
             except Exception as error:
                 self._failure = error
@@ -135,21 +133,19 @@ class LocalRunner(Runner):
     def _resume(self) -> None:
         if self._state is None:
             return
-        if self.source and self.source.size is not None:
+        if isinstance(self.source, FileSource) and (files := self.source.learnable()):
             self._state.require_empty_journal()
-            path, known = Path(self.source.name), self._state.input_positions()
-            position, *self._outgrown = positions_in(path, self.source.size, known)
-            self._fingerprint, self._origin = position.input, position.origin
-        if self._origin:
-            log.info("%s holds all up to %s", self._state.place, self._place(self._origin))
+            self._progress = Progress(*positions_in(files, self._state.input_positions()))
+        if origin := self._last_origin():
+            log.info("%s holds all up to %s", self._state.place, self._place(origin))
         # Results of input that is skipped cannot be made again, so no output may be replaced.
-        keep = self._origin > 0
+        keep = origin > 0
         # Otherwise a file replaces its outputs, and a pipe only those that have no position.
-        outputs = self._state.output_positions() if keep or not self._fingerprint else {}
+        outputs = self._state.output_positions() if keep or not self._progress else {}
         was_cut_back = self._sink.resume(outputs, keep)
         if self._rejected:
             # Records refused by the decoder are not in the journal, so those of a pipe must stay.
-            self._rejected.resume(outputs, keep, cut=bool(self._fingerprint))
+            self._rejected.resume(outputs, keep, cut=bool(self._progress))
         if self._last_results:
             self._last_results.load()
         with self._job_lock:
@@ -167,7 +163,6 @@ class LocalRunner(Runner):
         """Work through the source; return whether its end was reached."""
         queue: _Queue = Queue(maxsize=2)
         threading.Thread(target=self._fill, args=(source, queue), daemon=True).start()
-        done = self._origin
         while not self._failure:
             try:
                 item = queue.get(timeout=_WAKE_SECONDS)
@@ -181,13 +176,13 @@ class LocalRunner(Runner):
                     self._checkpoint_if_due(now=True)
                     raise item
                 with self._batch_lock:
-                    decoded = _after(done, item) if done else item
+                    decoded = self._progress.unlearnt(item) if self._progress else item
                     for part in _parts(decoded):
                         outcome = self._accept(part, source.place)
                         if self._last_results:
                             self._last_results.remember(outcome.results)
-                    if self._fingerprint:
-                        self._origin = max(self._origin, _last_origin(decoded))
+                    if self._progress:
+                        self._progress.advance(decoded)
             self._checkpoint_if_due()
         return False
 
@@ -216,7 +211,7 @@ class LocalRunner(Runner):
         return outcome
 
     def _learn(self, events: Events) -> Outcome:
-        journal = None if self._fingerprint else self._state
+        journal = None if self._progress else self._state
         if journal:
             journal.append(pack_events(events))
         with self._job_lock, self.monitor.update_seconds.time():
@@ -239,12 +234,16 @@ class LocalRunner(Runner):
     def _publish(
         self, outcome: Outcome, place: Callable[[int], str], events: Events | None = None
     ) -> None:
-        set_aside(outcome, self._sink.write(outcome.results) or (), events, self._origin)
+        if unsent := self._sink.write(outcome.results):
+            set_aside(outcome, unsent, events, self._last_origin())
         if self._rejected and outcome.rejections:
             self._rejected.write_bytes(rejection_lines(outcome.rejections, place))
         self._unsaved = True
         self.monitor.models = self._job.model_count()
         self.monitor.published(outcome, place)
+
+    def _last_origin(self) -> int:
+        return self._progress.last_origin if self._progress else 0
 
     def _place(self, origin: int) -> str:
         return self.source.place(origin) if self.source else f"posted record {origin}"
@@ -261,23 +260,11 @@ class LocalRunner(Runner):
             if self._last_results:  # first, since the journal can bring only the models up to it
                 self._last_results.save()
             outputs = self._sink.sync() | (self._rejected.sync() if self._rejected else {})
-            own = [InputPosition(self._fingerprint, self._origin)] if self._fingerprint else []
+            inputs = self._progress.take_changes() if self._progress else []
             with self._job_lock:
                 changed = self._job.snapshots(True)
-                self._state.checkpoint(self._recipe, changed, own + self._outgrown, outputs)
+                self._state.checkpoint(self._recipe, changed, inputs, outputs)
         self._unsaved = False
-
-
-def _after(origin: int, decoded: Decoded[Any]) -> Decoded[Any]:
-    events = decoded.events
-    if len(events) and events.origins.min() <= origin:
-        events = events.take(np.flatnonzero(events.origins > origin))
-    return Decoded(events, [r for r in decoded.rejections if r.origin > origin])
-
-
-def _last_origin(decoded: Decoded[Any]) -> int:
-    last = int(decoded.events.origins.max(initial=0))
-    return max([last, *(rejection.origin for rejection in decoded.rejections)])
 
 
 def _parts(decoded: Decoded[Any]) -> Iterator[Decoded[Any]]:

@@ -33,7 +33,9 @@ def python(program, *arguments, **options):
     return subprocess.run(command, cwd=root, capture_output=True, text=True, **options)
 
 
-@pytest.mark.parametrize("ending", [listing.ending for listing in FORMATS if listing.ending])
+@pytest.mark.parametrize(
+    "ending", [each.ending for each in FORMATS if each.ending and not each.writer]
+)
 def test_what_each_format_writes_is_recognised_and_read(ending):
     encoder = encoder_for(f"out{ending}", Samples, FormatSettings())
     result = read(
