@@ -6,12 +6,10 @@ will do, so that results need not wait. Neither depends on how the bytes happen 
 """
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from io import BufferedIOBase
-from math import inf
 from typing import Generic
 
 from streamer.errors import UserError, as_user_error
@@ -23,14 +21,15 @@ from streamer.formats.fields.cells import CellParser
 from streamer.formats.fields.columns import Columns, Row, describe
 from streamer.formats.fields.labels import label_column
 from streamer.formats.fields.rowwise import BatchBuilder, allows_bulk
-from streamer.formats.limits import BadRecord, Unreadable
-from streamer.formats.messages.records import RecordParser
+from streamer.formats.first_rows import FirstRows, rows_in
+from streamer.formats.limits import Unreadable
 from streamer.formats.review.advice import Review
 from streamer.formats.review.profile import profiles_of
+from streamer.formats.review.spread import Spread
 from streamer.formats.review.watch import Watch
 from streamer.formats.settings import KAFKA_TIME, FormatSettings
-from streamer.formats.text.files import InputFile, LookaheadExhausted
-from streamer.formats.text.lines import LineBatch, is_comment
+from streamer.formats.text.files import HEAD_LINES, InputFile
+from streamer.formats.text.lines import Line, LineBatch, is_comment
 from streamer.quoting import printable
 
 log = logging.getLogger(__name__)
@@ -50,8 +49,7 @@ class Reader(Generic[Batch]):
         self._description: list[str] = []
         self._columns: Columns | None = None
         self._corrections: list[str] = []
-        self._chosen: dict[FormatSettings, tuple[RowParser, inference.Head]] = {}
-        self._watch: Watch[tuple[int, str]] | None = None
+        self._watch: Watch[Line] | None = None
         self._parser = CellParser(settings, cells_are_text=False, learns=True)
 
     def __iter__(self) -> Iterator[Decoded[Batch]]:
@@ -63,7 +61,7 @@ class Reader(Generic[Batch]):
                     self._warn("there are no records in it")
                     return
                 self._description = [*records.description, *file.notes]
-                yield from self._batches(records, self._prepare(records))
+                yield from self._batches(records, *self._prepare(records))
 
     def place(self, origin: int) -> str:
         return f"{self._format.unit} {origin}"
@@ -82,16 +80,17 @@ class Reader(Generic[Batch]):
     def _warn(self, text: str) -> None:
         log.warning("%s: %s", self._name, text)
 
-    def _batches(self, records: RecordStream, rows: RowParser) -> Iterator[Decoded[Batch]]:
-        may_bulk = allows_bulk(self._kind, self._settings)
+    def _batches(
+        self, records: RecordStream, rows: RowParser, watch: Watch[Line]
+    ) -> Iterator[Decoded[Batch]]:
+        may_bulk, spread = allows_bulk(self._kind, self._settings), Spread()
         for batch in records.batches(True):
-            if self._watch and not batch.oversized:
-                self._watch.see(batch.text.count("\n"), partial(_numbered, batch))
-            if (
-                may_bulk
-                and not batch.oversized
-                and (events := rows.bulk(batch, self._parser)) is not None
-            ):
+            if isinstance(batch, LineBatch) and not batch.oversized:
+                spread.see(batch)
+                if records.is_pipe:  # its head was too short to show much
+                    watch.see(batch.text.count("\n"), batch.numbered)
+            events = rows.bulk(batch, self._parser) if may_bulk and not batch.oversized else None
+            if events is not None:
                 yield Decoded(events)
                 continue
             builder = BatchBuilder(self._kind, self._parser)
@@ -103,19 +102,33 @@ class Reader(Generic[Batch]):
             decoded = builder.finish()
             if len(decoded.events) or decoded.rejections:
                 yield decoded
+        watch.review()
+        spread.conclude(watch, after=max(records.head_end, HEAD_LINES))
 
-    def _prepare(self, records: RecordStream) -> RowParser:
-        """Choose the columns, the decimal mark and the form of the times."""
-        parser, settings = self._parser, self._reviewed(records)
-        rows, head = self._choose_columns(records, settings)
-        self._columns = self._columns or rows.columns
-        self._chosen.clear()
+    def _prepare(self, records: RecordStream) -> tuple[RowParser, Watch[Line]]:
+        first = FirstRows(self._format, records)
+        settings, warnings = self._reviewed(review := first.review())
+        self._watch = Watch(settings, first.review, lambda line: len(line[1]), self._warn)
+        self._watch.say(warnings)
+        rows = first.parser(settings)
+        self._columns = review.columns(settings) or rows.columns
+        self._settle_notation(records, review.head(settings), lambda: rows_in(rows, first.lines()))
+        return rows, self._watch
+
+    def _settle_notation(
+        self,
+        records: RecordStream,
+        head: inference.Head,
+        rows_ahead: Callable[[], Iterator[tuple[int, Row]]],
+    ) -> None:
+        """Choose the decimal mark and the form of the times."""
+        parser = self._parser
 
         def ahead(option: str) -> Iterator[tuple[int, Row]]:
             if records.is_pipe:
                 advice = "give it to save the wait"
                 self._warn(f"reading ahead to settle what {option} would say; {advice}")
-            return _rows(records, rows)
+            return rows_ahead()
 
         parser.cells_are_text, doubt_points = self._format.cells_are_text, records.doubt_points
         if parser.decimal is None:
@@ -130,71 +143,17 @@ class Reader(Generic[Batch]):
             self._warn(f"times count as seconds, so read 1 s in --step and the summary as 1 {unit}")
         if inference.has_times_of_day(head):
             parser.last_clock = 0.0
-        return rows
 
-    def _reviewed(self, records: RecordStream) -> FormatSettings:
-        """Return the settings, with what the first records make evident; or refuse the input."""
+    def _reviewed(self, review: Review) -> tuple[FormatSettings, dict[str, str]]:
+        """Return the settings with what is evident, and the warnings; or refuse the input."""
         settings = self._settings
-        review = Review(self._kind, lambda tried: self._choose_columns(records, tried)[1])
         if settings.label_column is None:
             with suppress(Unreadable):
-                for profile in profiles_of(review.head(settings), {})[:1]:
-                    settings = replace(
-                        settings, label_column=label_column(profile.columns, profile.rows)
-                    )
-        verdict = review.before_reading(settings)
-        self._corrections, self._columns = verdict.notes, review.columns(verdict.settings)
-        for text in verdict.warnings.values():
-            self._warn(text)
-        if records.is_pipe:  # its first lines were too few to show much
-            self._watch = Watch(
-                verdict.settings, partial(self._review_of, records), _size, self._warn
-            )
-            self._watch.said.update(verdict.warnings)
-        return verdict.settings
-
-    def _review_of(self, records: RecordStream, lines: list[tuple[int, str]]) -> Review:
-        return Review(
-            self._kind, lambda tried: list(_rows_in(self._parser_of(records, tried), lines))
-        )
-
-    def _parser_of(self, records: RecordStream, settings: FormatSettings) -> RowParser:
-        return records.table(settings) if records.table else RecordParser(self._format, settings)
-
-    def _choose_columns(
-        self, records: RecordStream, settings: FormatSettings
-    ) -> tuple[RowParser, inference.Head]:
-        if settings not in self._chosen:
-            rows = self._parser_of(records, settings)
-            head = list(_rows(records, rows, records.head_end)) if records.head_end else []
-            self._chosen[settings] = rows, head
-        return self._chosen[settings]
-
-
-def _numbered(batch: LineBatch) -> list[tuple[int, str]]:
-    return list(enumerate(batch.lines(), batch.first))
-
-
-def _size(line: tuple[int, str]) -> int:
-    return len(line[1])
-
-
-def _rows_in(rows: RowParser, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, Row]]:
-    for origin, line in lines:
-        with suppress(BadRecord):
-            yield from ((origin, row) for row in rows.rows(line) if isinstance(row, Row))
-
-
-def _rows(records: RecordStream, rows: RowParser, end: float = inf) -> Iterator[tuple[int, Row]]:
-    """Yield the readable rows with their origins, from the start up to the origin `end`."""
-    with suppress(LookaheadExhausted, Unreadable):  # damage is reported when the reading gets there
-        for batch in records.batches(False):
-            for origin, line in enumerate(batch.lines(), batch.first):
-                if origin > end:
-                    return
-                yield from _rows_in(rows, [] if batch.oversized else [(origin, line)])
-                if origin == end:
-                    return
+                for usual in profiles_of(review.head(settings), {})[:1]:
+                    labels = label_column(usual.columns, usual.rows)
+                    settings = replace(settings, label_column=labels)
+        settings, self._corrections, warnings = review.before_reading(settings)
+        return settings, warnings
 
 
 def _format_of(file: InputFile, kind: type[Events], settings: FormatSettings) -> Format:

@@ -27,6 +27,7 @@ from streamer.transports.local.outputs import rejection_lines
 from streamer.web.app import make_app
 from streamer.web.settings import WebSettings
 from tests.fuzz.schemas import schemas
+from tests.fuzz.tables import try_table
 from tests.streamer.formats.messages import registries
 from tests.streamer.formats.reading import Pipe
 
@@ -44,6 +45,7 @@ OPTIONS = [
     {"input_format": "line-protocol"},
     {"key_column": ("data.0.id",), "row_column": "data.0.id", "value_column": ("data.0.value",)},
     {"key_column": ("none",), "time_column": "none", "weight_column": "none"},
+    {"wide": True, "missing": ("0",), "ignore_column": ("2",)},
     {"encoding": "utf-16"},
     {"time_column": "kafka:timestamp"},
 ]
@@ -181,4 +183,10 @@ def posts():
         yield post
 
 
-TARGETS = {target.__name__: target for target in (files, messages, registry, posts)}
+@contextmanager
+def tables():
+    """Here the bytes describe the columns of a table."""
+    yield lambda data: try_table(data.ljust(5, b"\0"))
+
+
+TARGETS = {target.__name__: target for target in (files, tables, messages, registry, posts)}

@@ -1,7 +1,7 @@
 """Reviews how the messages of a topic, or posted ones, are read."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +9,6 @@ from streamer.errors import Unavailable
 from streamer.events import Message, Samples
 from streamer.formats.base import Format
 from streamer.formats.fields.columns import Row, describe
-from streamer.formats.fields.inference import Head
 from streamer.formats.limits import MAX_RECORD_BYTES, BadRecord
 from streamer.formats.messages.records import RecordParser
 from streamer.formats.review.advice import Review
@@ -46,16 +45,16 @@ class MessageWatch:
                 if message.value is not None and len(message.value) <= MAX_RECORD_BYTES:
                     opened.append(self._open(message))
 
-        def read(settings: FormatSettings) -> Head:
+        def read(settings: FormatSettings) -> Iterator[tuple[int, Row]]:
             parser = RecordParser(self._format, settings)
             uses_keys = NO_COLUMN not in settings.key_column
-            return [
+            return (
                 (number, row)
                 for number, (key, records) in enumerate(opened)
                 for record in records
                 for row in parser.rows_in(record, uses_keys and bool(key))
                 if isinstance(row, Row)
-            ]
+            )
 
         return Review(self._format.kind, read, dict(enumerate(key for key, _ in opened)))
 

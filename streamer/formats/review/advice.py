@@ -1,9 +1,9 @@
 """Acts on doubts. An option is applied or advised only after it was tried on the same records."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 from streamer.events import Events, Samples
@@ -27,6 +27,8 @@ _MOST_STEPS = 12
 _MOST_WARNINGS = 3
 _LONGEST_ADVICE = 300
 _TRIED_ROWS = 200
+_MOST_ROWS = 5000
+"""One record may hold far more."""
 
 
 class Verdict(NamedTuple):
@@ -41,7 +43,7 @@ class Review:
     def __init__(
         self,
         kind: type[Events],
-        read: Callable[[FormatSettings], Head],
+        read: Callable[[FormatSettings], Iterable[tuple[int, Row]]],
         keys: Mapping[int, str] | None = None,
     ) -> None:
         """`read` returns the first rows under some settings, or raises `Unreadable`."""
@@ -85,7 +87,7 @@ class Review:
 
     def head(self, settings: FormatSettings) -> Head:
         if settings not in self._heads:
-            self._heads[settings] = self._read(settings)
+            self._heads[settings] = list(islice(self._read(settings), _MOST_ROWS))
         return self._heads[settings]
 
     def _found(self, settings: FormatSettings) -> list[Doubt]:

@@ -54,44 +54,53 @@ def _names_no_series(profile: Profile) -> str | None:
 
 def _hidden(profile: Profile, is_guess: bool) -> tuple[Level, str, list[Column]] | None:
     """Return the best evidence that some columns tell the rows of one key apart."""
-    columns, count = profile.columns, len(profile)
-    values = profile.at(columns.values)
-    candidates = [*profile.spare, *(each for each in values if len(values) > 1 and each.is_whole)]
-    # The hour that repeats at the end of summer time is no second series.
-    candidates = [
-        each for each in candidates if not (each.folded in names.ZONE and each.comes_in_runs)
-    ]
-    splits = {each: _kinds(profile.keys, each.texts) for each in candidates}
-    labels = [each for each, kinds in splits.items() if len(profile.series) < kinds < count]
-    labels.sort(key=lambda each: (each in values, not names.is_id(each.name), splits[each]))
-    dividing = [each for each in labels if 2 * splits[each] <= count]
-    for each in profile.spare if is_guess else ():
-        if each.folded == "id" and (each in dividing if columns.key else splits[each] < count):
+    splits, has_key = _splits(profile), bool(profile.columns.key)
+    labels = [each for each, count in splits.items() if len(profile.series) < count < len(profile)]
+    # Only the times themselves can put a key in doubt that the user gave.
+    spare = profile.spare if is_guess else []
+    dividing = [each for each in labels if is_guess and 2 * splits[each] <= len(profile)]
+    dividing = [each for each in dividing if each.folded not in _STATES]
+    for each in (each for each in spare if each.folded == "id"):
+        # Beside a key, an id that comes in runs may be that of a batch.
+        if each in dividing and not each.comes_in_runs if has_key else splits[each] < len(profile):
             return Level.EVIDENT, f"{each.label} repeats, so it names series", [each]
     if parts := _told_apart(profile, labels):
         named = " with ".join(each.label for each in parts[:4])
         return Level.GRAVE, f"rows share their times, and {named} tells them apart", parts
-    for each in dividing if is_guess else ():
-        if each.folded not in _STATES and (clock := _restarted_by(profile, each)):
+    for each in dividing:
+        if clock := _restarted_by(profile, each):
             return Level.GRAVE, f"{clock.label} starts again whenever {each.label} changes", [each]
-        if each.folded not in _STATES and _levels_differ(profile, each):
+        if _levels_differ(profile, each):
             level = Level.GRAVE if names.is_id(each.name) else Level.SLIGHT
             return level, f"the values jump whenever {each.label} changes", [each]
-    for each in profile.spare if is_guess else ():
-        is_text = names.is_measured(each.name) and each.content is Content.TEXT
-        may_name = (
-            each.folded == "id"
-            or names.is_thing(each.name)
-            or (is_text and (not columns.key or _takes_turns(profile, each)))
-        )
-        is_first = count == 1 and not columns.key and not any(profile.keys)
-        if (
-            may_name
-            and each.folded not in (*_STATES, *names.ZONE)
-            and (is_first or each in dividing)
-        ):
+    # The one row that a pipe shows at its start can divide nothing yet.
+    is_first = len(profile) == 1 and not has_key and not any(profile.keys)
+    for each in spare:
+        if (is_first or each in dividing) and _may_name_series(profile, each):
             return Level.SLIGHT, f"{each.label} may tell series apart", [each]
     return None
+
+
+def _splits(profile: Profile) -> dict[Column, int]:
+    """Count the series that each possible label would give. The likeliest come first."""
+    values = profile.at(profile.columns.values)
+    numbers = [each for each in values if len(values) > 1 and each.is_whole]
+    counts = {
+        each: _kinds(profile.keys, each.texts)
+        for each in (*profile.spare, *numbers)
+        # The hour that repeats at the end of summer time is no second series.
+        if not (each.folded in names.ZONE and each.comes_in_runs)
+    }
+    order = sorted(counts, key=lambda c: (c in numbers, not names.is_id(c.name), counts[c]))
+    return {each: counts[each] for each in order}
+
+
+def _may_name_series(profile: Profile, label: Column) -> bool:
+    if label.folded == "id" or names.is_thing(label.name):
+        return True
+    is_text = names.is_measured(label.name) and label.content is Content.TEXT
+    is_text = is_text and label.folded not in (*_STATES, *names.ZONE)
+    return is_text and (not profile.columns.key or _takes_turns(profile, label))
 
 
 def _told_apart(profile: Profile, labels: list[Column]) -> list[Column]:

@@ -30,8 +30,7 @@ class Watch(Generic[Record]):
         warn: Callable[[str], None],
     ) -> None:
         self._settings, self._review, self._size, self._warn = settings, review, size, warn
-        self.said: set[str] = set()
-        """The problems that were named."""
+        self._said: set[str] = set()
         self.columns: Columns | None = None
         """Those of the usual record."""
         self._window: list[Record] = []
@@ -55,17 +54,23 @@ class Watch(Generic[Record]):
 
     def review(self) -> None:
         """Judge the records that have come since the last review, if there are any."""
-        if len(self._window) == self._reviewed:
-            return
-        self._reviewed = len(self._window)
+        if len(self._window) > self._reviewed:
+            self._reviewed = len(self._window)
+            self.say(self.judge(self._window))
+
+    def judge(self, records: list[Record]) -> dict[str, str]:
+        """Return the warnings that these records call for, each by its problem."""
         try:
-            review = self._review(self._window)
-            warnings = review.warnings(self._settings)
+            review = self._review(records)
             self.columns = review.columns(self._settings) or self.columns
+            return review.warnings(self._settings)
         except Exception:  # advice is not worth a stopped stream
             log.debug("the review of the latest records failed", exc_info=True)
-            return
+            return {}
+
+    def say(self, warnings: dict[str, str]) -> None:
+        """Warn of the problems that were not named before."""
         for problem, text in warnings.items():
-            if problem not in self.said and len(self.said) < _MOST_PROBLEMS:
-                self.said.add(problem)
+            if problem not in self._said and len(self._said) < _MOST_PROBLEMS:
+                self._said.add(problem)
                 self._warn(text)

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from streamer.formats.limits import KEPT_BYTES, MAX_RECORD_BYTES
 
+Line = tuple[int, str]
+"""A record with its origin."""
+
 
 class LineBatch(NamedTuple):
     first: int
@@ -16,6 +19,9 @@ class LineBatch(NamedTuple):
 
     def lines(self) -> list[str]:
         return self.text.split("\n")[:-1]
+
+    def numbered(self) -> list[Line]:
+        return list(enumerate(self.lines(), self.first))
 
     @classmethod
     def of(cls, first: int, lines: list[str]) -> "LineBatch":

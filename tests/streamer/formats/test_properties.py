@@ -13,6 +13,7 @@ from streamer.formats.decoder import MessageDecoder
 from streamer.formats.messages.records import RecordParser
 from streamer.formats.settings import FormatSettings
 from streamer.formats.tables.rows import TableParser
+from tests.fuzz.tables import try_table
 from tests.streamer.formats.reading import as_bytes, decode, gathered, read
 
 NAMES = [
@@ -169,3 +170,8 @@ def test_clean_input_takes_the_short_cut():
         assert read("user;item;rating\n1;2;3,5\n", Entries).events
         assert read('{"time": 1, "temp": 2, "note": "x"}\n').events
         assert decode({"row": 1, "col": "a", "value": 2}, kind=Entries).events
+
+
+@given(st.binary(min_size=8, max_size=26))
+def test_no_table_fails_its_review_and_advised_options_work(description):
+    try_table(description)

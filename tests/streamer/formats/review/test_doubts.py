@@ -202,6 +202,18 @@ def test_a_device_that_joins_much_later_is_noticed(caplog):
     assert advised(caplog.messages[0]) == {"key_column": ("id", "channel")}
 
 
+@pytest.mark.parametrize("pipe", [None, [4096]])
+def test_a_second_series_far_down_a_sorted_file_is_noticed(pipe, caplog):
+    read("run,value\n" + "first,1.5\n" * 3000 + "second,2.5\n" * 3000, pipe=pipe)
+    assert [advised(warning) for warning in caplog.messages] == [{"key_column": ("run",)}]
+
+
+def test_a_review_that_fails_does_not_stop_the_stream(monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setattr("streamer.formats.review.advice.sample_doubts", lambda *_: 1 / 0)
+    assert len(decode(*[{"value": 1}] * 50).events) == 50
+
+
 HEADERLESS = {
     "a coordinate": lambda n, u, i, r: (u, "2010-10-19", 30.2 + i / 7, -97.7 - i / 7, 900 + i),
     "an index first": lambda n, u, i, r: (n, f"u{u}", f"i{i}"),
