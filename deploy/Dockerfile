@@ -4,7 +4,7 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY solvers solvers
 COPY streamer streamer
-RUN python -m venv /opt/lowrank && /opt/lowrank/bin/pip install --no-cache-dir ".[avro,fast]"
+RUN python -m venv /opt/lowrank && /opt/lowrank/bin/pip install --no-cache-dir ".[avro,fast,parquet,protobuf]"
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/lowrank /opt/lowrank

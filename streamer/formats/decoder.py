@@ -32,7 +32,6 @@ from streamer.formats.messages.schema_ids import (
     split_schema_id,
 )
 from streamer.formats.messages.schema_registry import SchemaRegistry
-from streamer.formats.messages.schemaless import checked_rows, is_changed_row
 from streamer.formats.messages.watch import MessageWatch, Opened
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.formats.text.charsets import is_undecoded
@@ -141,13 +140,12 @@ class MessageDecoder(Generic[Batch]):
         return events
 
     def _rows(self, value: bytes, keyed: bool, header: bytes | None) -> Iterator[Row | BadRecord]:
-        is_bare = not _names_schema(value, header)
-        has_padding = is_bare and b'="' in value  # as base64 has
+        is_bare, has_padding = not _names_schema(value, header), b'="' in value
         for record in self._parsed(value, header):
-            rows = self._records.rows_in(record, keyed)
-            if has_padding or (is_bare and is_changed_row(record)):
-                rows = checked_rows(record, rows, self._settings)
-            yield from rows
+            if is_bare:
+                yield from self._records.rows_in_text(record, keyed, has_padding)
+            else:
+                yield from self._records.rows_in(record, keyed)
 
     def _opened(self, message: Message) -> Opened:
         key = self._key(message.key, header_named(KEY_HEADER, message.headers))

@@ -8,6 +8,7 @@ from typing import Any
 from fastapi import HTTPException, Request
 from starlette.requests import ClientDisconnect
 
+from streamer.errors import UserError
 from streamer.events import Decoded, Message
 from streamer.formats.limits import MAX_RECORD_BYTES
 from streamer.formats.messages.line_protocol import whole_points
@@ -71,3 +72,5 @@ def submit(runner: Runner, posted: Sequence[Message] | Decoded[Any]) -> Outcome:
         return runner.submit(posted)
     except PostsNotAccepted as error:
         raise HTTPException(409, "this job reads Kafka; send events to its input topic") from error
+    except UserError as error:  # such as an extra that is not installed
+        raise HTTPException(415, str(error)) from error

@@ -4,6 +4,7 @@ import ast
 import base64
 import gzip
 import json
+import random
 from pathlib import Path
 
 from streamer.formats.fields import names
@@ -22,11 +23,16 @@ _ENVELOPES = """
     schema payload before after op __deleted fields tags name labels metric metrics values status
     success data result resultType columns index datapoints target scale re im hidden retract
     delete_row delete_col describe type field parameters struct io.debezium.time.Date
+    bn bt bv bu n v e end_device_ids uplink_message decoded_payload deviceInfo objectJSON ms MiB
 """
 
 
 def seeds(target):
     """Yield inputs for a target, each with the two bytes that it reads first."""
+    if target == "tables":
+        draw = random.Random(0)
+        yield from (draw.randbytes(20) for _ in range(200))
+        return
     if target == "registry":
         for number, (_, body) in enumerate(schemas()):
             yield from (bytes([number, flags]) + body for flags in (0, ENTRIES, IN_HEADER))

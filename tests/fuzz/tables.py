@@ -11,41 +11,11 @@ from streamer.events import Entries, Samples
 from tests.streamer.formats.reading import advised, decode, read
 
 NOW = 1_766_275_200
-NAMES = [
-    "time",
-    "t",
-    "date",
-    "hour",
-    "value",
-    "temp",
-    "id",
-    "channel",
-    "device",
-    "site_no",
-    "unit",
-    "scale",
-    "quality",
-    "tz",
-    "when",
-    "k",
-    "user",
-    "item",
-    "rating",
-    "weight",
-    "model",
-    "event",
-    "type",
-    "plays",
-    "deleted",
-    "anonymousId",
-    "op",
-    "values",
-    "",
-    "a.b",
-    "Room no",
-    "1",
-    "none",
-]
+_WORDS = """
+    time t date hour value temp id channel device site_no unit scale quality tz when k
+    user item rating weight model event type plays deleted anonymousId op values a.b 1 none
+"""
+NAMES = [*_WORDS.split(), "", "Room no"]
 CELLS = [
     lambda n, k, draw: n,
     lambda n, k, draw: n % k,
@@ -90,19 +60,19 @@ def records_from(data):
 
 
 def try_table(data):
-    """Nothing may raise but a refusal, and a refusal's options must get past it."""
+    """Nothing may raise but a refusal, and a refusal's options must get past it. Return if any did."""
     flags, records = data[0], records_from(data[1:])
     kind, way = (Samples, Entries)[flags & 1], flags // 2 % 5
     if way == 0:
         assert not any(r.reason == "internal_error" for r in decode(*records, kind=kind).rejections)
-        return
+        return False
     table = io.StringIO()
     csv.writer(table).writerows([list(records[0])] * (way != 2) + [r.values() for r in records])
     content = "".join(json.dumps(r) + "\n" for r in records) if way == 1 else table.getvalue()
     if way == 3:
         with suppress(UserError):
             read(content, kind, pipe=[300])
-        return
+        return False
     try:
         read(content, kind)
     except UserError as refusal:
@@ -110,3 +80,5 @@ def try_table(data):
         if message.endswith(("if that is right", "to read it as it is", "for clicks")):
             notation = {"decimal": "comma", "date_order": "day-first"}
             assert read(content, kind, **advised(message), **notation).events, message
+            return True
+    return False

@@ -7,7 +7,7 @@ from tests.fuzz.findings import surviving
 from tests.fuzz.seeds import dictionary, seeds
 
 
-@pytest.mark.parametrize("name", targets.TARGETS)
+@pytest.mark.parametrize("name", [name for name in targets.TARGETS if name != "tables"])
 def test_some_seeds_pass_and_give_events(name, monkeypatch):
     batches, check = [], targets.check
     monkeypatch.setattr(targets, "check", lambda batch: batches.append(batch) or check(batch))
@@ -16,6 +16,10 @@ def test_some_seeds_pass_and_give_events(name, monkeypatch):
         for data in (b"", *inputs[:: 1 + len(inputs) // 60]):
             target(data)
     assert any(len(batch.events) for batch in batches)
+
+
+def test_some_tables_are_refused_with_advice():
+    assert any(map(targets.try_table, seeds("tables")))
 
 
 def test_the_dictionary_has_the_names_of_the_columns():

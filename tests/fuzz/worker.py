@@ -3,6 +3,7 @@
 import logging
 import pkgutil
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 
@@ -20,7 +21,11 @@ def main():
         for module in pkgutil.walk_packages(formats.__path__, "streamer.formats."):
             if not module.name.endswith(("plot", "images")):
                 import_module(module.name)
+        from streamer.formats.review import watch
+        from tests.fuzz.tables import raise_again
         from tests.fuzz.targets import TARGETS
+    watch.log.debug = raise_again
+    warnings.simplefilter("error", RuntimeWarning)
     with TARGETS[name]() as target:
         atheris.Setup([sys.argv[0], *arguments], surviving(target, Path(findings)))
         atheris.Fuzz()

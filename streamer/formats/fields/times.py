@@ -44,6 +44,7 @@ _PATTERNS = [
     re.compile(pattern, re.IGNORECASE | re.ASCII)
     for pattern in (
         rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_THEN_CLOCK}",
+        r"(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)Z",
         rf"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/]{_YEAR}{_THEN_CLOCK}",
         rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.{_YEAR}{_THEN_CLOCK}",
         r"(?P<year>\d{4})[-/M](?P<month>\d\d?)",

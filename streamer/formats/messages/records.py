@@ -24,6 +24,7 @@ from streamer.formats.messages.envelopes import events_in
 from streamer.formats.messages.flat import FlatEvent
 from streamer.formats.messages.json_tables import is_keyed_by_time
 from streamer.formats.messages.lists import Lists
+from streamer.formats.messages.schemaless import checked_rows, is_changed_row
 from streamer.formats.settings import FormatSettings
 from streamer.formats.text.lines import LineBatch
 
@@ -45,7 +46,13 @@ class RecordParser:
         self._known: dict[Heading, Columns] = {}
 
     def rows(self, line: str) -> Iterator[Row | BadRecord]:
-        return self.rows_in(self._format.parse_line(line), keyed=False)
+        return self.rows_in_text(self._format.parse_line(line), False, '="' in line)
+
+    def rows_in_text(self, value: Any, keyed: bool, has_padding: bool) -> Iterator[Row | BadRecord]:
+        """For a record without a registry's schema, which may be base64 if it `has_padding`."""
+        rows = self.rows_in(value, keyed)
+        is_doubtful = has_padding or is_changed_row(value)
+        return checked_rows(value, rows, self._settings) if is_doubtful else rows
 
     def rows_in(self, value: Any, keyed: bool) -> Iterator[Row | BadRecord]:
         def choose(event: FlatEvent) -> Columns:

@@ -17,6 +17,7 @@ _SHARED = 0.25
 _JUMP = 4
 """How much further a value moves at a change of label than within one."""
 _JUDGED_VALUES = 4
+_MANY_KEYS = 200
 _STATES = frozenset((*names.LABEL, *names.QUALITY, *names.CALENDAR_PARTS, *names.UNIT))
 
 
@@ -49,6 +50,14 @@ def _names_no_series(profile: Profile) -> str | None:
     are_times = (content_of(text) is Content.DATE or looks_like_epoch(text) for text in texts)
     if len(profile.series) >= NEARLY_ALL * len(profile) and all(are_times):
         return f"{key[0].label if key else 'the Kafka key'} is a time, so each sample is a series"
+    # After Debezium's ExtractNewRecordState, for one, the Kafka key is the row's primary key.
+    if not key and len(profile.series) == len(profile) >= _MANY_KEYS:
+        is_serial = all(content_of(text) is Content.SERIAL for text in texts)
+        if is_serial or (
+            all(map(str.isdecimal, texts))
+            and texts == sorted(texts, key=lambda text: (len(text), text))
+        ):
+            return "no Kafka key has come twice, so it may name the record and no series"
     return None
 
 

@@ -187,3 +187,10 @@ def test_a_code_for_not_rated_is_missing_in_files_and_messages():
     assert read_entries("user,item,rating\na,b,99\n", missing=("99",)).events == [("a", "b", None)]
     message = {"user": "a", "item": "b", "rating": 99.0}
     assert decode(message, kind=Entries, missing=("99",)).events == [("a", "b", None)]
+
+
+@pytest.mark.parametrize("date", [20_443, "2025-12-21Z"])
+def test_a_file_of_changed_rows_is_read_as_its_topic_is(date):
+    row = {"sensor": "s", "date": date, "value": {"scale": 2, "value": "CG0="}}
+    change = {"op": "c", "before": None, "after": row}
+    assert read(json.dumps(change)).events == decode(change).events == [("s", NOW, 21.57)]

@@ -187,7 +187,9 @@ def test_a_kafka_key_that_hides_series_or_names_none_gets_a_warning(caplog):
     assert advised(caplog.messages[0]) == {"key_column": ("line",)}
     timed = [Message(n, b"%d" % (NOW + n), b"1.5", None) for n in range(50)]
     MessageDecoder(Samples, FormatSettings()).decode(timed)
-    assert advised(caplog.messages[1]) == {"key_column": ("none",)}
+    numbered = [Message(n, b"%d" % n, b"1.5", None) for n in range(200)]
+    MessageDecoder(Samples, FormatSettings()).decode(numbered)
+    assert list(map(advised, caplog.messages[1:])) == [{"key_column": ("none",)}] * 2
 
 
 def test_a_device_that_joins_much_later_is_noticed(caplog):
