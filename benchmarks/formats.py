@@ -53,9 +53,16 @@ def ratings(count: int) -> Iterator[Record]:
 
 
 def named_ratings(count: int) -> Iterator[Record]:
-    """Ids as text are the worst case for Parquet, since each becomes a string in either format."""
     for record in ratings(count):
         yield record | {"userId": f"user-{record['userId']}", "movieId": f"m{record['movieId']}"}
+
+
+def shop_ratings(count: int) -> Iterator[Record]:
+    """The worst case for Parquet: ids seldom repeat, so each becomes a string in either format."""
+    random = np.random.default_rng(0)
+    for record in ratings(count):
+        user, item = divmod(int(random.integers(500_000 * 100_000)), 100_000)
+        yield record | {"userId": f"user-{user}", "movieId": f"m{item}"}
 
 
 def samples(count: int) -> Iterator[Record]:
@@ -226,6 +233,7 @@ def parquet(folder: Path) -> Iterator[Figure]:
     for name, kind, records in (
         ("ratings", Entries, ratings),
         ("ratings with ids as text", Entries, named_ratings),
+        ("ratings of 500,000 users, with ids as text", Entries, shop_ratings),
         ("samples", Samples, samples),
         ("samples with dates", Samples, dated_samples),
     ):

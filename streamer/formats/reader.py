@@ -47,7 +47,8 @@ class Reader(Generic[Batch]):
         self._kind, self._settings = kind, settings
         self._format = Format(kind, settings)
         self._description: list[str] = []
-        self._columns: Columns | None = None
+        self.columns: Columns | None = None
+        """Those of most of the first rows, once a batch has been read."""
         self._corrections: list[str] = []
         self._watch: Watch[Line] | None = None
         self._parser = CellParser(settings, cells_are_text=False, learns=True)
@@ -62,6 +63,7 @@ class Reader(Generic[Batch]):
                     return
                 self._description = [*records.description, *file.notes]
                 yield from self._batches(records, *self._prepare(records))
+                self._watch = None  # it holds the input's head, and a run may have many inputs
 
     def place(self, origin: int) -> str:
         return f"{self._format.unit} {origin}"
@@ -73,8 +75,8 @@ class Reader(Generic[Batch]):
         if self._watch:
             self._watch.review()
         notes = [f"read as {', '.join([*self._description, *self._parser.describe()])}"]
-        if self._columns:
-            notes.append(describe(self._columns, self._kind is Samples))
+        if self.columns:
+            notes.append(describe(self.columns, self._kind is Samples))
         return notes + self._corrections
 
     def _warn(self, text: str) -> None:
@@ -111,7 +113,7 @@ class Reader(Generic[Batch]):
         self._watch = Watch(settings, first.review, lambda line: len(line[1]), self._warn)
         self._watch.say(warnings)
         rows = first.parser(settings)
-        self._columns = review.columns(settings) or rows.columns
+        self.columns = review.columns(settings) or rows.columns
         self._settle_notation(records, review.head(settings), lambda: rows_in(rows, first.lines()))
         return rows, self._watch
 
@@ -138,7 +140,7 @@ class Reader(Generic[Batch]):
         if parser.decimal is None and doubt_points and inference.has_doubtful_points(head):
             self._warn("reading 1.234 as a fraction; if it means 1234, give --decimal comma")
         parser.form = inference.time_form(head, ahead, self.place, parser)
-        unit = self._columns and parser.form.per_second and inference.other_time_unit(self._columns)
+        unit = self.columns and parser.form.per_second and inference.other_time_unit(self.columns)
         if unit:
             self._warn(f"times count as seconds, so read 1 s in --step and the summary as 1 {unit}")
         if inference.has_times_of_day(head):

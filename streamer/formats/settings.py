@@ -20,7 +20,9 @@ class FormatSettings:
     """A column is given by its name, by its number from 1, or by a dotted path into JSON."""
 
     key_column: tuple[str, ...] = option(
-        (), "Column that names the series; repeat it to join several, or say none.", only="denoise"
+        (),
+        "Column that names the series, file:name or none. Repeat it to join several.",
+        only="denoise",
     )
     time_column: str | None = option(
         None,

@@ -47,7 +47,7 @@ class EventSource(Generic[Batch]):
 
     name = "the input"
     size: int | None = None
-    """In bytes, if `name` is the path of a file that can be read again after a crash."""
+    """In bytes, if it consists of files, which can be read again after a crash."""
     position = 0
     """How many of those bytes have been read."""
     is_finite = False

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,8 +54,8 @@ class Column:
 
     @cached_property
     def content(self) -> Content:
-        judged = [cell for cell in self.cells if content_of(cell) is not Content.MISSING]
-        counts = Counter(map(content_of, judged[:_JUDGED_CELLS]))
+        judged = (each for each in map(content_of, self.cells) if each is not Content.MISSING)
+        counts = Counter(islice(judged, _JUDGED_CELLS))
         return counts.most_common(1)[0][0] if counts else Content.MISSING
 
     @property
@@ -68,12 +69,14 @@ class Column:
     @cached_property
     def numbers(self) -> NDArray[np.float64]:
         """NaN where a cell holds none. A doubtful decimal mark is taken either way."""
+        if not self.is_numeric:
+            return np.full(len(self.cells), np.nan)
         found = np.array(list(map(_number, self.texts)))
         return np.where(np.abs(found) < 1e100, found, np.nan)
 
     @cached_property
     def known(self) -> NDArray[np.float64]:
-        return self.numbers[~np.isnan(self.numbers)] if self.is_numeric else np.empty(0)
+        return self.numbers[~np.isnan(self.numbers)]
 
     @property
     def is_whole(self) -> bool:

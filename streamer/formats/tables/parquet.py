@@ -19,7 +19,7 @@ from streamer.formats.limits import BadRecord, Unreadable
 from streamer.formats.settings import FormatSettings
 from streamer.formats.tables.arrow_cells import ArrowCells
 from streamer.formats.tables.parquet_file import ParquetTable
-from streamer.formats.tables.rows import _content
+from streamer.formats.tables.rows import column_content
 from streamer.formats.text.files import HEAD_LINES, InputFile
 
 _BATCH_ROWS, _BATCH_CELLS = 16_384, 65_536
@@ -134,6 +134,6 @@ def _content_at(table: ParquetTable, head: _Batch, at: int) -> Content:
     cells = head.columns()[at].listed()
     if nested := [cell for cell in cells if isinstance(cell, list | dict)]:
         return content_of(nested[0])
-    content = _content(list(map(str, cells)), table.names[at])
+    content = column_content(list(map(str, cells)), table.names[at])
     # A folder such as month=3 labels its rows, and is no measurement.
     return Content.TEXT if content is Content.NUMBER and table.is_constant(at) else content

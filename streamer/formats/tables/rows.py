@@ -56,7 +56,7 @@ class TableParser:
         rows = [cells for cells in cut if len(cells) <= self._width and cells != self._header]
         rows = [cells for cells in rows if len(cells) == self._width] or rows
         contents = [
-            _content(
+            column_content(
                 [cells[at] for cells in rows if at < len(cells)], name if dialect.names else None
             )
             for at, name in enumerate(names)
@@ -114,7 +114,7 @@ class TableParser:
         return bool(self._header and self._header[number - 1])
 
 
-def _content(cells: list[str], name: str | None) -> Content:
+def column_content(cells: list[str], name: str | None) -> Content:
     """Return what most of a column's cells hold, not counting the missing ones."""
     present = [cell for cell in cells if not is_missing(cell)][:_JUDGED_CELLS]
     if not present:

@@ -10,7 +10,6 @@ from typing import Any
 from streamer.errors import UserError, as_user_error
 from streamer.events import Batch, Decoded, Entries, Samples
 from streamer.formats.catalog import listing_named
-from streamer.formats.fields.columns import Columns
 from streamer.formats.reader import Reader
 from streamer.formats.replay import replayed, warning_if_sorted
 from streamer.formats.settings import FormatSettings
@@ -112,7 +111,7 @@ class FileSource(EventSource[Batch]):
             return
         is_text = bool(file.constants) and not _is_parquet(stream)
         key = PathKey(file, self._kind, self._settings, with_folders=is_text)
-        self._readers.append(reader := _ColumnReader(stream, file.name, self._kind, key.settings))
+        self._readers.append(reader := Reader(stream, file.name, self._kind, key.settings))
         for count, decoded in enumerate(reader):
             own = reader.columns.heading.names if reader.columns else ()
             if not count:
@@ -130,13 +129,6 @@ class FileSource(EventSource[Batch]):
             self._path_notes[f"{part}, from the path: {listed(in_key)}"] = None
         if unused := [name for name in folders if name not in in_key]:
             self._path_notes[f"not used, from the path: {listed(unused)}"] = None
-
-
-class _ColumnReader(Reader[Batch]):
-    @property
-    def columns(self) -> Columns | None:
-        """The columns of most of the first rows, once a batch has been read."""
-        return self._columns
 
 
 def _opened(file: InputPath) -> BufferedReader:
