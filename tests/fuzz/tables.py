@@ -60,7 +60,7 @@ def records_from(data):
 
 
 def try_table(data):
-    """Nothing may raise but a refusal, and a refusal's options must get past it. Return if any did."""
+    """Nothing may raise but a refusal, whose options must get past it. Return if any did."""
     flags, records = data[0], records_from(data[1:])
     kind, way = (Samples, Entries)[flags & 1], flags // 2 % 5
     if way == 0:

@@ -35,7 +35,9 @@ def no_value(column: Column, ids: list[Column]) -> str | None:
     for each in ids:
         if column.follows_from(each):
             return f"follows from {each.label}, as a category or a price does"
-    if column.is_whole and np.median(column.known) >= _LARGEST_COUNT:
+    # Amounts have a long tail, and ids do not.
+    usual, is_varied = np.median(column.known), column.distinct > STARS
+    if column.is_whole and is_varied and usual >= max(_LARGEST_COUNT, column.known.max() / 3):
         return "looks like an id or a time"
     return None
 

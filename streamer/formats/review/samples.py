@@ -57,7 +57,7 @@ def _no_measurement(profile: Profile, column: Column) -> str | None:
     times = profile.at(profile.columns.time)
     if times and column.is_whole and column.folded in names.CALENDAR_PARTS:
         return "is a part of the time"
-    if times and column.is_time and _keeps_pace(column, times[0]):
+    if times and _keeps_pace(column, times[0]):
         return "is another time"
     is_padded = len(set(map(len, column.present))) == 1 and _PADDED.fullmatch(column.present[0])
     is_label = 2 * column.distinct <= len(profile) and names.is_id(column.name) and column.is_whole
@@ -68,6 +68,12 @@ def _no_measurement(profile: Profile, column: Column) -> str | None:
 
 def _keeps_pace(column: Column, time: Column) -> bool:
     """A counter of bytes may rise through the same numbers, but not in step with the clock."""
+    if not column.is_time:  # it may be a serial date, as the time is
+        step = (
+            np.median(np.diff(np.unique(time.known))) if len(set(time.known)) > FEWEST_ROWS else 0
+        )
+        is_near = np.abs(column.numbers - time.numbers) < 2 * step
+        return bool(step and time.known.min() > 1e4 * step and is_near.mean() >= NEARLY_ALL)
     if time.is_time_sized:
         return bool((np.abs(column.seconds - time.seconds) < DAY).mean() >= NEARLY_ALL)
     try:

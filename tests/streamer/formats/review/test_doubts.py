@@ -70,6 +70,10 @@ SERIES = {
         samples(lambda n, e: {"time": NOW + 5 * n, "sent": (NOW + 5 * n) * 1000 + 9, "temp": e}),
         {"temp"},
     ),
+    "a second serial date": (
+        samples(lambda n, e: {"date": 45304 + n / 8, "peak": 45304 + (n + e) / 8, "temp": e}),
+        {"temp"},
+    ),
     "a part of the time": (
         samples(lambda n, e: {"timestamp": NOW + 3600 * n, "hour": n % 24, "load": e}),
         {"load"},
@@ -243,8 +247,9 @@ def test_clicks_without_a_header_are_refused_with_options_that_read_them(make):
         lambda n, u, i, r: (n // 5, n % 5, r + u / 100),
         lambda n, u, i, r: (u, n // 150, r),
         lambda n, u, i, r: (u, i, 37 * r * n),
+        lambda n, u, i, r: (u, i, 1000 * r * r * (n + 1)),
     ],
-    ids=["ratings", "ones", "a narrow matrix", "sorted by item", "counts of plays"],
+    ids=["ratings", "ones", "a narrow matrix", "sorted by item", "counts of plays", "amounts"],
 )
 def test_plain_entries_without_a_header_are_read_in_order(make, caplog):
     rows = entries(make)
