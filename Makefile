@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: .venv/.product
 	$(BIN)/lowrank demo
 
+# Many tests mostly wait for a server, so three processes suit two cores.
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 interop: .venv/.interop
 	OPENBLAS_NUM_THREADS=1 CI=1 $(BIN)/pytest --numprocesses 3 --dist loadfile -m interop tests

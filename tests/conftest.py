@@ -1,5 +1,6 @@
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+SLOW_FILES = ("test_faults.py", "test_same_bits.py", "test_paging.py", "test_upgrade.py")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Order the files so that the processes end together: the longest and the slow ones first."""
+    if hasattr(config, "workerinput"):
+        sizes = Counter(item.path for item in items)
+        sizes.update({path: 25 for path in sizes if path.name in SLOW_FILES})
+        items.sort(key=lambda item: (-sizes[item.path], item.path))
 
 
 @pytest.fixture(scope="session")
