@@ -66,9 +66,11 @@ def _in_object(record: dict[str, Any], paths: frozenset[str]) -> Found:
         yield from _in_query_result(record, paths)
     elif record.get("status") == "success" and isinstance(data, dict) and "resultType" in data:
         yield from events_in(data.get("result"), paths)
-    elif server := lorawan.server_of(record):
+    elif (server := lorawan.server_of(record)) and lorawan.is_uplink(record, server, paths):
         yield from lorawan.events_in_uplink(record, server, paths)
-    elif isinstance(result := record.get("result"), dict) and lorawan.server_of(result):
+    elif (
+        not paths and isinstance(result := record.get("result"), dict) and lorawan.server_of(result)
+    ):
         yield from events_in(result, paths)  # from The Things Stack's storage
     elif pack := senml.pack_in(record):
         yield from senml.events_in_pack(pack)

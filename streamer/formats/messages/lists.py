@@ -18,11 +18,10 @@ from streamer.quoting import listed
 
 _DEEPEST = 3
 """Lists within lists, such as the products of the events of a batch."""
-_TRIED_ITEMS = 8
+_TRIED_ITEMS = 3
 _MOST_LISTS = 256
 _MOST_CELLS = 100 * MAX_FIELDS
-_RADIO = frozenset(("rssi", "snr"))
-"""A list with these tells how a message came, if the record has numbers of its own."""
+_RADIO = frozenset(("rssi", "snr", "channelrssi", "lorasnr", "channel", "frequency", "timestamp"))
 
 
 class Lists:
@@ -69,34 +68,32 @@ class Lists:
             lists = named
         else:
             lists = [name for name in lists if name.startswith(event.scope)]
-            if not lists or self._is_whole(event, lists):
+            if not lists or self._is_named_event(event, lists):
                 return []
         holding = [name for name in lists if self._holds_events(event, name)]
+        # Several lists, or one of radio data, are details of a record that has numbers of its own.
+        are_details = len(holding) > 1 or all(_is_radio(event.fields[name][0]) for name in holding)
+        if are_details and not named and self._is_event(event):
+            return []
         if len(holding) > 1 and not self._of_samples:
             detail = f"{listed(holding)} all hold entries; give --col-column with the path of one"
             raise BadRecord(Reason.MALFORMED, detail)
         # If nothing can be read, the items of a lone list say best what is missing.
         return holding or ([] if len(lists) > 1 or self._is_event(event) else lists)
 
-    def _is_whole(self, event: FlatEvent, lists: list[str]) -> bool:
-        if not self._is_event(event):
-            return False
-        if not self._of_samples or len(lists) > 1:
-            return True
-        own = (name.removeprefix(event.scope) for name in event.fields)
-        if any(names.folded(name) in EVENT_FIELDS for name in own if name not in lists):
-            return True
-        return bool(_RADIO & set(map(names.folded, event.fields[lists[0]][0])))
+    def _is_named_event(self, event: FlatEvent, lists: list[str]) -> bool:
+        """Tell whether the record itself has the ids of an entry, or a value under a usual name."""
+        own = (name.removeprefix(event.scope) for name in event.fields if name not in lists)
+        is_named = not self._of_samples or any(names.folded(name) in EVENT_FIELDS for name in own)
+        return is_named and self._is_event(event)
 
     def _holds_events(self, event: FlatEvent, name: str) -> bool:
-        for item in event.fields[name][:_TRIED_ITEMS]:
-            if isinstance(item, dict):
-                if item.keys() & self._envelopes:
-                    return True
-                inner = self._item(event, name, item, [name])
-                if self._is_event(inner) or self._chosen(inner):
-                    return True
-        return False
+        items = [item for item in event.fields[name][:_TRIED_ITEMS] if isinstance(item, dict)]
+        if any(item.keys() & self._envelopes for item in items):
+            return True
+        if any(self._is_event(self._item(event, name, item, [name])) for item in items):
+            return True
+        return bool(self._chosen(self._item(event, name, items[0], [name])))
 
     def _is_event(self, event: FlatEvent) -> bool:
         """Tell whether it can be read, by fields within its innermost list."""
@@ -109,7 +106,7 @@ class Lists:
     def _item(
         self, event: FlatEvent, name: str, item: dict[str, object], chosen: list[str]
     ) -> FlatEvent:
-        self._cells += len(event.fields)
+        self._cells += len(event.fields) + len(item)
         if self._cells > _MOST_CELLS:
             raise BadRecord(Reason.TOO_LARGE, "the record has too many fields around its list")
         context = {path: cell for path, cell in event.fields.items() if path not in chosen}
@@ -119,3 +116,10 @@ class Lists:
             replaces=None,
             has_siblings=len(chosen) > 1,
         )
+
+
+def _is_radio(item: dict[str, object]) -> bool:
+    """Tell whether all of its numbers say how a message was received."""
+    numbers = [name for name, cell in item.items() if type(cell) in (int, float)]
+    measured = {names.folded(name) for name in numbers if names.is_measured(name)}
+    return "rssi" in measured and measured <= _RADIO

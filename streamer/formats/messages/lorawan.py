@@ -35,7 +35,11 @@ _SERVERS = (
         "data",
     ),
     Server(  # ChirpStack 3
-        frozenset(("devEUI", "applicationID")), ("devEUI",), ("publishedAt",), "object", "data"
+        frozenset(("devEUI", "applicationID")),
+        ("devEUI",),
+        ("publishedAt", "time", "timestamp"),
+        "object",
+        "data",
     ),
     Server(  # Helium
         frozenset(("dev_eui", "hotspots")),
@@ -49,6 +53,18 @@ _SERVERS = (
 
 def server_of(record: dict[str, Any]) -> Server | None:
     return next((server for server in _SERVERS if server.marks <= record.keys()), None)
+
+
+def is_uplink(record: dict[str, Any], server: Server, paths: frozenset[str]) -> bool:
+    """Tell whether to take the envelope off.
+
+    Not if options name the payload's fields; nor from a record with numbers and no payload, which
+    may be a device's status, or have been flattened.
+    """
+    if any(path.startswith(server.decoded + ".") for path in paths):
+        return False
+    parts = {server.decoded.partition(".")[0], server.raw.partition(".")[0], "objectJSON"}
+    return bool(parts & record.keys()) or not any(type(c) in (int, float) for c in record.values())
 
 
 def events_in_uplink(record: dict[str, Any], server: Server, paths: frozenset[str]) -> Found:
@@ -70,5 +86,4 @@ def events_in_uplink(record: dict[str, Any], server: Server, paths: frozenset[st
     for part, places in (("key", server.device), ("time", server.time)):
         if found := [every[place] for place in places if every.get(place)]:
             kept[part] = found[0]
-    # Channels that the options name by their whole paths keep those as their names.
-    yield FlatEvent(kept, () if any(path.startswith(scope) for path in paths) else (scope,))
+    yield FlatEvent(kept, (scope,))

@@ -11,26 +11,32 @@ from streamer.quoting import quoted
 _BASES = frozenset(("bn", "bt", "bu", "bv", "bs", "bver"))
 _VALUES = frozenset(("v", "s", "vs", "vb", "vd"))
 _LABELS = _BASES | _VALUES | {"n", "u", "t", "ut", "l"}
-_BASE_FIELD = re.compile(r'"(?:bn"\s*:\s*"|b(?:t|ver)"\s*:)')
+_BASE_FIELD = re.compile(r'"(?:bn"\s*:\s*"|bver"|bt"\s*:\s*(?:\d{9}|[\d.]+[eE]))')
 
 
 def pack_in(value: Any) -> list[dict[str, Any]] | None:
     """Return the records, if this is a pack, a record alone, or the drafts' `{"bn", "e"}`."""
     if isinstance(value, dict):
         is_draft = isinstance(value.get("e"), list) and value.keys() <= _BASES | {"e", "ver"}
+        # So short a name proves little: alone, a record needs a base name or a unit.
+        is_record = value.keys() <= _LABELS and _has_text(value, "bn", "u")
+        if not (is_draft or is_record):
+            return None
         value = [{**value, "e": None}, *value["e"]] if is_draft else [value]
-    if not value or not isinstance(first := value[0], dict):
+    if not value or not all(isinstance(record, dict) for record in value):
         return None
-    is_named = isinstance(first.get("bn"), str)
-    is_named |= first.keys() <= _LABELS | {"e"} and ("bt" in first or type(first.get("n")) is str)
-    if is_named and all(isinstance(record, dict) for record in value):
-        return value if any(record.keys() & _VALUES for record in value) else None
-    return None
+    is_plain = value[0].keys() <= _LABELS | {"e"} and any(_has_text(r, "n") for r in value)
+    has_values = any(record.keys() & _VALUES for record in value)
+    return value if has_values and (is_plain or _has_text(value[0], "bn")) else None
+
+
+def _has_text(record: dict[str, Any], *labels: str) -> bool:
+    return any(isinstance(record.get(label), str) for label in labels)
 
 
 def may_be_record(record: dict[str, Any]) -> bool:
     """Tell by its labels alone."""
-    return bool(record.keys() & {"n", "bn", "bt"} and record.keys() & _VALUES)
+    return bool(record.keys() & {"n", "bn"} and record.keys() & _VALUES)
 
 
 def begins_with_base_fields(start: str) -> bool:

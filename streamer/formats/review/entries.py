@@ -84,9 +84,8 @@ def _attributes(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
             for each in profile.at(positions) if getattr(settings, option) is None else ():
                 if each.distinct > max(STARS, item.distinct / 2) and each.follows_from(item):
                     problem = f"{each.label} describes the item, and not the entry"
-                    yield Doubt(
-                        Level.GRAVE, problem, ignoring(settings, each), {option: each.option}
-                    )
+                    level = Level.GRAVE if each.at in columns.key else Level.SLIGHT
+                    yield Doubt(level, problem, ignoring(settings, each), {option: each.option})
 
 
 def _better_values(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:

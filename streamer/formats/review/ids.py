@@ -39,6 +39,7 @@ def _false_ids(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
                     what, fix = f"has few values, and {finer.label} many", {option: finer.option}
             elif what:
                 fix = propose_for_entries(profile, settings)
+                level = Level.SLIGHT if what == LIKE_RATINGS and not fix else level
             if what:
                 problem = f"{each.label} would be the {part}, but it {what}"
                 yield Doubt(level, problem, fix, {option: each.option})

@@ -1,5 +1,6 @@
 """Does a key hide several series? They would be taken for one very noisy series."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -9,7 +10,7 @@ from streamer.formats.fields import names
 from streamer.formats.fields.cells import Content, content_of
 from streamer.formats.fields.times import looks_like_epoch
 from streamer.formats.review.doubts import Doubt, Level, ignoring, options_of
-from streamer.formats.review.profile import FEWEST_ROWS, NEARLY_ALL, Column, Profile
+from streamer.formats.review.profile import FEWEST_ROWS, NEARLY_ALL, Column, Profile, is_regular
 from streamer.formats.settings import NO_COLUMN, FormatSettings
 
 _SHARED = 0.25
@@ -18,6 +19,7 @@ _JUMP = 4
 """How much further a value moves at a change of label than within one."""
 _JUDGED_VALUES = 4
 _MANY_KEYS = 200
+_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day)?", re.IGNORECASE)
 _STATES = frozenset((*names.LABEL, *names.QUALITY, *names.CALENDAR_PARTS, *names.UNIT))
 
 
@@ -71,7 +73,9 @@ def _hidden(profile: Profile, is_guess: bool) -> tuple[Level, str, list[Column]]
     dividing = [each for each in dividing if each.folded not in _STATES]
     for each in (each for each in spare if each.folded == "id"):
         # Beside a key, an id that comes in runs may be that of a batch.
-        if each in dividing and not each.comes_in_runs if has_key else splits[each] < len(profile):
+        is_key = each in dividing and not each.comes_in_runs
+        # An id that comes twice because its whole row does is that of a record.
+        if is_key if has_key else splits[each] < len(set(map(repr, profile.rows))):
             return Level.EVIDENT, f"{each.label} repeats, so it names series", [each]
     if parts := _told_apart(profile, labels):
         named = " with ".join(each.label for each in parts[:4])
@@ -79,7 +83,7 @@ def _hidden(profile: Profile, is_guess: bool) -> tuple[Level, str, list[Column]]
     for each in dividing:
         if clock := _restarted_by(profile, each):
             return Level.GRAVE, f"{clock.label} starts again whenever {each.label} changes", [each]
-        if _levels_differ(profile, each):
+        if _levels_differ(profile, each) and not _WEEKDAY.fullmatch(each.texts[0]):
             level = Level.GRAVE if names.is_id(each.name) else Level.SLIGHT
             return level, f"the values jump whenever {each.label} changes", [each]
     # The one row that a pipe shows at its start can divide nothing yet.
@@ -109,7 +113,10 @@ def _may_name_series(profile: Profile, label: Column) -> bool:
         return True
     is_text = names.is_measured(label.name) and label.content is Content.TEXT
     is_text = is_text and label.folded not in (*_STATES, *names.ZONE)
-    return is_text and (not profile.columns.key or _takes_turns(profile, label))
+    if not is_text or _takes_turns(profile, label):
+        return is_text and not _WEEKDAY.fullmatch(label.texts[0])
+    # Rows at even steps are one series, whatever is noted beside them.
+    return not profile.columns.key and not (profile.columns.time and is_regular(profile.seconds))
 
 
 def _told_apart(profile: Profile, labels: list[Column]) -> list[Column]:
@@ -142,7 +149,7 @@ def _restarted_by(profile: Profile, label: Column) -> Column | None:
         each for each in profile.at([*columns.values, *columns.unused()]) if each.counts_rows()
     )
     for clock in profile.at(columns.time[:1]) or counters:
-        steps = np.diff(clock.moments)
+        steps = np.diff(profile.seconds if columns.time else clock.numbers)
         is_ordered = (steps[~changes] >= 0).all() and (steps[changes] < 0).all()
         if is_ordered and -steps[changes].sum() > steps[~changes].sum() / 4:
             return clock

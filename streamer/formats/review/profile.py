@@ -1,6 +1,7 @@
 """What the first records show of each column."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 
 from streamer.formats.fields import names
 from streamer.formats.fields.cells import Content, content_of, is_missing, possible_numbers
-from streamer.formats.fields.columns import Columns
+from streamer.formats.fields.columns import Columns, Row
 from streamer.formats.fields.inference import Head
-from streamer.formats.fields.times import TimeForm, read_time
+from streamer.formats.fields.rowwise import time_cell
+from streamer.formats.fields.times import DAY_FIRST, MONTH_FIRST, TimeForm, read_time
 from streamer.formats.fields.units import in_base_unit, split_unit
 from streamer.formats.limits import BadRecord
 from streamer.time_units import EPOCH_UNITS
@@ -23,6 +25,7 @@ FEWEST_ROWS = 20
 """Fewer show no pattern that chance would not."""
 NEARLY_ALL = 0.9
 
+_SIGN = re.compile(r"°[CF]|[$€£¥%]")
 _JUDGED_CELLS = 50
 _MOST_COLUMNS = 200
 _MOST_HEADINGS = 4
@@ -99,15 +102,24 @@ class Column:
         """Whether it seldom changes, as in a file that is sorted by it."""
         return 10 * sum(map(str.__ne__, self.texts, self.texts[1:])) < len(self.texts)
 
-    def counts_rows(self, groups: Iterable[Sequence[int]] = ()) -> bool:
-        """Tell whether it grows by one from row to row, overall or within each of `groups`."""
+    def counts_rows(self, groups: Iterable[Sequence[int]] = (), share: float = NEARLY_ALL) -> bool:
+        """Tell whether it grows by one from row to row, overall or within each of `groups`.
+
+        It may start again now and then. Of the other steps, so great a `share` must be 1.
+        """
         if not self.is_whole or len(self.known) < FEWEST_ROWS:
             return False
         within = np.concatenate([[], *(np.diff(self.numbers[list(rows)]) for rows in groups)])
         return any(
-            2 * len(steps) > len(self.known) and (steps == 1).mean() >= NEARLY_ALL
+            (steps == 1).sum()
+            >= max(share * (steps >= 0).sum(), NEARLY_ALL * len(steps), len(self.known) / 2)
             for steps in (np.diff(self.known), within)
         )
+
+    @cached_property
+    def units(self) -> list[str]:
+        """Each cell's unit without its prefix, or its sign such as °C; else an empty text."""
+        return list(map(_unit, self.texts))
 
     @cached_property
     def seconds(self) -> NDArray[np.float64]:
@@ -115,11 +127,6 @@ class Column:
         sizes, units = zip(*EPOCH_UNITS, strict=True)
         per_second = np.select([np.abs(self.numbers) >= size for size in sizes], units, 1.0)
         return np.asarray(self.numbers / per_second)
-
-    @cached_property
-    def moments(self) -> NDArray[np.float64]:
-        """Numbers that are in the order of its times; NaN where a cell holds none."""
-        return self.numbers if self.is_numeric else np.array(list(map(_moment, self.texts)))
 
     @property
     def is_time_sized(self) -> bool:
@@ -184,6 +191,18 @@ class Profile:
             rows[key].append(row)
         return list(rows.values())
 
+    @cached_property
+    def seconds(self) -> NDArray[np.float64]:
+        """Each row's time, in the order of day and month that reads more; NaN without one."""
+        readings = []
+        for order in (DAY_FIRST, MONTH_FIRST):
+            readings.append(
+                np.array([_seconds(Row(self.columns, row), order) for row in self.rows])
+            )
+            if not np.isnan(readings[-1]).any():
+                break
+        return min(readings, key=lambda seconds: np.isnan(seconds).sum())
+
     def joined(self, positions: Sequence[int]) -> list[Hashable]:
         texts = (column.texts for column in self.at(positions))
         return list(zip(*texts, strict=True)) if positions else [()] * len(self)
@@ -206,10 +225,25 @@ def profiles_of(head: Head, keys: Mapping[int, str]) -> list[Profile]:
     ]
 
 
-def _moment(text: str) -> float:
+def is_regular(times: NDArray[np.float64]) -> bool:
+    """Tell whether nearly all steps are about the usual one. Months differ by a tenth."""
+    steps = np.diff(times[~np.isnan(times)])
+    usual = np.median(steps) if len(steps) else 0
+    return bool(usual > 0 and (np.abs(steps - usual) <= usual / 8).mean() >= NEARLY_ALL)
+
+
+def _seconds(row: Row, order: str) -> float:
     with suppress(BadRecord):
-        return read_time(text, TimeForm())
+        return read_time(time_cell(*row), TimeForm(order))
     return math.nan
+
+
+def _unit(text: str) -> str:
+    if text[:1].isdigit() and text[-1].isdigit():
+        return ""
+    if quantity := split_unit(text):
+        return quantity[1].base
+    return sign[0] if (sign := _SIGN.search(text)) else ""
 
 
 def _number(text: str) -> float:

@@ -1,4 +1,4 @@
-"""Is a value a counter of rows, a time or an id? Is a field that changes the meaning unused?"""
+"""Gathers the doubts about samples, and looks for an unused field that changes their meaning."""
 
 import re
 from collections import Counter
@@ -8,104 +8,67 @@ from typing import cast
 import numpy as np
 
 from streamer.formats.fields import names
+from streamer.formats.fields.cells import Content
 from streamer.formats.fields.columns import METRIC_FIELDS
-from streamer.formats.fields.units import split_unit
 from streamer.formats.review.doubts import Doubt, Level, Options, ignoring, options_of
 from streamer.formats.review.keys import key_doubts
-from streamer.formats.review.profile import FEWEST_ROWS, NEARLY_ALL, Column, Profile
-from streamer.formats.settings import NO_COLUMN, FormatSettings
-from streamer.time_units import DAY
+from streamer.formats.review.profile import FEWEST_ROWS, Column, Profile
+from streamer.formats.review.values import value_doubts
+from streamer.formats.settings import FormatSettings
 
-_SIGN = re.compile(r"°[CF]|[$€£¥%]")
-_PADDED = re.compile(r"0\d{4,}")
+_MOST_UNITS = 10
 _MOST_PATHS = 8
 
 
 def sample_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
-    yield from _mixed_units(profile, settings)
-    yield from key_doubts(profile, settings)
-    if len(profile) < FEWEST_ROWS:
+    of_keys = list(key_doubts(profile, settings))
+    yield from of_keys
+    # What is said of the values holds only within a series.
+    if len(profile) < FEWEST_ROWS or any(doubt.level is not Level.SLIGHT for doubt in of_keys):
         return
     # Telegraf's fields are all measurements, counters and boot times too.
     if not settings.value_column and profile.columns.heading.scope != METRIC_FIELDS:
-        yield from _false_values(profile, settings)
+        yield from value_doubts(profile, settings)
+    yield from _mixed_units(profile, settings)
     yield from _unused(profile, settings)
 
 
-def _false_values(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
-    values = profile.at(profile.columns.values)
-    for each in values:
-        keep: Options = {"value_column": options_of(values)}
-        lacks_time = not profile.columns.time and settings.time_column is None and len(values) > 1
-        what = _no_measurement(profile, each)
-        leads = each.at == 0 and profile.columns.heading.numbered and not what
-        if lacks_time and (each.is_time or (leads and (np.diff(each.numbers) > 0).all())):
-            level = Level.GRAVE if each.is_time else Level.SLIGHT
-            problem = f"{each.label} would be a value, but it looks like the time"
-            yield Doubt(level, problem, {"time_column": each.option}, {"time_column": NO_COLUMN})
-        elif what:
-            if len(values) > 1:
-                yield Doubt(Level.EVIDENT, f"{each.label} {what}", ignoring(settings, each), keep)
-            elif others := [other for other in profile.spare if other.is_fractional]:
-                fix = {"value_column": options_of(others)}
-                yield Doubt(Level.GRAVE, f"{each.label} {what}", fix, keep)
-
-
-def _no_measurement(profile: Profile, column: Column) -> str | None:
-    if column.counts_rows(profile.series):
-        return "counts the rows"
-    times = profile.at(profile.columns.time)
-    if times and column.is_whole and column.folded in names.CALENDAR_PARTS:
-        return "is a part of the time"
-    if times and _keeps_pace(column, times[0]):
-        return "is another time"
-    is_padded = len(set(map(len, column.present))) == 1 and _PADDED.fullmatch(column.present[0])
-    is_label = 2 * column.distinct <= len(profile) and names.is_id(column.name) and column.is_whole
-    if column.distinct == 1 and (is_padded or is_label):
-        return "is an id"
-    return None
-
-
-def _keeps_pace(column: Column, time: Column) -> bool:
-    """A counter of bytes may rise through the same numbers, but not in step with the clock."""
-    if not column.is_time:  # it may be a serial date, as the time is
-        step = (
-            np.median(np.diff(np.unique(time.known))) if len(set(time.known)) > FEWEST_ROWS else 0
-        )
-        is_near = np.abs(column.numbers - time.numbers) < 2 * step
-        return bool(step and time.known.min() > 1e4 * step and is_near.mean() >= NEARLY_ALL)
-    if time.is_time_sized:
-        return bool((np.abs(column.seconds - time.seconds) < DAY).mean() >= NEARLY_ALL)
-    try:
-        dates = np.array([text[:10] for text in time.texts], "datetime64[D]").astype(float)
-    except ValueError:
-        return False
-    return bool((np.abs(column.seconds - DAY * dates) < 2 * DAY).mean() >= NEARLY_ALL)
-
-
 def _mixed_units(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
-    key = profile.at(profile.columns.key)
+    key, values = profile.at(profile.columns.key), profile.at(profile.columns.values)
     for each in profile.spare:
-        if each.folded in names.UNIT and _strays(profile, each.texts):
-            fix = {"key_column": options_of([*key, each])}
+        if not 1 < each.distinct <= _MOST_UNITS:
+            continue
+        if each.folded in names.UNIT and each.content is Content.TEXT:
             problem = f"the unit in {each.label} changes within a series"
-            yield Doubt(Level.GRAVE, problem, fix, ignoring(settings, each))
-        elif each.folded in names.SCALE and _strays(profile, each.texts):
-            problem = f"{each.label} changes within a series, and is not applied to the values"
-            yield Doubt(Level.GRAVE, problem, {}, ignoring(settings, each))
-    for each in profile.at(profile.columns.values):
-        if strays := _strays(profile, list(map(_unit, each.texts))):
-            problem = f"{each.label} mixes units that are not converted; export it in one"
-            is_grave = strays >= FEWEST_ROWS and not settings.value_column
-            yield Doubt(Level.GRAVE if is_grave else Level.SLIGHT, problem, {}, {})
+            fix: Options = {"key_column": options_of([*key, each])}
+        elif each.folded in names.SCALE and each.is_whole:
+            problem, fix = f"{each.label} changes within a series, and is not applied", {}
+        else:
+            continue
+        if _strays(profile, each.texts):
+            is_grave = not settings.value_column and _parts_the_values(each, values[0])
+            level = Level.GRAVE if is_grave else Level.SLIGHT
+            yield Doubt(level, problem, fix, ignoring(settings, each))
+    for each in values:
+        if strays := _strays(profile, each.units):
+            problem = f"{each.label} mixes units that are not converted"
+            level = (
+                Level.GRAVE if strays >= FEWEST_ROWS and not settings.value_column else Level.SLIGHT
+            )
+            yield Doubt(
+                level,
+                problem,
+                {},
+                {"value_column": options_of(values)} if level is Level.GRAVE else {},
+            )
 
 
-def _unit(text: str) -> str:
-    if text[:1].isdigit() and text[-1].isdigit():
-        return ""
-    if quantity := split_unit(text):
-        return quantity[1].base
-    return sign[0] if (sign := _SIGN.search(text)) else ""
+def _parts_the_values(label: Column, value: Column) -> bool:
+    """Tell whether the values under two of its labels do not overlap, as °C and degC would."""
+    labels, is_known = np.array(label.texts), ~np.isnan(value.numbers)
+    groups = [value.numbers[is_known & (labels == text)] for text in set(label.present)]
+    spans = [np.quantile(group, (0.1, 0.9)) for group in groups if len(group) > 2]
+    return bool(spans) and max(low for low, _ in spans) > min(high for _, high in spans)
 
 
 def _strays(profile: Profile, units: list[str]) -> int:
@@ -119,12 +82,10 @@ def _unused(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
     values = profile.at(columns.values)
     takes_all = not settings.value_column and columns.channels != ("",)
     for each in profile.spare_lists if takes_all else ():
-        first = cast(list[object], each.cells[0])
-        if first and each.distinct > 1 and {type(item) for item in first} <= {int, float}:
+        if each.distinct > 1 and (paths := _paths_of_numbers(each)):
             level = Level.SLIGHT if any(value.distinct > 1 for value in values) else Level.GRAVE
-            paths = tuple(f"{each.option}.{at}" for at in range(len(first)))
             fix: Options = {"value_column": paths} if len(paths) <= _MOST_PATHS else {}
-            problem = f"{each.label} holds a list of numbers, which is not used"
+            problem = f"{each.label} holds a list with numbers, which is not used"
             yield Doubt(level, problem, fix, ignoring(settings, each))
     for each in profile.spare:
         keep = ignoring(settings, each)
@@ -142,6 +103,17 @@ def _unused(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
         elif takes_all and (each.is_fractional or _has_unknown_units(each)):
             problem = f"{each.label} seems to hold measurements, and is not used"
             yield Doubt(Level.SLIGHT, problem, {"value_column": options_of([*values, each])}, keep)
+
+
+def _paths_of_numbers(column: Column) -> tuple[str, ...]:
+    """Return the paths of a list's numbers, or of the measurements in its items."""
+    items = cast(list[object], column.cells[0])
+    if items and isinstance(items[0], dict):
+        numbers = (name for name, cell in items[0].items() if type(cell) in (int, float))
+        measured = (name for name in numbers if names.is_measured(name))
+        return tuple(f"{column.option}.{name}" for name in measured if not names.may_be_time(name))
+    are_numbers = {type(item) for item in items} <= {int, float}
+    return tuple(f"{column.option}.{at}" for at in range(len(items))) if are_numbers else ()
 
 
 def _has_unknown_units(column: Column) -> bool:

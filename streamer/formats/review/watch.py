@@ -39,18 +39,19 @@ class Watch(Generic[Record]):
 
     def see(self, count: int, records: Callable[[], Sequence[Record]]) -> None:
         """Take note of so many records. They are asked for only if they fall in a window."""
-        skipped, self._seen = max(self._next_window - self._seen, 0), self._seen + count
-        for record in records()[skipped:] if skipped < count else ():
+        first, self._seen = self._seen, self._seen + count
+        for number, record in enumerate(records() if self._next_window < self._seen else (), first):
+            if number < self._next_window:
+                continue
             self._window.append(record)
             self._bytes += self._size(record)
             if len(self._window) == self._reviews[0] or self._bytes > _WINDOW_BYTES:
                 self.review()
                 del self._reviews[0]
                 if not self._reviews or self._bytes > _WINDOW_BYTES:
-                    self._next_window = self._seen + min(9 * self._seen, _LONGEST_PAUSE)
+                    self._next_window = number + 1 + min(9 * (number + 1), _LONGEST_PAUSE)
                     self._window, self._reviews = [], [_WINDOW]
                     self._bytes = self._reviewed = 0
-                    return
 
     def review(self) -> None:
         """Judge the records that have come since the last review, if there are any."""

@@ -9,6 +9,7 @@ from tests.streamer.formats.reading import decode, read, read_entries
 
 NOW = 1_766_275_200
 ISO = "2025-12-21T00:00:00Z"
+THINGS = {"end_device_ids": {"device_id": "d"}, "received_at": ISO}
 GATEWAYS = [{"id": f"g{n}", "rssi": -90, "timestamp": 5 + n} for n in range(5)]
 
 
@@ -25,6 +26,10 @@ GATEWAYS = [{"id": f"g{n}", "rssi": -90, "timestamp": 5 + n} for n in range(5)]
             {},
             [("a", 1, 2), ("a", 2, 3)],
         ),
+        ({"up": 9, "seen": [{"id": "a", "rssi": -9, "value": 2}]}, {}, [("a", None, 2)]),
+        ({"up": 9, "notes": [{"a": "x"}], "data": [{"id": "a", "value": 2}]}, {}, [("a", None, 2)]),
+        ({"n": "a", "bt": 3.3, "v": 2}, {}, [("bt", None, 3.3), ("v", None, 2)]),
+        (THINGS | {"temp": 2}, {}, [("temp", NOW, 2)]),
         ({"time": NOW, "t": 21.5}, {}, [("t", NOW, 21.5)]),
         ({"time": NOW, "sent_at": NOW + 1, "temp": 2}, {}, [("temp", NOW, 2)]),
     ],
@@ -100,7 +105,6 @@ def test_a_senml_extension_that_must_be_understood_is_rejected():
     assert "'x_'" in decode([{"bn": "a", "v": 1, "x_": 2}]).rejections[0].detail
 
 
-THINGS = {"end_device_ids": {"device_id": "d"}, "received_at": ISO}
 DECODED = {"temp": 2.5, "state": "ok"}
 
 

@@ -79,7 +79,7 @@ SERIES = {
         {"load"},
     ),
     "an id among the numbers": (
-        samples(lambda n, e: {"time": n, "plant_code": 4711, "temp": e}),
+        samples(lambda n, e: {"time": n, "plant": "04711", "temp": e}),
         {"temp"},
     ),
 }
@@ -118,6 +118,10 @@ FINE = {
     "a constant reading": lambda n, e: {"time": n, "setpoint": 21, "temp": 21 + e},
     "a switch and its load": lambda n, e: {"time": n, "on": n // 9 % 2, "watts": n // 9 % 2 + e},
     "summer time's end": lambda n, e: {"time": n - 60 * (n > 99), "tz": "DS"[n > 99], "value": e},
+    "a heart rate": lambda n, e: {"time": NOW + n, "hr": 70 + round(20 * e), "temp": e},
+    "units sold": lambda n, e: {"time": n, "units": round(9 + 20 * e), "value": e},
+    "the weather": lambda n, e: {"time": n, "sky": "rain" if e > 0 else "sun", "temp": NOISE[-n]},
+    "a row sent twice": lambda n, e: {"id": max(n, 1), "value": NOISE[max(n, 1)]},
     "a lone ramp": lambda n, e: {"time": n, "count": n},
     "an id for each poll": lambda n, e: {"id": n // 3, "sensor": "abc"[n % 3], "value": e},
     "a status of a device": lambda n, e: {"device": "d", "status": "ab"[n // 50 % 2], "value": e},
@@ -158,10 +162,14 @@ def test_what_only_looks_doubtful_is_read_as_guessed(make, caplog):
             lambda n, e: {"millis": 20 * n + n % 3, "adc": e},
             lambda result: names(result) == {"adc"},
         ),
+        (
+            lambda n, e: {"time": n, "kwh": n + n // 50, "temp": e},
+            lambda result: names(result) == {"temp"},
+        ),
     ],
-    ids=["quality", "measurement", "time", "label", "turns", "clock"],
+    ids=["quality", "measurement", "time", "label", "turns", "clock", "counter"],
 )
-def test_an_unused_column_that_may_matter_gets_a_warning(make, check, caplog):
+def test_a_slight_doubt_changes_nothing_and_gets_a_warning(make, check, caplog):
     content = as_csv(samples(make))
     assert not check(read(content))
     [warning] = caplog.messages
@@ -176,7 +184,9 @@ def test_units_that_cannot_be_converted_are_not_mixed():
 
 
 def test_a_scale_that_changes_is_not_passed_over():
-    content = as_lines(samples(lambda n, e: {"time": n, "value": 2000, "exponent": -(n % 2)}))
+    content = as_lines(
+        samples(lambda n, e: {"time": n, "value": 20 * 10 ** (n % 2), "exponent": -(n % 2)})
+    )
     assert "not applied" in refusal(content)
 
 
