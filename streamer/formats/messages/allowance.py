@@ -9,13 +9,13 @@ MAX_VALUES = 1_000_000
 class Allowance:
     """Counts the values of one record."""
 
-    def __init__(self) -> None:
-        self._left = MAX_VALUES
+    def __init__(self, most: int = MAX_VALUES) -> None:
+        self._left = self._most = min(most, MAX_VALUES)
 
     def spend(self, values: int) -> None:
         self._left -= values
         if self._left < 0:
-            detail = f"the record holds more values than the limit of {MAX_VALUES:,}"
+            detail = f"the record holds more values than its limit of {self._most:,}"
             raise BadRecord(Reason.TOO_LARGE, detail)
 
 

@@ -29,6 +29,8 @@ except ImportError:
 
 _PRIMITIVES = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
 _NAMED = ("record", "error", "enum", "fixed")
+_FREE_VALUES, _VALUES_PER_BYTE = 5000, 50
+"""Nulls and empty records take no bytes, so that a short record could claim seconds of work."""
 _OURS = "lowrank"
 """The logical type whose values go through the function that their schema holds."""
 
@@ -52,7 +54,7 @@ class Avro(Format):
             return written
 
         def parse(body: bytes) -> Any:
-            _allowance.set(Allowance())
+            _allowance.set(Allowance(_FREE_VALUES + _VALUES_PER_BYTE * len(body)))
             stream = BytesIO(body)
             record: Any = fastavro.schemaless_reader(stream, whole)
             if stream.tell() < len(body):

@@ -13,7 +13,7 @@ from streamer.formats.settings import FormatSettings
 from streamer.quoting import quoted
 
 _NOBODY = frozenset(("0", "-1", "anonymous", "guest"))
-_SEVERAL = re.compile(r"\[?\w++(?:(?:[;|,] ?\w++)++|(?<=\d)(?: \d++){2,}+)\]?")
+_SEVERAL = re.compile(r"\[?\w++(?:(?:(?:[;|] ?|,|(?<=\d), (?=\d))\w++)++|(?<=\d)(?: \d++){2,}+)\]?")
 
 
 def id_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
@@ -39,7 +39,7 @@ def _false_ids(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
                     what, fix = f"has few values, and {finer.label} many", {option: finer.option}
             elif what:
                 fix = propose_for_entries(profile, settings)
-                level = Level.SLIGHT if what == LIKE_RATINGS and not fix else level
+                level = level if fix or each.is_fractional else Level.SLIGHT
             if what:
                 problem = f"{each.label} would be the {part}, but it {what}"
                 yield Doubt(level, problem, fix, {option: each.option})

@@ -15,6 +15,8 @@ from streamer.time_units import DAY
 
 _PADDED = re.compile(r"0\d{4,}")
 _NAMED_COLUMNS = 3
+_SMALLEST_ID = 1000
+"""A smaller constant under a name like `error_code` is more often a state."""
 _LATEST = 1e11
 
 
@@ -30,10 +32,19 @@ def value_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
     elif proven and others:
         yield Doubt(Level.GRAVE, problem, {"value_column": options_of(others)}, keep)
     lacks_time = not profile.columns.time and settings.time_column is None
+    # A loose name such as `t` may have been taken for the time.
+    has_count = any(
+        each.is_numeric and not each.is_time_sized for each in profile.at(profile.columns.time)
+    )
+    lacks_date = lacks_time or (
+        has_count and settings.time_column is None and not profile.columns.dated
+    )
     for each in (each for each in values if len(values) > 1 and each not in proven):
         leads = each.at == 0 and profile.columns.heading.numbered
-        if lacks_time and (each.is_time or (leads and (np.diff(each.numbers) > 0).all())):
-            is_clock = each.is_time and is_regular(each.numbers)
+        if (each.is_time and lacks_date) or (
+            leads and lacks_time and (np.diff(each.numbers) > 0).all()
+        ):
+            is_clock = lacks_time and each.is_time and _ticks(each.seconds)
             yield Doubt(
                 Level.GRAVE if is_clock else Level.SLIGHT,
                 f"{each.label} would be a value, but it looks like the time",
@@ -44,8 +55,16 @@ def value_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
             yield Doubt(
                 Level.SLIGHT, f"{each.label} may count the rows", ignoring(settings, each), keep
             )
-        elif each.distinct == 1 and each.is_whole and names.is_id(each.name):
+        elif each.distinct == 1 and names.is_id(each.name) and (each.known >= _SMALLEST_ID).any():
             yield Doubt(Level.SLIGHT, f"{each.label} may be an id", ignoring(settings, each), keep)
+
+
+def _ticks(seconds: NDArray[np.float64]) -> bool:
+    """Tell whether it moves in even steps that fit a day, as a counter of bytes does not."""
+    if not is_regular(seconds):
+        return False
+    step = round(float(np.median(np.diff(seconds[~np.isnan(seconds)]))) * 1000)
+    return step > 0 and (1000 * DAY % step == 0 or step % (1000 * DAY) == 0)
 
 
 def _proof(profile: Profile, column: Column) -> str | None:

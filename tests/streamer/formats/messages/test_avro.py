@@ -133,8 +133,8 @@ def test_a_type_may_contain_itself_but_not_without_end(registry):
 
 
 @pytest.mark.parametrize("item", ["null", record("Empty")])
-def test_a_few_bytes_cannot_claim_endless_items(registry, monkeypatch, item):
-    monkeypatch.setattr("streamer.formats.messages.allowance.MAX_VALUES", 1000)
+def test_a_few_bytes_cannot_claim_endless_items(registry, item):
     top = prefix(registered(registry, {"type": "array", "items": item}))
     result = decode(top + written("long", 2**60), schema_registry=registry.url)
+    assert "its limit of 5,450" in result.rejections[0].detail
     assert result.refused() == [(0, Reason.TOO_LARGE)]
