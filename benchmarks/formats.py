@@ -26,7 +26,7 @@ import pyarrow.parquet
 from msgspec.structs import asdict, astuple
 
 from benchmarks.report import Figure, print_figures
-from streamer.cli.main import app
+from streamer.cli.main import app, bound_arrow_memory
 from streamer.events import Entries, Events, Message, Samples
 from streamer.formats.decoder import MessageDecoder
 from streamer.formats.output.encoders import encoder_for
@@ -259,6 +259,7 @@ def parquet(folder: Path) -> Iterator[Figure]:
 
 def main() -> None:
     """With the argument `parquet`, measure that alone."""
+    bound_arrow_memory()  # for the processes that it starts, as the command does
     with TemporaryDirectory() as folder:
         print_figures("Reading Parquet, beside the same table as CSV", parquet(Path(folder)))
     if sys.argv[1:] == ["parquet"]:

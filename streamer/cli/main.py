@@ -2,6 +2,7 @@
 
 import logging
 import os
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -195,7 +196,13 @@ def demo(**given: Any) -> None:
     run_demo(settings)
 
 
+def bound_arrow_memory() -> None:
+    """Arrow's own allocator keeps what it has freed. This must come before pyarrow is imported."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
 def main() -> None:
+    bound_arrow_memory()
     configure_logs(LogSettings())
     try:
         app(prog_name="lowrank")
