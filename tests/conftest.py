@@ -22,7 +22,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SLOW_FILES = ("test_faults.py", "test_same_bits.py", "test_paging.py", "test_upgrade.py")
+SLOW_FILES = ("test_faults.py", "test_docs.py", "test_upgrade.py")
 
 
 def pytest_collection_modifyitems(config, items):

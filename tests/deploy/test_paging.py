@@ -156,6 +156,7 @@ def check_paging(watch, sites):
     assert len(caught) >= 0.9 * len(faults)
 
 
+@pytest.mark.interop
 def test_real_traffic_pages_when_it_is_halved_or_doubled(data, tmp_path, monkeypatch):
     paths = sorted(data.glob("alerts/web/*.csv.gz")) or pytest.skip("the data lacks alerts/web")
     traffic = {path.name.split(".")[0]: real_traffic(path) for path in paths}

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from llvmlite.binding import get_host_cpu_features
 
 RESULTS = """
@@ -34,6 +35,7 @@ def results(**variables):
     return subprocess.check_output(command, env=os.environ | variables, text=True).split()
 
 
+@pytest.mark.interop  # it compiles every kernel anew
 def test_another_processor_and_optimiser_give_the_same_bits(tmp_path):
     features = [f"+{name}" for name, has in get_host_cpu_features().items() if has]
     *theirs, source = results(

@@ -40,7 +40,7 @@ def either_way(request, monkeypatch):
 
 
 def test_a_file_from_the_field_is_read():
-    path = Path(__file__).parents[2] / "fixtures" / "ratings-from-pandas.parquet"
+    path = Path(__file__).with_name("ratings-from-pandas.parquet")
     assert read_entries(path.read_bytes()).events == pl.read_parquet(path).rows()
 
 

@@ -135,7 +135,7 @@ def test_odd_results_still_give_a_picture(results, tmp_path):
 
 def test_a_missing_matplotlib_is_reported_before_the_run(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(UserError, match=r"lowrank-streamer\[plot\]"):
+    with pytest.raises(UserError, match="pip install 'matplotlib"):
         Plot()
 
 

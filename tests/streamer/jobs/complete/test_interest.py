@@ -251,7 +251,7 @@ def test_columns_that_only_look_like_weights_and_types_lose_no_rating(lowrank, t
     records = [entry(n, n % 3, 4, weight="2 kg", action=["a", "b"]) for n in range(20)]
     ended = lowrank("complete", saved(tmp_path / "in.jsonl", records))
     assert len(ended.results()) == 20
-    assert "'weight' holds no numbers" in ended.err
+    assert "'weight' holds no plain numbers" in ended.err
 
 
 def test_a_weight_beside_a_dislike_says_how_strong_it_is():
@@ -265,8 +265,8 @@ def test_a_weight_beside_a_dislike_says_how_strong_it_is():
 @pytest.mark.parametrize(
     ("option", "message"),
     [
-        ("--value-column=strs", "none of its first records has 'strs'"),
-        ("--event-column=evnt", "none of its first records has 'evnt'"),
+        ("--value-column=strs", "none of the first records has 'strs'"),
+        ("--event-column=evnt", "none of the first records has 'evnt'"),
         ("--event-weight=purchse=9", "names 'purchse', but no entry"),
         ("--top=0", "a value came after events that had none"),
         ("--no-lists", "teach only the lists, and there are none"),

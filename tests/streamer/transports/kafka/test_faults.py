@@ -72,7 +72,11 @@ def holding_everything(worker):
     publishing(worker, results=100)
 
 
-@pytest.mark.parametrize("options", [{}, {"at_least_once": True}], ids=["exactly", "at-least"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, pytest.param({"at_least_once": True}, marks=pytest.mark.interop)],
+    ids=["exactly", "at-least"],
+)
 def test_a_killed_worker_loses_nothing(stream, broker, options):
     with stream(broker, **options) as new_worker:
         first = new_worker()

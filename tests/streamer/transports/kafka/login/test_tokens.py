@@ -158,7 +158,7 @@ def test_msk_says_what_it_lacks(connection, aws, monkeypatch):
     with pytest.raises(UserError, match=r"profile \(absent\) could not be found"):
         connection(samples.MSK.replace(";", ' awsProfileName="absent";'), MSK_HOST).check_login()
     monkeypatch.setattr(msk, "is_installed", lambda: False)
-    with pytest.raises(UserError, match=r"install lowrank-streamer\[msk\]"):
+    with pytest.raises(UserError, match="pip install 'aws-msk-iam"):
         connection(samples.MSK, MSK_HOST, kafka_client="confluent-kafka")
 
 
