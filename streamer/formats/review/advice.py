@@ -50,6 +50,8 @@ class Review:
         self._kind, self._read, self._keys = kind, read, keys or {}
         self._heads: dict[FormatSettings, Head] = {}
         self._doubts: dict[FormatSettings, list[Doubt]] = {}
+        self._applied: Options = {}
+        """The evident options. Advice repeats them, since beside it they may not be evident."""
 
     def before_reading(self, settings: FormatSettings) -> Verdict:
         """Judge an input of which nothing was learnt yet. Raises `Unreadable` to refuse it."""
@@ -66,6 +68,7 @@ class Review:
             if (mended := self._evident(settings)) is None:
                 break
             settings = replace(settings, **mended.fix)
+            self._applied |= mended.fix
             notes.append(f"{mended.problem}: read as with {spelt(mended.fix)}")
         for doubt in self._found(settings):
             if doubt.level is Level.GRAVE:
@@ -102,6 +105,7 @@ class Review:
         fix, keep = (
             self._tested(settings, each, doubt.problem) for each in (doubt.fix, doubt.keep)
         )
+        fix, keep = (each and self._applied | each for each in (fix, keep))
         choices = [f"give {spelt(fix)}"] if fix else []
         if keep and len(spelt(keep)) <= _LONGEST_ADVICE:
             choices.append(f"{'' if fix else 'give '}{spelt(keep)} {doubt.kept}")

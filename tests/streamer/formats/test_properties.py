@@ -4,7 +4,7 @@ import json
 from unittest.mock import patch
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from streamer.errors import UserError
@@ -172,6 +172,7 @@ def test_clean_input_takes_the_short_cut():
         assert decode({"row": 1, "col": "a", "value": 2}, kind=Entries).events
 
 
+@example(bytes.fromhex("7a744913d56d6f76696569640bdfb8e4e6383436ef"))
 @given(st.binary(min_size=8, max_size=26))
 def test_no_table_fails_its_review_and_advised_options_work(description):
     try_table(description)
