@@ -281,5 +281,11 @@ def _from_numbers(times: Floats, form: TimeForm) -> Floats:
         raise _NotClean
     if form.per_second or sizes.max() < EPOCH_UNITS[-1][0]:
         return times / (form.per_second or 1.0)
+    return seconds_by_size(times)
+
+
+def seconds_by_size(times: Floats) -> Floats:
+    """Return times since 1970 as seconds, each from the unit that its size tells."""
+    sizes = np.abs(times)
     units = np.select([sizes >= size for size, _ in EPOCH_UNITS], [u for _, u in EPOCH_UNITS], 1.0)
     return np.asarray(times / units)

@@ -50,6 +50,7 @@ class Review:
         self._kind, self._read, self._keys = kind, read, keys or {}
         self._heads: dict[FormatSettings, Head] = {}
         self._doubts: dict[FormatSettings, list[Doubt]] = {}
+        self._counts: dict[FormatSettings, float] = {}
         self._applied: Options = {}
         """The evident options. Advice repeats them, since beside it they may not be evident."""
 
@@ -140,6 +141,11 @@ class Review:
             return []
 
     def _readable(self, settings: FormatSettings) -> float:
+        if settings not in self._counts:
+            self._counts[settings] = self._count_readable(settings)
+        return self._counts[settings]
+
+    def _count_readable(self, settings: FormatSettings) -> float:
         """Estimate how many records give events, whichever way numbers and dates are meant."""
         head, best = self._rows(settings), 0.0
         tried = head[:_TRIED_ROWS]

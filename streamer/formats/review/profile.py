@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.formats.fields import names
+from streamer.formats.fields.bulk import seconds_by_size
 from streamer.formats.fields.cells import Content, content_of, is_missing, possible_numbers
 from streamer.formats.fields.columns import Columns, Row
 from streamer.formats.fields.inference import Head
@@ -19,7 +20,6 @@ from streamer.formats.fields.rowwise import time_cell
 from streamer.formats.fields.times import DAY_FIRST, MONTH_FIRST, TimeForm, read_time
 from streamer.formats.fields.units import in_base_unit, split_unit
 from streamer.formats.limits import BadRecord
-from streamer.time_units import EPOCH_UNITS
 
 FEWEST_ROWS = 20
 """Fewer show no pattern that chance would not."""
@@ -124,9 +124,7 @@ class Column:
     @cached_property
     def seconds(self) -> NDArray[np.float64]:
         """The numbers as seconds since 1970, each in the unit that its size tells."""
-        sizes, units = zip(*EPOCH_UNITS, strict=True)
-        per_second = np.select([np.abs(self.numbers) >= size for size in sizes], units, 1.0)
-        return np.asarray(self.numbers / per_second)
+        return seconds_by_size(self.numbers)
 
     @property
     def is_time_sized(self) -> bool:

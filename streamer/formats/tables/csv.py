@@ -35,9 +35,8 @@ class Csv(Format):
             return False
         try:
             TableParser(self.kind, dialect, head[dialect.first_line - 1 :], self.settings)
-        except (
-            Unreadable
-        ):  # what looks like a first row may be a logger's details, above the header
+        except Unreadable:
+            # What looks like a first row may be a logger's details, above the header.
             return bool(dialect.names) or len(head) >= ENOUGH_ROWS
         return True
 
