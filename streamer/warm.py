@@ -8,6 +8,8 @@ import math
 import os
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +22,23 @@ from streamer.state.folder import StateFolder
 from streamer.web.settings import WebSettings
 
 _RECORDS = 700
+_WAVES = [(n, math.sin(n / 5), math.cos(n / 5)) for n in range(_RECORDS)]
 _REMOVALS = (Op.RETRACT, Op.DELETE_ROW, Op.DELETE_COL)
+
+Run = tuple[str, list[str], dict[str, Any]]
+"""The name and the lines of an input, and the job's options."""
 
 
 def main() -> None:
+    """The two models share no kernel, so they compile side by side."""
+    runs = list(_sample_runs()), list(_entry_runs())
+    with ProcessPoolExecutor(len(runs), get_context("spawn")) as processes:
+        list(processes.map(_run, ("denoise", "complete"), runs))
+
+
+def _run(kind: str, runs: list[Run]) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for number, (kind, name, lines, options) in enumerate(_runs()):
+        for number, (name, lines, options) in enumerate(runs):
             path = Path(folder, name)
             path.write_text("\n".join(lines))
             state = Path(folder, str(number))
@@ -48,22 +61,23 @@ def _ask(job: object, is_picture: bool) -> None:
             job.drawing(DEFAULT_KEY)()
 
 
-def _runs() -> Iterator[tuple[str, str, list[str], dict[str, Any]]]:
-    waves = [(n, math.sin(n / 5), math.cos(n / 5)) for n in range(_RECORDS)]
-    samples = ["time,a,b", *(f"{n},{a},{b}" for n, a, b in waves)]
-    yield "denoise", "samples.csv", samples, {}
-    yield "denoise", "samples.csv", samples, {"joint": True, "horizon": 2, "delay": 2}
-    pairs = [json.dumps({"value": {"re": a, "im": b}}) for _, a, b in waves]
-    yield "denoise", "complex.jsonl", pairs, {"horizon": 2}
+def _sample_runs() -> Iterator[Run]:
+    samples = ["time,a,b", *(f"{n},{a},{b}" for n, a, b in _WAVES)]
+    yield "samples.csv", samples, {}
+    yield "samples.csv", samples, {"joint": True, "horizon": 2, "delay": 2}
+    pairs = [json.dumps({"value": {"re": a, "im": b}}) for _, a, b in _WAVES]
+    yield "complex.jsonl", pairs, {"horizon": 2}
 
-    ratings = ["row,col,value", *(f"{n % 31},{n % 23},{a}" for n, a, _ in waves)]
-    yield "complete", "ratings.csv", ratings, {"top": 2}
-    yield "complete", "clicks.csv", [line.rpartition(",")[0] for line in ratings], {"top": 2}
+
+def _entry_runs() -> Iterator[Run]:
+    ratings = ["row,col,value", *(f"{n % 31},{n % 23},{a}" for n, a, _ in _WAVES)]
+    yield "ratings.csv", ratings, {"top": 2}
+    yield "clicks.csv", [line.rpartition(",")[0] for line in ratings], {"top": 2}
     removals = [json.dumps({"row": 9, "col": 9, "op": op.name.lower()}) for op in _REMOVALS]
     clicks = [json.dumps({"row": n % 31, "col": n % 23}) for n in range(_RECORDS)]
-    yield "complete", "capped.jsonl", [*clicks, *removals], {"max_entries": 500, "max_rows": 30}
-    pixels = [json.dumps({"row": n % 31, "col": n % 23, "value": [a, b, 0]}) for n, a, b in waves]
-    yield "complete", "pixels.jsonl", [*pixels, *removals], {"ordered": True}
+    yield "capped.jsonl", [*clicks, *removals], {"max_entries": 500, "max_rows": 30}
+    pixels = [json.dumps({"row": n % 31, "col": n % 23, "value": [a, b, 0]}) for n, a, b in _WAVES]
+    yield "pixels.jsonl", [*pixels, *removals], {"ordered": True}
 
 
 if __name__ == "__main__":

@@ -22,6 +22,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The search for doctests imports every module, and this one needs the `interop` extra.
+collect_ignore = ["streamer/producers/serializers.py"]
+
 SLOW_FILES = ("test_faults.py", "test_docs.py", "test_upgrade.py")
 
 
