@@ -39,7 +39,7 @@ SAMPLES = 50_000
 SERIES = 10
 BATCH = 1_000
 TIME_RATIO, MEMORY_RATIO = 12.0, 1.1
-PARQUET_RATIO = 2.0
+PARQUET_RATIO, TURNS = 2.0, 9
 
 Record = dict[str, Any]
 
@@ -217,15 +217,30 @@ def to_parquet(path: Path) -> None:
     pyarrow.parquet.write_table(pyarrow.csv.read_csv(path), path.with_suffix(".parquet"))
 
 
-def read_alone(kind: type[Events], path: Path) -> tuple[float, float]:
-    """Return the CPU seconds that reading a file into events takes, and the peak megabytes."""
+def read_file(kind: type[Events], path: Path) -> float:
+    """Return the CPU seconds that reading a file into events takes."""
+    start = time.process_time()
+    with path.open("rb") as stream:
+        for decoded in Reader(stream, path.name, kind, FormatSettings()):
+            assert not decoded.rejections
+    return time.process_time() - start
 
-    def read() -> None:
-        with path.open("rb") as stream:
-            for decoded in Reader(stream, path.name, kind, FormatSettings()):
-                assert not decoded.rejections
 
-    return microseconds(read, 1) / 1e6, peak_megabytes()
+def read_in_turns(kind: type[Events], table: Path) -> tuple[float, float, float]:
+    """Return the median seconds of Parquet and of CSV, and the median ratio of a turn.
+
+    A shared machine changes its pace from one minute to the next, so the two take turns.
+    """
+    paths = table.with_suffix(".parquet"), table
+    seconds = np.array([[read_file(kind, path) for path in paths] for _ in range(TURNS)])
+    ours, theirs = np.median(seconds, axis=0).tolist()
+    return ours, theirs, float(np.median(seconds[:, 1] / seconds[:, 0]))
+
+
+def read_alone(kind: type[Events], table: Path) -> tuple[float, float]:
+    """Return the least CPU seconds of some readings of Parquet, and the peak megabytes."""
+    seconds = min(read_file(kind, table.with_suffix(".parquet")) for _ in range(5))
+    return seconds, peak_megabytes()
 
 
 def parquet(folder: Path) -> Iterator[Figure]:
@@ -241,18 +256,17 @@ def parquet(folder: Path) -> Iterator[Figure]:
         for path in tables:
             with path.open("w") as file:
                 file.writelines(as_csv(records(int(path.stem))))
-        paths = [*tables, *(path.with_suffix(".parquet") for path in tables)]
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as processes:
             list(processes.map(to_parquet, tables))
-            *of_csv, short, long = processes.map(partial(read_alone, kind), paths)
-        for length, (ours, _), (theirs, _) in zip((1, 10), (short, long), of_csv, strict=True):
-            rows = length * count
+            short, long = processes.map(partial(read_alone, kind), tables)
+            turns = list(processes.map(partial(read_in_turns, kind), tables))
+        for rows, (ours, theirs, ratio) in zip((count, 10 * count), turns, strict=True):
             yield Figure(
                 f"{rows:,} {name}: speed of Parquet against CSV",
-                f"{theirs / ours:.1f} times",
+                f"{ratio:.1f} times",
                 f"{ours / rows * 1e6:.2f} µs and {theirs / rows * 1e6:.2f} µs a row",
                 f"at least {PARQUET_RATIO:g}",
-                theirs / ours >= PARQUET_RATIO,
+                ratio >= PARQUET_RATIO,
             )
         yield from growth(f"Parquet, {10 * count:,} {name} against {count:,}", short, long)
 

@@ -8,6 +8,7 @@ import random
 from pathlib import Path
 
 from streamer.formats.fields import names
+from tests.fuzz.parquet import small_files
 from tests.fuzz.schemas import schemas
 from tests.fuzz.targets import BETWEEN, ENTRIES, GZIP, IN_HEADER, KEYED, PIPE, ROUTES
 from tests.streamer.web.influx.senders import RECORDED
@@ -32,6 +33,9 @@ def seeds(target):
     if target == "tables":
         draw = random.Random(0)
         yield from (draw.randbytes(20) for _ in range(200))
+        return
+    if target == "parquet":
+        yield from (bytes([0, kind]) + file for file in small_files() for kind in (0, ENTRIES))
         return
     if target == "registry":
         for number, (_, body) in enumerate(schemas()):

@@ -100,6 +100,13 @@ def files():
 
 
 @contextmanager
+def parquet():
+    """The same reader, with a corpus of its own."""
+    with files() as read:
+        yield read
+
+
+@contextmanager
 def messages():
     def decode(data):
         options, flags, content = _taken_apart(data, OPTIONS)
@@ -189,4 +196,6 @@ def tables():
     yield lambda data: try_table(data.ljust(5, b"\0"))
 
 
-TARGETS = {target.__name__: target for target in (files, tables, messages, registry, posts)}
+TARGETS = {
+    target.__name__: target for target in (files, parquet, tables, messages, registry, posts)
+}

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from typing import Any
 from uuid import UUID
@@ -21,9 +22,43 @@ _PERIOD = "pandas.period"
 _PROBED_ROWS = 512
 
 
-class ArrowCells(TypedCells):
+class ArrowColumn:
+    """Several batches of a column. What can be done in arrays is done once for them all."""
+
     def __init__(self, array: Any, field: Any) -> None:
-        self._array = _simplified(array, field)
+        self.array = _simplified(array, field)
+
+    @cached_property
+    def plain_ids(self) -> Any:
+        """The column as text, if its cells seldom repeat and are ids that need no care."""
+        array = self.array
+        if array.null_count or not (types.is_integer(array.type) or _is_text(array.type)):
+            return None
+        if 2 * len(array[:_PROBED_ROWS].unique()) < _PROBED_ROWS:
+            return None
+        array = array if _is_text(array.type) else array.cast(pa.string())
+        _, offsets, characters = array.buffers()
+        width = np.int32 if types.is_string(array.type) else np.int64
+        ends = np.frombuffer(offsets, width, array.offset + len(array) + 1)[array.offset :]
+        if not 0 < (lengths := np.diff(ends)).min() <= lengths.max() <= MAX_ID_LENGTH:
+            return None
+        codes = np.frombuffer(characters, np.uint8)[ends[0] : ends[-1]]
+        return array if ord("!") <= codes.min() and codes.max() <= ord("~") else None
+
+    @cached_property
+    def numbers(self) -> Floats | None:
+        if types.is_integer(self.array.type) or types.is_floating(self.array.type):
+            return np.array(self.array.to_numpy(zero_copy_only=False), np.float64)
+        return None
+
+
+class ArrowCells(TypedCells):
+    def __init__(self, block: ArrowColumn, start: int, stop: int) -> None:
+        self._block, self._rows = block, slice(start, stop)
+
+    @cached_property
+    def _array(self) -> Any:
+        return self._block.array[self._rows]
 
     def listed(self) -> list[Any]:
         if types.is_timestamp(self._array.type):  # many rows share a time, and its text is costly
@@ -38,23 +73,10 @@ class ArrowCells(TypedCells):
         return _listed(encoded.dictionary, missing=""), encoded.indices.to_numpy()
 
     def plain_ids(self) -> list[str] | None:
-        array = self._array
-        if array.null_count or not (types.is_integer(array.type) or _is_text(array.type)):
-            return None
-        if 2 * len(array[:_PROBED_ROWS].unique()) < _PROBED_ROWS:
-            return None
-        array = array.cast(pa.large_string())
-        _, offsets, characters = array.buffers()
-        ends = np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset)
-        if not 0 < (lengths := np.diff(ends)).min() <= lengths.max() <= MAX_ID_LENGTH:
-            return None
-        codes = np.frombuffer(characters, np.uint8)[ends[0] : ends[-1]]
-        return _as_list(array) if ord("!") <= codes.min() and codes.max() <= ord("~") else None
+        return None if (ids := self._block.plain_ids) is None else _as_list(ids[self._rows])
 
     def numbers(self) -> Floats | None:
-        if types.is_integer(self._array.type) or types.is_floating(self._array.type):
-            return np.array(self._array.to_numpy(zero_copy_only=False), np.float64)
-        return None
+        return None if (numbers := self._block.numbers) is None else numbers[self._rows]
 
     def seconds(self) -> Floats | None:
         return epoch_seconds(self._array)

@@ -22,7 +22,8 @@ from streamer.formats.tables.parquet_file import ParquetTable
 from streamer.formats.tables.rows import column_content
 from streamer.formats.text.files import HEAD_LINES, InputFile
 
-_BATCH_ROWS, _BATCH_CELLS = 16_384, 65_536
+_BATCH_ROWS, _BATCH_CELLS = 4096, 16_384
+_BATCHES_AHEAD, _BYTES_AHEAD = 16, 8 << 20
 _HEAD_BYTES = 4 << 20
 
 
@@ -42,7 +43,8 @@ class Parquet(Format):
 
         def batches(last: bool) -> Iterator[_Batch]:
             size = max(16, min(_BATCH_ROWS, _BATCH_CELLS // len(table.names)))
-            cursor = _Cursor(table, size if last else head_rows)
+            ahead = int(max(1, min(_BATCHES_AHEAD, _BYTES_AHEAD / max(size * table.row_bytes, 1))))
+            cursor = _Cursor(table, size, ahead) if last else _Cursor(table, head_rows)
             for start in range(0, table.row_count, cursor.size):
                 yield _Batch(cursor, start) if last or start else head
                 if last:
@@ -56,14 +58,14 @@ class Parquet(Format):
 class _Cursor:
     """One pass over a table. It reads on for as long as the same columns are asked for in turn."""
 
-    def __init__(self, table: ParquetTable, size: int) -> None:
-        self.table, self.size = table, size
+    def __init__(self, table: ParquetTable, size: int, ahead: int = 1) -> None:
+        self.table, self.size, self._ahead = table, size, ahead
         self._next: tuple[list[int], int] | None = None
         self._batches: Iterator[dict[int, ArrowCells]] = iter(())
 
     def read(self, wanted: list[int], start: int) -> dict[int, ArrowCells]:
         if self._next != (wanted, start):
-            self._batches = self.table.read(wanted, start, self.size)
+            self._batches = self.table.read(wanted, start, self.size, self._ahead)
         self._next = wanted, start + self.size
         return next(self._batches)
 

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from streamer.formats.fields.cells import complex_parts
 from streamer.formats.limits import MAX_FIELDS, Unreadable
-from streamer.formats.tables.arrow_cells import ArrowCells, is_temporal
+from streamer.formats.tables.arrow_cells import ArrowCells, ArrowColumn, is_temporal
 from streamer.quoting import printable
 
 _BUFFER_BYTES = 1 << 16
@@ -62,23 +62,30 @@ class ParquetTable:
     def is_constant(self, at: int) -> bool:
         return isinstance(self._columns[at].source, str)
 
-    def read(self, wanted: Iterable[int], start: int, size: int) -> Iterator[dict[int, ArrowCells]]:
-        """Yield the columns at these positions, for `size` rows at a time from the row `start`."""
-        columns = {at: self._columns[at] for at in wanted}
+    def read(
+        self, wanted: Iterable[int], start: int, size: int, ahead: int
+    ) -> Iterator[dict[int, ArrowCells]]:
+        """Yield the columns at these positions, for `size` rows at a time from the row `start`.
+
+        So many batches as `ahead` are decoded together. Arrow is quickest on a large block, while
+        Python's strings are quickest in a batch that fits the processor's cache.
+        """
+        columns, block = {at: self._columns[at] for at in wanted}, size * ahead
         paths = [each.source for each in columns.values() if isinstance(each.source, tuple)]
-        batches = self._batches([".".join(names) for names, _ in paths], start, size)
-        for first in range(start, self.row_count, size):
-            stop = min(first + size, self.row_count)
+        batches = self._batches([".".join(names) for names, _ in paths], start, block)
+        for first in range(start, self.row_count, block):
+            stop = min(first + block, self.row_count)
             with _reporting_damage(f"is damaged in row {first + 1:,} or soon after"):
                 batch = next(batches, None) if paths else None
                 if paths and (batch is None or len(batch) != stop - first):
                     raise ValueError("it has fewer rows than its footer says")
                 stored = {path: array for path, _, array in _flattened(batch)} if paths else {}
-                cells = {
-                    at: ArrowCells(_values(source, stored, first, stop), field)
+                decoded = {
+                    at: ArrowColumn(_values(source, stored, first, stop), field)
                     for at, (field, source) in columns.items()
                 }
-            yield cells
+            for row in range(0, stop - first, size):
+                yield {at: ArrowCells(column, row, row + size) for at, column in decoded.items()}
 
     def _batches(self, names: list[str], start: int, size: int) -> Iterator[Any]:
         """Yield `size` rows at a time, however large or small the row groups are."""

@@ -47,7 +47,8 @@ def test_a_file_from_the_field_is_read():
 @pytest.mark.parametrize("group_rows", [70, 10_000])
 @pytest.mark.parametrize("kind", [Samples, Entries])
 def test_it_gives_what_the_same_csv_gives(kind, group_rows, monkeypatch):
-    monkeypatch.setattr(parquet_format, "_BATCH_ROWS", 600)
+    monkeypatch.setattr(parquet_format, "_BATCH_ROWS", 300)
+    monkeypatch.setattr(parquet_format, "_BATCHES_AHEAD", 2)
     random = np.random.default_rng(0)
     columns = {
         "time": pd.date_range("2024-03-30", periods=1500, freq="5min", tz="Europe/Berlin"),
@@ -234,13 +235,13 @@ def test_a_file_without_rows_is_only_warned_of(caplog):
 
 
 def test_damage_is_named_with_its_place():
-    values = np.arange(40_000.0)
-    options = {"row_group_size": 20_000, "write_page_checksum": True, "compression": "none"}
+    values = np.arange(160_000.0)
+    options = {"row_group_size": 80_000, "write_page_checksum": True, "compression": "none"}
     content = parquet({"value": values}, **options)
     with pytest.raises(UserError, match="the input: the Parquet file is cut short or damaged"):
         read(content[:-5])
-    changed = content.replace(values[30_000].tobytes(), values[1].tobytes())
-    with pytest.raises(UserError, match="damaged in row 16,385 or soon after"):
+    changed = content.replace(values[90_000].tobytes(), values[1].tobytes())
+    with pytest.raises(UserError, match="damaged in row 65,537 or soon after"):
         read(changed)
 
 
