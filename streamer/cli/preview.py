@@ -12,9 +12,9 @@ from streamer.cli import event_text
 from streamer.cli.sampling import Record, sample_of
 from streamer.errors import UserError
 from streamer.events import DEFAULT_KEY, Entries, Events, Samples, series_name
+from streamer.formats.fields.codes import MissingCodes
 from streamer.jobs.complete.event_types import EventTypes
 from streamer.jobs.complete.settings import CompleteSettings
-from streamer.jobs.denoise.sensor import MissingCodes
 from streamer.monitor import Metrics, Monitor
 from streamer.quoting import printable
 from streamer.transports.base import EventSource, JobContext, Sink

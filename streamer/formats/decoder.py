@@ -6,7 +6,7 @@ in other batches, and must get the same events.
 
 import hashlib
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -22,7 +22,7 @@ from streamer.formats.fields.columns import Row
 from streamer.formats.fields.rowwise import BatchBuilder
 from streamer.formats.limits import MAX_ID_LENGTH, MAX_RECORD_BYTES, BadRecord
 from streamer.formats.messages.connect import connect_payload
-from streamer.formats.messages.records import RecordParser
+from streamer.formats.messages.records import Opened, RecordParser
 from streamer.formats.messages.schema_ids import (
     KEY_HEADER,
     PREFIX_BYTES,
@@ -32,7 +32,7 @@ from streamer.formats.messages.schema_ids import (
     split_schema_id,
 )
 from streamer.formats.messages.schema_registry import SchemaRegistry
-from streamer.formats.messages.watch import MessageWatch, Opened
+from streamer.formats.messages.watch import MessageWatch
 from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, FormatSettings
 from streamer.formats.text.charsets import is_undecoded
 from streamer.formats.text.json import parse_json
@@ -63,7 +63,7 @@ class MessageDecoder(Generic[Batch]):
         self._kafka_time = kind is Samples and settings.time_column == KAFKA_TIME
         self._uses_keys = NO_COLUMN not in settings.key_column
         self._key_text = lru_cache(_REMEMBERED_KEYS)(self._read_key)
-        self._watch = MessageWatch(self._format, self._opened, warn)
+        self._watch = MessageWatch(self._format, self._opened_with_key, warn)
 
     def decode(self, messages: Sequence[Message]) -> Decoded[Batch]:
         """Return the events and the rejections.
@@ -140,22 +140,16 @@ class MessageDecoder(Generic[Batch]):
         return events
 
     def _rows(self, value: bytes, keyed: bool, header: bytes | None) -> Iterator[Row | BadRecord]:
-        is_bare, has_padding = not _names_schema(value, header), b'="' in value
-        for record in self._parsed(value, header):
-            if is_bare:
-                yield from self._records.rows_in_text(record, keyed, has_padding)
-            else:
-                yield from self._records.rows_in(record, keyed)
+        return self._records.rows_in(self._opened(value, header), keyed)
 
-    def _opened(self, message: Message) -> Opened:
+    def _opened_with_key(self, message: Message) -> tuple[str, Opened]:
         key = self._key(message.key, header_named(KEY_HEADER, message.headers))
-        header = header_named(VALUE_HEADER, message.headers)
-        return key, list(self._parsed(message.value or b"", header))
+        return key, self._opened(message.value or b"", header_named(VALUE_HEADER, message.headers))
 
-    def _parsed(self, value: bytes, header: bytes | None) -> Iterable[Any]:
+    def _opened(self, value: bytes, header: bytes | None) -> Opened:
         if _names_schema(value, header):
-            return [self._by_schema(value, header)]
-        return self._format.parse_message(value)
+            return Opened([self._by_schema(value, header)], has_schema=True)
+        return Opened(self._format.parse_message(value), has_padding=b'="' in value)
 
     def _by_schema(self, framed: bytes, header: bytes | None) -> Any:
         """Read a key or a value that names its schema in the header, or else in its prefix."""

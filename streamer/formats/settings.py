@@ -11,6 +11,8 @@ NO_COLUMN = "none"
 
 KAFKA_TIME = "kafka:timestamp"
 """As `time_column`: the time stamp of the Kafka record."""
+TIME_JOINER = "+"
+"""In `time_column`, between the column of dates and that of the times of day."""
 
 BY_TIME, SHUFFLED = "time", "shuffled"
 
@@ -26,7 +28,8 @@ class FormatSettings:
     )
     time_column: str | None = option(
         None,
-        f"Column of times: a name, a number from 1, a JSON path, {KAFKA_TIME} or none.",
+        f"Column of times: a name, a number from 1, a JSON path, {KAFKA_TIME} or none. "
+        f"DATE{TIME_JOINER}TIME joins two.",
     )
     value_column: tuple[str, ...] = option(
         (), "Column of values: a name, a number from 1 or a JSON path. Repeat it for several."

@@ -122,6 +122,7 @@ def _entries(
     parts = np.full((count, MAX_PARTS), np.nan)
     for part, numbers in enumerate(values):
         parts[:, part] = numbers
+    parts[parser.codes.match(parts)] = np.nan
     times = np.full(count, np.nan)
     if columns.time:
         times = _times(cells(columns.time[0]), columns.dated, parser, stamped=False)[1]

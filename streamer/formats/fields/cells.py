@@ -8,8 +8,8 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from streamer.events import Reason, Stamp
+from streamer.formats.fields.codes import MissingCodes
 from streamer.formats.fields.times import (
-    NUMBER,
     TimeForm,
     is_clock,
     is_digit_date,
@@ -168,8 +168,7 @@ class CellParser:
         """If it `learns`, the first number that shows what a comma means settles the later ones."""
         self.decimal, self.form = settings.decimal, TimeForm(settings.date_order)
         self.cells_are_text, self._learns = cells_are_text, learns
-        self._missing = {word.strip().lower() for word in settings.missing}
-        self._codes = {float(word) for word in settings.missing if NUMBER.fullmatch(word)}
+        self.codes = MissingCodes(settings.missing)
         self._units: dict[str, None] = {}
         self.last_clock: float | None = None
         """The last time read, in a file whose times have no date; otherwise None."""
@@ -200,10 +199,6 @@ class CellParser:
                 self._units[unit.base] = None
                 return self.number(in_base_unit(self.number(text), unit))
         return self.number(cell)
-
-    def is_code(self, number: float) -> bool:
-        """Tell whether `--missing` names this number."""
-        return number in self._codes
 
     def stamp(self, cell: object) -> Stamp:
         """Return a time as results repeat it: as a number, if a cell of text spells one."""
@@ -248,7 +243,7 @@ class CellParser:
     def _number_in(self, text: str) -> float:
         found = possible_numbers(text)
         if not found:
-            if is_missing(text) or text.strip().lower() in self._missing:
+            if is_missing(text) or self.codes.has_word(text):
                 return math.nan
             hint = "; export it without its unit" if _WITH_UNIT.fullmatch(text[:80]) else ""
             raise BadRecord(Reason.BAD_VALUE, f"{quoted(text)} is not a number{hint}")

@@ -50,7 +50,7 @@ def read_feedback(
 
 def read_value(cell: object, parser: CellParser) -> float:
     number = parser.measurement(cell)
-    return math.nan if parser.is_code(number) else number
+    return math.nan if parser.codes.has_number(number) else number
 
 
 def read_description(columns: Columns, cells: Cells) -> Description:

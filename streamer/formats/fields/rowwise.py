@@ -33,7 +33,7 @@ _VALID = {"true": 1.0, "good": 1.0, "false": 0.0, "bad": 0.0}
 
 def allows_bulk(kind: type[Events], settings: FormatSettings) -> bool:
     """Tell whether the fast path knows all that these settings ask for."""
-    return kind is Samples or not (settings.wide or settings.missing)
+    return kind is Samples or not settings.wide
 
 
 class BatchBuilder(Generic[Batch]):
@@ -178,10 +178,22 @@ def time_cell(columns: Columns, cells: Sequence[object]) -> object:
     if second in ("hour", "hr") and parts[1].isdecimal():
         return parts[0] if ":" in parts[0] else f"{parts[0]} {parts[1].zfill(2)}:00"
     if len(parts[0]) != 4:
-        return " ".join(parts).strip()
+        return " ".join([parts[0], *map(_with_colons, parts[1:])]).strip()
     year, *rest = (part.zfill(2) if part else part for part in parts)
     clock = ":".join([*rest[2:], "00"][: max(2, len(rest) - 2)]) if len(rest) > 2 else ""
     return f"{'-'.join([year, *rest[:2]])} {clock}".strip()
+
+
+def _with_colons(clock: str) -> str:
+    """Spell out hhmm, which may have lost its leading zeros, and hhmmss.
+
+    >>> _with_colons("930"), _with_colons("093005"), _with_colons("9:30")
+    ('09:30', '09:30:05', '9:30')
+    """
+    if not (clock.isascii() and clock.isdecimal()) or len(clock) not in (1, 2, 3, 4, 6):
+        return clock
+    digits = clock.zfill(4)
+    return ":".join(digits[at : at + 2] for at in range(0, len(digits), 2))
 
 
 def _key(row: Row) -> str:

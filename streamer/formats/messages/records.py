@@ -1,9 +1,9 @@
 """Finds the rows of records that name their own fields, whichever format parsed them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -35,6 +35,15 @@ _Scalar = str | int | float | bool | None
 _first_record = msgspec.json.Decoder(dict[str, _Scalar])
 
 
+class Opened(NamedTuple):
+    """The records of a message, as JSON would hold them."""
+
+    records: Iterable[Any]
+    has_schema: bool = False
+    has_padding: bool = False
+    """Whether its text has `="`, with which base64 may end."""
+
+
 class RecordParser:
     """Chooses the columns of each record by itself. Its cache of choices only saves time."""
 
@@ -46,15 +55,15 @@ class RecordParser:
         self._known: dict[Heading, Columns] = {}
 
     def rows(self, line: str) -> Iterator[Row | BadRecord]:
-        return self.rows_in_text(self._format.parse_line(line), False, '="' in line)
+        return self.rows_in(Opened([self._format.parse_line(line)], False, '="' in line), False)
 
-    def rows_in_text(self, value: Any, keyed: bool, has_padding: bool) -> Iterator[Row | BadRecord]:
-        """For a record without a registry's schema, which may be base64 if it `has_padding`."""
-        rows = self.rows_in(value, keyed)
-        is_doubtful = has_padding or is_changed_row(value)
-        return checked_rows(value, rows, self._settings) if is_doubtful else rows
+    def rows_in(self, message: Opened, keyed: bool) -> Iterator[Row | BadRecord]:
+        for record in message.records:
+            rows = self._rows_in(record, keyed)
+            is_doubtful = not message.has_schema and (message.has_padding or is_changed_row(record))
+            yield from checked_rows(record, rows, self._settings) if is_doubtful else rows
 
-    def rows_in(self, value: Any, keyed: bool) -> Iterator[Row | BadRecord]:
+    def _rows_in(self, value: Any, keyed: bool) -> Iterator[Row | BadRecord]:
         def choose(event: FlatEvent) -> Columns:
             return self._row(event, keyed).columns
 

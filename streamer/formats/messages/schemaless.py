@@ -9,6 +9,7 @@ from typing import Any
 
 from streamer.events import Reason
 from streamer.formats.fields.cells import Content, content_of
+from streamer.formats.fields.codes import MissingCodes
 from streamer.formats.fields.columns import Row
 from streamer.formats.limits import BadRecord
 from streamer.formats.messages.logical_types import day
@@ -33,7 +34,7 @@ def checked_rows(
 ) -> Iterator[Row | BadRecord]:
     """Yield the rows of a record with their dates spelt out, and advice for its decimals."""
     is_marked = is_changed_row(record)
-    missing = {word.strip().lower() for word in settings.missing}
+    codes = MissingCodes(settings.missing)
     for row in rows:
         if isinstance(row, BadRecord):
             yield _with_advice(row, record)
@@ -43,7 +44,7 @@ def checked_rows(
         unread = [
             at
             for at in columns.values
-            if _may_be_decimal(cells[at], is_marked) and str(cells[at]).lower() not in missing
+            if _may_be_decimal(cells[at], is_marked) and not codes.has_word(str(cells[at]))
         ]
         # Where each number is a series, such a decimal would be left out in silence.
         is_wide = is_marked and any(columns.channels) and not settings.value_column

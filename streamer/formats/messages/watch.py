@@ -3,26 +3,26 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 from streamer.errors import Unavailable
 from streamer.events import Message, Samples
 from streamer.formats.base import Format
 from streamer.formats.fields.columns import Row, describe
 from streamer.formats.limits import MAX_RECORD_BYTES, BadRecord
-from streamer.formats.messages.records import RecordParser
+from streamer.formats.messages.records import Opened, RecordParser
 from streamer.formats.review.advice import Review
 from streamer.formats.review.watch import Watch
 from streamer.formats.settings import NO_COLUMN, FormatSettings
 
-Opened = tuple[str, list[Any]]
-"""A message's key as text, and its records as JSON would hold them."""
-
 
 class MessageWatch:
     def __init__(
-        self, format: Format, open: Callable[[Message], Opened], warn: Callable[[str], None]
+        self,
+        format: Format,
+        open: Callable[[Message], tuple[str, Opened]],
+        warn: Callable[[str], None],
     ) -> None:
+        """`open` returns a message's key as text, and its records."""
         self._format, self._open = format, open
         self._watch = Watch(format.settings, self._review_of, _size, warn)
         self._lock = threading.Lock()  # posts are decoded side by side
@@ -39,20 +39,20 @@ class MessageWatch:
         return [describe(columns, self._format.kind is Samples)] if columns else []
 
     def _review_of(self, messages: list[Message]) -> Review:
-        opened: list[Opened] = []
+        opened: list[tuple[str, Opened]] = []
         for message in messages:
             with suppress(BadRecord, Unavailable):
                 if message.value is not None and len(message.value) <= MAX_RECORD_BYTES:
-                    opened.append(self._open(message))
+                    key, each = self._open(message)
+                    opened.append((key, each._replace(records=list(each.records))))
 
         def read(settings: FormatSettings) -> Iterator[tuple[int, Row]]:
             parser = RecordParser(self._format, settings)
             uses_keys = NO_COLUMN not in settings.key_column
             return (
                 (number, row)
-                for number, (key, records) in enumerate(opened)
-                for record in records
-                for row in parser.rows_in(record, uses_keys and bool(key))
+                for number, (key, each) in enumerate(opened)
+                for row in parser.rows_in(each, uses_keys and bool(key))
                 if isinstance(row, Row)
             )
 

@@ -13,6 +13,7 @@ from streamer.formats.fields.columns import METRIC_FIELDS
 from streamer.formats.review.doubts import Doubt, Level, Options, ignoring, options_of
 from streamer.formats.review.keys import key_doubts
 from streamer.formats.review.profile import FEWEST_ROWS, Column, Profile
+from streamer.formats.review.times import time_doubts
 from streamer.formats.review.values import value_doubts
 from streamer.formats.settings import FormatSettings
 
@@ -21,10 +22,10 @@ _MOST_PATHS = 8
 
 
 def sample_doubts(profile: Profile, settings: FormatSettings) -> Iterator[Doubt]:
-    of_keys = list(key_doubts(profile, settings))
-    yield from of_keys
+    of_series = [*time_doubts(profile, settings)] or [*key_doubts(profile, settings)]
+    yield from of_series
     # What is said of the values holds only within a series.
-    if len(profile) < FEWEST_ROWS or any(doubt.level is not Level.SLIGHT for doubt in of_keys):
+    if len(profile) < FEWEST_ROWS or any(doubt.level is not Level.SLIGHT for doubt in of_series):
         return
     # Telegraf's fields are all measurements, counters and boot times too.
     if not settings.value_column and profile.columns.heading.scope != METRIC_FIELDS:

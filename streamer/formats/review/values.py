@@ -68,7 +68,10 @@ def _ticks(seconds: NDArray[np.float64]) -> bool:
 
 
 def _proof(profile: Profile, column: Column) -> str | None:
-    if column.counts_rows(profile.series, share=1):
+    # A meter of running hours may rise by one in each row too, but seldom from zero.
+    if column.counts_rows(profile.series, share=1) and (
+        column.known.min() in (0, 1) or names.is_id(column.name)
+    ):
         return "counts the rows"
     if column.distinct == 1 and _PADDED.fullmatch(column.present[0]):
         return "is an id"

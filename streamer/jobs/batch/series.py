@@ -13,12 +13,13 @@ from solvers.robust.problem import FAULT_SCORE
 from solvers.robust.scaling import MEDIAN_TO_DEVIATION, medians, resolution, standardise
 from streamer.errors import UserError
 from streamer.events import Reason, Samples, series_name
+from streamer.formats.fields.codes import MissingCodes
 from streamer.formats.output.stamps import date_order, stamp_like
 from streamer.jobs.batch.alerts import Watch, watch
 from streamer.jobs.batch.fitting import Fitted, fit_hankel, fit_robust
 from streamer.jobs.batch.frames import Frame, lay_out
 from streamer.jobs.batch.holding import HoldingJob, Refused, Report
-from streamer.jobs.denoise.sensor import MissingCodes, sensor_of
+from streamer.jobs.denoise.sensor import sensor_of
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.job import Outcome
 from streamer.quoting import quoted

@@ -11,12 +11,13 @@ from msgspec.structs import asdict
 from solvers.online.series.batch import Method, Pmap
 from solvers.snapshot import pack, unpack_as
 from streamer.events import Samples, possible_keys
+from streamer.formats.fields.codes import MissingCodes
 from streamer.jobs.denoise import saving
 from streamer.jobs.denoise.angles import AngleHint
 from streamer.jobs.denoise.keys import Clock, KeyTable
 from streamer.jobs.denoise.publishing import results_of
 from streamer.jobs.denoise.scheduler import Scheduler
-from streamer.jobs.denoise.sensor import MissingCodes, sensor_of
+from streamer.jobs.denoise.sensor import sensor_of
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
 from streamer.jobs.denoise.view import SeriesView, describe, view_of

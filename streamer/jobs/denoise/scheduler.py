@@ -9,12 +9,12 @@ import numpy as np
 
 from solvers.online.series.batch import NEW, Method
 from streamer.events import Reason, Rejection, Samples, series_name
+from streamer.formats.fields.codes import MissingCodes
 from streamer.formats.output.stamps import stamp_like
 from streamer.jobs.denoise.grid import Grid, by_record
 from streamer.jobs.denoise.keys import Key, KeyTable
 from streamer.jobs.denoise.local_time import on_local_clock
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
-from streamer.jobs.denoise.sensor import MissingCodes
 from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
 from streamer.time_units import DAY

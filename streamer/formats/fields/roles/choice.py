@@ -26,4 +26,9 @@ def absent_columns(headings: Iterable[Heading], settings: FormatSettings) -> lis
     """Return the columns that options name, and that none of these headings has."""
     searches = [Search(heading, lambda _: Content.OTHER) for heading in headings]
     named = dict.fromkeys([*settings.named_columns(), *settings.ignore_column])
-    return [name for name in named if not any(each.given([name], "", False) for each in searches)]
+
+    def is_in(search: Search, name: str) -> bool:
+        is_time = name == settings.time_column
+        return bool(search.given_time(name, False) if is_time else search.given([name], "", False))
+
+    return [name for name in named if not any(is_in(search, name) for search in searches)]

@@ -24,7 +24,7 @@ def entry_columns(search: Search, settings: FormatSettings) -> Columns:
     is_view = not heading.numbered and (event or weight or search.called([*names.EVENT, "weight"]))
     values = search.given(settings.value_column, "--value-column", required and not is_view)
     by_time = settings.replay == BY_TIME
-    time = search.given([settings.time_column], "--time-column", required) if by_time else ()
+    time = search.given_time(settings.time_column, required) if by_time else ()
     if len(settings.value_column) > MAX_PARTS:
         detail = f"an entry takes --value-column at most {MAX_PARTS} times"
         raise BadRecord(Reason.TOO_LARGE, detail)

@@ -18,7 +18,7 @@ def sample_columns(search: Search, settings: FormatSettings) -> Columns:
     key = search.given(settings.key_column, "--key-column", required=heading.numbered)
     if not (key or heading.keyed):  # a record may lack some parts of its key, but not all
         search.given(settings.key_column, "--key-column")
-    time = search.given([settings.time_column], "--time-column")
+    time = search.given_time(settings.time_column)
     weight = search.given([settings.weight_column], "--weight-column", required=heading.numbered)
     labels = search.given([settings.label_column], "--label-column", required=heading.numbered)
     several = len(settings.value_column) > 1

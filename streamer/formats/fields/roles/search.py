@@ -7,7 +7,7 @@ from streamer.formats.fields.cells import Content
 from streamer.formats.fields.columns import Heading
 from streamer.formats.fields.names import as_path, folded
 from streamer.formats.limits import BadRecord
-from streamer.formats.settings import KAFKA_TIME, NO_COLUMN
+from streamer.formats.settings import KAFKA_TIME, NO_COLUMN, TIME_JOINER
 from streamer.quoting import listed, quoted
 
 ContentAt = Callable[[int], Content]
@@ -66,6 +66,12 @@ class Search:
             elif required:
                 raise self.missing(f"{flag} {quoted(option)} is not there")
         return self.take(dict.fromkeys(found))
+
+    def given_time(self, option: str | None, required: bool = True) -> tuple[int, ...]:
+        """Like `given`, but `date+time` names two columns, unless one has that name."""
+        parts = option.split(TIME_JOINER) if option and self._match(option) is None else []
+        are_two = len(parts) == 2 and None not in map(self._match, parts)
+        return self.given(parts if are_two else [option], "--time-column", required)
 
     def missing(self, problem: str) -> BadRecord:
         count = len(self.heading.names)

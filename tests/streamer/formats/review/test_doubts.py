@@ -4,13 +4,14 @@ import json
 import random
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from streamer.errors import UserError
 from streamer.events import Entries, Message, Samples
 from streamer.formats.decoder import MessageDecoder
 from streamer.formats.settings import FormatSettings
-from tests.streamer.formats.reading import advised, decode, read, refusal
+from tests.streamer.formats.reading import advised, decode, read, read_entries, refusal
 
 NOW = 1_766_275_200
 draw = random.Random(0)
@@ -33,6 +34,10 @@ def samples(make):
 
 def entries(make):
     return [make(n, *pair) for n, pair in enumerate(PAIRS)]
+
+
+def day(number):
+    return f"2024-03-{number + 1:02}"
 
 
 def names(result):
@@ -60,7 +65,15 @@ SERIES = {
         samples(lambda n, e: {"time": n, "unit": "CF"[n > 30], "value": 20 + 48 * (n > 30) + e}),
         {"C", "F"},
     ),
-    "a counter of rows": (samples(lambda n, e: {"time": n / 2, "k": n + 500, "temp": e}), {"temp"}),
+    "a counter of rows": (samples(lambda n, e: {"time": n / 2, "k": n + 1, "temp": e}), {"temp"}),
+    "a numbering that began earlier": (
+        samples(lambda n, e: {"time": n / 2, "sample_no": n + 500, "temp": e}),
+        {"temp"},
+    ),
+    "a time of day in digits": (
+        samples(lambda n, e: {"date": day(n // 48), "at": n % 48 // 2 * 100 + n % 2 * 30, "t1": e}),
+        {"t1"},
+    ),
     "a counter for each device": (
         samples(lambda n, e: {"time": n, "device": "ab"[n % 2], "cnt": n // 2, "temp": e}),
         {"a/temp", "b/temp"},
@@ -166,8 +179,12 @@ def test_what_only_looks_doubtful_is_read_as_guessed(make, caplog):
             lambda n, e: {"time": n, "kwh": n + n // 50, "temp": e},
             lambda result: names(result) == {"temp"},
         ),
+        (
+            lambda n, e: {"time": NOW + 3600 * n, "run_hours": 8412 + n, "temp": e},
+            lambda result: names(result) == {"temp"},
+        ),
     ],
-    ids=["quality", "measurement", "time", "label", "turns", "clock", "counter"],
+    ids=["quality", "measurement", "time", "label", "turns", "clock", "counter", "meter"],
 )
 def test_a_slight_doubt_changes_nothing_and_gets_a_warning(make, check, caplog):
     content = as_csv(samples(make))
@@ -176,6 +193,43 @@ def test_a_slight_doubt_changes_nothing_and_gets_a_warning(make, check, caplog):
     caplog.clear()
     assert check(read(content, **advised(warning)))
     assert not caplog.text
+
+
+@pytest.mark.parametrize("date", ["2024-03-{:02}", "202403{:02}", "{:02}.03.2024"])
+@pytest.mark.parametrize("clock", ["{}{:02}", "{:02}{:02}", "{:02}{:02}00"])
+def test_the_advice_for_a_time_of_day_in_digits_gives_the_times(date, clock):
+    steps = [(d, h, m) for d in (13, 14) for h in range(24) for m in (0, 30)]
+    rows = (f"{date.format(d)},{clock.format(h, m)},{NOISE[h]}\n" for d, h, m in steps)
+    content = "date,time,temp\n" + "".join(rows)
+    result = read(content, **advised(refusal(content)))
+    march_13 = 1710288000
+    assert [time for _, time, _ in result.events] == [march_13 + 1800 * n for n in range(96)]
+
+
+def test_a_column_may_have_a_plus_in_its_name():
+    content = "date,time,date+time,value\n2024-03-05,0930,7,1.5\n"
+    assert read(content, time_column="date+time").events == [("default", 7, 1.5)]
+    assert "'date+hour' is not there" in refusal(content, time_column="date+hour")
+
+
+def test_a_changed_rows_dates_are_judged_as_they_are_learnt(caplog):
+    rows = [{"date": 19787 + n, "day": (n + 1) % 7, "load": NOISE[n]} for n in range(50)]
+    decode(*(row | {"__deleted": "false"} for row in rows))
+    assert "'day' is a part of the time" in caplog.text
+
+
+@pytest.mark.parametrize("code", [99.0, -999.9])
+@pytest.mark.parametrize("unclean", ["", "u9,i9,oops\n"], ids=["in bulk", "row by row"])
+def test_a_code_among_ratings_is_missing_even_after_single_precision(code, unclean):
+    values = [4.0, code, float(np.float32(code)), code + 0.01]
+    content = "user,item,rating\n" + "".join(f"u,i{n},{v}\n" for n, v in enumerate(values))
+    result = read_entries(content + unclean, missing=(str(code),))
+    assert [record["value"] for record in result.records] == [4, None, None, code + 0.01]
+
+
+def test_two_codes_in_one_option_are_refused():
+    with pytest.raises(UserError, match="once for each code"):
+        read_entries("user,item,rating\nu,i,1\n", missing=("0,99",))
 
 
 def test_units_that_cannot_be_converted_are_not_mixed():
