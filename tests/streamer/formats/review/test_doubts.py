@@ -206,6 +206,18 @@ def test_the_advice_for_a_time_of_day_in_digits_gives_the_times(date, clock):
     assert [time for _, time, _ in result.events] == [march_13 + 1800 * n for n in range(96)]
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n, e: {"date": day(n // 30), "total": 100 + n % 30 + n % 30 // 3, "temp": e},
+        lambda n, e: {"time": f"{day(0)} 10:00:{n // 10:02}", "ms": n % 10 * 100, "temp": e},
+    ],
+    ids=["uneven steps", "parts of a second"],
+)
+def test_a_rising_number_is_not_taken_for_the_time_of_day(make):
+    assert "time of day" not in refusal(as_csv(samples(make)))
+
+
 def test_a_column_may_have_a_plus_in_its_name():
     content = "date,time,date+time,value\n2024-03-05,0930,7,1.5\n"
     assert read(content, time_column="date+time").events == [("default", 7, 1.5)]
