@@ -177,8 +177,10 @@ def time_cell(columns: Columns, cells: Sequence[object]) -> object:
         return f"{parts[0]}-{second[0].upper()}{parts[1].lstrip('QqWw')}"
     if second in ("hour", "hr") and parts[1].isdecimal():
         return parts[0] if ":" in parts[0] else f"{parts[0]} {parts[1].zfill(2)}:00"
+    if len(parts[0]) > 4 and len(parts) == 2:
+        return f"{parts[0]} {_with_colons(parts[1])}".strip()
     if len(parts[0]) != 4:
-        return " ".join([parts[0], *map(_with_colons, parts[1:])]).strip()
+        return " ".join(parts).strip()
     year, *rest = (part.zfill(2) if part else part for part in parts)
     clock = ":".join([*rest[2:], "00"][: max(2, len(rest) - 2)]) if len(rest) > 2 else ""
     return f"{'-'.join([year, *rest[:2]])} {clock}".strip()
