@@ -38,7 +38,7 @@ def own_broker(folder):
             f'{modules}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
         ),
     }
-    (node,) = start_cluster(folder, [free_port()], extra)
+    (node,) = start_cluster(folder, [free_port()], extra, short_lived=True)
     broker = Broker(node.address)
     broker.node, broker.secure_address, broker.authority = node, secure, folder / "ca.pem"
     try:

@@ -38,6 +38,8 @@ CONTROLLER_LOGIN = {
 it admits only super users, and the anonymous user must not be one."""
 _POM = Path(__file__).with_name("pom.xml")
 _PLUGINS = "plugins"
+_QUICK_COMPILER = "-XX:TieredStopAtLevel=1"
+"""Java's optimising compiler costs a short-lived process more time than it saves."""
 
 
 class BrokerError(Exception):
@@ -65,7 +67,7 @@ def classpath(version: str = "", pom: Path = _POM) -> str:
 
 def run_tool(name: str, *arguments: str) -> None:
     """Run one of Kafka's command-line tools, given by its class."""
-    quick = ["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+    quick = ["-XX:+UseSerialGC", _QUICK_COMPILER]
     _run(["java", *quick, "-cp", classpath(), name, *arguments])
 
 
@@ -85,19 +87,27 @@ def free_port() -> int:
 class Node:
     """One KRaft process. It keeps its data across `kill` and `start`."""
 
-    def __init__(self, folder: Path, port: int, cluster_id: str, config: Mapping[str, object]):
+    def __init__(
+        self,
+        folder: Path,
+        port: int,
+        cluster_id: str,
+        config: Mapping[str, object],
+        short_lived: bool,
+    ) -> None:
         self.port = port
         self.address = f"{HOST}:{port}"
         self.log = folder / "broker.log"
         self.process: subprocess.Popen[bytes] | None = None
         classes = f"{classpath()}{os.pathsep}{folder.parent / _PLUGINS}"
-        self._java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", classes]
+        java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", classes]
+        self._java = [*java, _QUICK_COMPILER] if short_lived else java
         self._properties = folder / "server.properties"
         folder.mkdir(parents=True, exist_ok=True)
         lines = {**config, "log.dirs": folder / "data"}.items()
         self._properties.write_text("".join(f"{name}={value}\n" for name, value in lines))
         storage = ["kafka.tools.StorageTool", "format", "-t", cluster_id, "-c"]
-        _run([*self._java, "-XX:TieredStopAtLevel=1", *storage, str(self._properties)])
+        _run([*java, _QUICK_COMPILER, *storage, str(self._properties)])
 
     def start(self) -> None:
         with self.log.open("wb") as log:
@@ -119,7 +129,10 @@ class Node:
 
 
 def start_cluster(
-    folder: Path, ports: Sequence[int], extra: Mapping[str, object] | None = None
+    folder: Path,
+    ports: Sequence[int],
+    extra: Mapping[str, object] | None = None,
+    short_lived: bool = False,
 ) -> list[Node]:
     """Start a node on each port. A listener named in `extra` is added to the plain one."""
     extra = dict(extra or {})
@@ -150,7 +163,7 @@ def start_cluster(
             "group.initial.rebalance.delay.ms": 0,
             **extra,
         }
-        nodes.append(Node(folder / f"node-{number}", port, cluster_id, config))
+        nodes.append(Node(folder / f"node-{number}", port, cluster_id, config, short_lived))
     try:
         for node in nodes:
             node.start()

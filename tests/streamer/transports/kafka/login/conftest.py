@@ -95,7 +95,9 @@ def guarded(unavailable, tmp_path_factory, certificates, running_issuer):
         # Kafka fetches keys only from URLs that this property lists.
         allowed = f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys}"
         patch.setenv("JAVA_TOOL_OPTIONS", allowed, prepend=" ")
-        (node,) = start_cluster(tmp_path_factory.mktemp("guarded"), [free_port()], extra)
+        (node,) = start_cluster(
+            tmp_path_factory.mktemp("guarded"), [free_port()], extra, short_lived=True
+        )
     broker = Broker(node.address)
     broker.mutual, broker.sasl = mutual, sasl
     try:
