@@ -83,6 +83,15 @@ def test_the_right_to_delete_is_missed_later_too(lowrank, local_broker, monkeypa
     pipeline = Pipeline(local_broker, "denoise", snapshot_interval=0)
     pipeline.send(50)
     monkeypatch.setattr(watcher, "_PURGE_SECONDS", 0)
+    check_goal, due = watcher.ClusterWatcher._check_goal, []
+
+    def after_a_turn_to_delete(self):
+        """So short a job could end before the watcher has had anything to delete."""
+        if any(due):
+            check_goal(self)
+        due.extend(dict(self.purgeable).values())
+
+    monkeypatch.setattr(watcher.ClusterWatcher, "_check_goal", after_a_turn_to_delete)
     monkeypatch.setattr("streamer.transports.kafka.client.TopicInfo.denies", lambda *_: False)
     events = pipeline.internal("events").name
     with local_broker.denied("delete", events):
