@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The pip that comes with Python 3.11 takes a minute longer to resolve the packages.
 VENV := $(PYTHON) -m venv --upgrade-deps
 
-# The tests start hundreds of processes, each of which would compile every module again.
+# The tests start many processes, each of which would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test interop fuzz lint kafka bench

@@ -100,13 +100,6 @@ def files():
 
 
 @contextmanager
-def parquet():
-    """The same reader, with a corpus of its own."""
-    with files() as read:
-        yield read
-
-
-@contextmanager
 def messages():
     def decode(data):
         options, flags, content = _taken_apart(data, OPTIONS)
@@ -196,6 +189,5 @@ def tables():
     yield lambda data: try_table(data.ljust(5, b"\0"))
 
 
-TARGETS = {
-    target.__name__: target for target in (files, parquet, tables, messages, registry, posts)
-}
+TARGETS = {target.__name__: target for target in (files, tables, messages, registry, posts)}
+TARGETS["parquet"] = files  # the same reader, with a corpus of its own

@@ -121,8 +121,7 @@ def _entries(
     count = len(origins)
     parts = np.full((count, MAX_PARTS), np.nan)
     for part, numbers in enumerate(values):
-        parts[:, part] = numbers
-    parts[parser.codes.match(parts)] = np.nan
+        parts[:, part] = parser.codes.as_nan(numbers)
     times = np.full(count, np.nan)
     if columns.time:
         times = _times(cells(columns.time[0]), columns.dated, parser, stamped=False)[1]

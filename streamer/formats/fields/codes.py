@@ -27,24 +27,28 @@ class MissingCodes:
     def has_number(self, number: float) -> bool:
         return bool(self._spans) and any(low <= number <= high for low, high in self._spans)
 
-    def match(self, values: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Return `has_number` of each value."""
-        found = np.zeros(values.shape, bool)
-        for low, high in self._spans:
-            found |= (low <= values) & (values <= high)
-        return found
+    def as_nan(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the values with NaN for each code."""
+        return np.where(self._match(values), np.nan, values) if self._spans else values
 
     def drop(self, events: Samples, incidents: Counter[str]) -> Samples:
         """Return the samples with NaN for each code, and count those."""
         if not self._spans:
             return events
         imaginary = np.nan_to_num(events.imaginary)
-        coded = self.match(events.values) & ((imaginary == 0) | self.match(imaginary))
+        coded = self._match(events.values) & ((imaginary == 0) | self._match(imaginary))
         if not coded.any():
             return events
         incidents["missing_code"] += int(coded.sum())
         values, imaginary = np.where(coded, np.nan, [events.values, events.imaginary])
         return replace(events, values=values, imaginary=imaginary)
+
+    def _match(self, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Return `has_number` of each value."""
+        found = np.zeros(values.shape, bool)
+        for low, high in self._spans:
+            found |= (low <= values) & (values <= high)
+        return found
 
 
 def _span(code: float) -> tuple[float, float]:

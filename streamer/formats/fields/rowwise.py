@@ -22,6 +22,7 @@ from streamer.formats.fields.columns import Columns, Row
 from streamer.formats.fields.entries import read_description, read_feedback, read_op, read_value
 from streamer.formats.fields.labels import LABEL_CHANNEL, read_label
 from streamer.formats.fields.names import folded
+from streamer.formats.fields.times import with_colons
 from streamer.formats.limits import KEPT_BYTES, OVERSIZED, BadRecord
 from streamer.formats.settings import FormatSettings
 
@@ -178,24 +179,12 @@ def time_cell(columns: Columns, cells: Sequence[object]) -> object:
     if second in ("hour", "hr") and parts[1].isdecimal():
         return parts[0] if ":" in parts[0] else f"{parts[0]} {parts[1].zfill(2)}:00"
     if len(parts[0]) > 4 and len(parts) == 2:
-        return f"{parts[0]} {_with_colons(parts[1])}".strip()
+        return f"{parts[0]} {with_colons(parts[1])}".strip()
     if len(parts[0]) != 4:
         return " ".join(parts).strip()
     year, *rest = (part.zfill(2) if part else part for part in parts)
     clock = ":".join([*rest[2:], "00"][: max(2, len(rest) - 2)]) if len(rest) > 2 else ""
     return f"{'-'.join([year, *rest[:2]])} {clock}".strip()
-
-
-def _with_colons(clock: str) -> str:
-    """Spell out hhmm, which may have lost its leading zeros, and hhmmss.
-
-    >>> _with_colons("930"), _with_colons("093005"), _with_colons("9:30")
-    ('09:30', '09:30:05', '9:30')
-    """
-    if not (clock.isascii() and clock.isdecimal()) or len(clock) not in (1, 2, 3, 4, 6):
-        return clock
-    digits = clock.zfill(4)
-    return ":".join(digits[at : at + 2] for at in range(0, len(digits), 2))
 
 
 def _key(row: Row) -> str:

@@ -142,6 +142,18 @@ def is_clock(text: str) -> bool:
     return (match := match_stamp(text)) is not None and "year" not in match.re.groupindex
 
 
+def with_colons(clock: str) -> str:
+    """Spell out hhmm, which may have lost its leading zeros, and hhmmss.
+
+    >>> with_colons("930"), with_colons("093005"), with_colons("9:30")
+    ('09:30', '09:30:05', '9:30')
+    """
+    if not (clock.isascii() and clock.isdecimal()) or len(clock) not in (1, 2, 3, 4, 6):
+        return clock
+    digits = clock.zfill(4)
+    return ":".join(digits[at : at + 2] for at in range(0, len(digits), 2))
+
+
 def possible_orders(text: str) -> tuple[str, ...]:
     """Return the orders in which a date like 01/02/2024 can be read; none for other text."""
     match = match_stamp(text)

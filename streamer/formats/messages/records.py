@@ -13,6 +13,7 @@ from streamer.events import Samples
 from streamer.formats.base import Format
 from streamer.formats.fields.bulk import bulk_events
 from streamer.formats.fields.cells import CellParser, Content, content_of
+from streamer.formats.fields.codes import MissingCodes
 from streamer.formats.fields.columns import METRIC_FIELDS, Columns, Heading, Row
 from streamer.formats.fields.names import as_path, may_be_time
 from streamer.formats.fields.roles.choice import find_columns
@@ -52,6 +53,7 @@ class RecordParser:
     def __init__(self, format: Format, settings: FormatSettings) -> None:
         self._format, self._kind, self._settings = format, format.kind, settings
         self._paths = frozenset(map(as_path, settings.named_columns()))
+        self._codes = MissingCodes(settings.missing)
         self._known: dict[Heading, Columns] = {}
 
     def rows(self, line: str) -> Iterator[Row | BadRecord]:
@@ -60,8 +62,9 @@ class RecordParser:
     def rows_in(self, message: Opened, keyed: bool) -> Iterator[Row | BadRecord]:
         for record in message.records:
             rows = self._rows_in(record, keyed)
-            is_doubtful = not message.has_schema and (message.has_padding or is_changed_row(record))
-            yield from checked_rows(record, rows, self._settings) if is_doubtful else rows
+            if not message.has_schema and (message.has_padding or is_changed_row(record)):
+                rows = checked_rows(record, rows, self._settings, self._codes)
+            yield from rows
 
     def _rows_in(self, value: Any, keyed: bool) -> Iterator[Row | BadRecord]:
         def choose(event: FlatEvent) -> Columns:

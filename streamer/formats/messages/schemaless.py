@@ -30,11 +30,10 @@ def is_changed_row(record: Any) -> bool:
 
 
 def checked_rows(
-    record: Any, rows: Iterable[Row | BadRecord], settings: FormatSettings
+    record: Any, rows: Iterable[Row | BadRecord], settings: FormatSettings, codes: MissingCodes
 ) -> Iterator[Row | BadRecord]:
     """Yield the rows of a record with their dates spelt out, and advice for its decimals."""
     is_marked = is_changed_row(record)
-    codes = MissingCodes(settings.missing)
     for row in rows:
         if isinstance(row, BadRecord):
             yield _with_advice(row, record)

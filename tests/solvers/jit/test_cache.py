@@ -37,7 +37,6 @@ def run(tmp_path):
     (package / "inner.py").write_text(INNER.format(1))
     (package / "outer.py").write_text(OUTER)
     env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
-    env["PYTHONDONTWRITEBYTECODE"] = "1"  # Python misses a change within the same second
 
     def output(read_only="/nothing"):
         command = [sys.executable, "-B", "-c", READ_ONLY, read_only]
