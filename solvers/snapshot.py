@@ -6,13 +6,15 @@ Integers are little-endian. The body is the MessagePack array `[kind, fields]`, 
 array is extension type 1: the MessagePack array `[dtype, shape, bytes]`.
 """
 
+import io
 import struct
 import zlib
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Any, TypeVar, cast
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 FORMAT_VERSION = 2
 """The newest that this release reads."""
@@ -20,9 +22,13 @@ FORMAT_VERSION = 2
 _MAGIC = b"LRSN"
 _HEADER = struct.Struct("<4sHI")
 _ARRAY = 1
+_LARGE_BYTES = 4096
+# MessagePack's markers for a length of 16 bits. The next higher one is for 32 bits.
+_BIN, _EXT, _MAP = 0xC5, 0xC8, 0xDE
+_FIXMAP, _FIXARRAY = 0x80, 0x90
 
 Stored = dict[str, Any]
-"""State by its stored names."""
+"""State by its stored names. On its way to `pack`, a function stands for what it returns."""
 Struct = TypeVar("Struct", bound=msgspec.Struct)
 
 
@@ -41,6 +47,28 @@ def pack(kind: str, fields: Mapping[str, Any], version: int = 1) -> bytes:
     """
     body = msgspec.msgpack.encode((kind, fields), enc_hook=_encode_numpy)
     return _HEADER.pack(_MAGIC, version, zlib.crc32(body)) + body
+
+
+def pack_large(kind: str, fields: Mapping[str, Any], version: int = 1) -> bytes:
+    """Return what `pack` does, but let other threads run while large fields are copied."""
+    parts = [bytes([_FIXARRAY + 2]), msgspec.msgpack.encode(kind), *_parts(fields)]
+    arrays = [np.frombuffer(each, np.uint8) if isinstance(each, bytes) else each for each in parts]
+    # BytesIO is the one way to fill a `bytes` in place, and NumPy copies without the GIL.
+    stream = io.BytesIO(bytes(_HEADER.size + sum(array.nbytes for array in arrays)))
+    with stream.getbuffer() as buffer:
+        start = _HEADER.size
+        for array in arrays:
+            np.copyto(np.ndarray(array.shape, array.dtype, buffer, start), array)
+            start += array.nbytes
+        _HEADER.pack_into(buffer, 0, _MAGIC, version, zlib.crc32(buffer[_HEADER.size :]))
+    return stream.getvalue()
+
+
+def copied(fields: Any) -> Any:
+    """Return fields that share no array with the model that they are views of."""
+    if isinstance(fields, dict):
+        return {name: copied(value) for name, value in fields.items()}
+    return fields.copy() if isinstance(fields, np.ndarray) else fields
 
 
 def unpack(kind: str, snapshot: bytes) -> Stored:
@@ -98,10 +126,44 @@ def refuse_unknown(saved: Iterable[str], known: Container[str]) -> None:
             )
 
 
-def _encode_numpy(value: object) -> object:
+def _parts(value: Any) -> Iterator[bytes | NDArray[Any]]:
+    """Yield the MessagePack of `value`, with large arrays and bytes as they are."""
+    if callable(value):
+        value = value()
+    if isinstance(value, Mapping):
+        yield bytes([_FIXMAP + len(value)]) if len(value) < 16 else _marker(_MAP, len(value))
+        for name, item in value.items():
+            yield msgspec.msgpack.encode(name)
+            yield from _parts(item)
+    elif isinstance(value, bytes) and len(value) > _LARGE_BYTES:
+        yield from (_marker(_BIN, len(value)), value)
+    elif _is_numeric(value) and value.nbytes > _LARGE_BYTES:
+        head = msgspec.msgpack.encode((value.dtype.str, value.shape, None))[:-1]
+        head += _marker(_BIN, value.nbytes)
+        yield from (_marker(_EXT, len(head) + value.nbytes) + bytes([_ARRAY]) + head, value)
+    else:
+        yield msgspec.msgpack.encode(value, enc_hook=_encode_numpy)
+
+
+def _marker(kind: int, length: int) -> bytes:
+    if length >= 1 << 32:
+        raise SnapshotError(
+            f"one value in it has {length:,} bytes, and the format's limit is 4 GiB"
+        )
+    is_short = length < 1 << 16
+    return struct.pack(">BH", kind, length) if is_short else struct.pack(">BI", kind + 1, length)
+
+
+def _is_numeric(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
+
+
+def _encode_numpy(value: Any) -> object:
+    if callable(value):
+        return value()
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+    if _is_numeric(value):
         content = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
         return msgspec.msgpack.Ext(
             _ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, content))

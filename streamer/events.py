@@ -82,6 +82,15 @@ class Events:
         ]
         return type(self)(*columns)
 
+    def part(self, start: int, count: int) -> Self:
+        """Return `count` events from `start` on, and the rest of the last one's record."""
+        stop = min(start + count, len(self))
+        while stop < len(self) and self.origins[stop] == self.origins[stop - 1]:
+            stop += 1
+        if stop - start == len(self):
+            return self
+        return type(self)(*(column[start:stop] for column in self.columns().values()))
+
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
         """Return one or more batches as one."""

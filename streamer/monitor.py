@@ -19,7 +19,7 @@ from streamer.results import Results
 
 log = logging.getLogger(__name__)
 
-_LATENCY_BUCKETS = (1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30, 100)
+_BUCKETS = (1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30, 100)
 _ERROR_HALF_LIFE = 2000  # predictions
 _HIT_HALF_LIFE = 500  # samples
 _ALARMING = ("outlier", "alert")  # the kinds of incident that rules are written on
@@ -35,7 +35,7 @@ class Metrics:
         prometheus.ProcessCollector(registry=self.registry)
         counter = partial(self._family, prometheus.Counter)
         gauge = partial(self._family, prometheus.Gauge)
-        histogram = partial(self._family, prometheus.Histogram, buckets=_LATENCY_BUCKETS)
+        histogram = partial(self._family, prometheus.Histogram, buckets=_BUCKETS)
         self.records_in = counter("records_in", "Input records read")
         self.records_out = counter("records_out", "Results published")
         self.rejected = counter("records_rejected", "Records rejected", "reason")
@@ -57,6 +57,19 @@ class Metrics:
         self.end_to_end = histogram(
             "end_to_end_seconds", "Age of the oldest record of a batch when it was published"
         )
+        self.replica_tasks = gauge("replica_tasks", "Kafka tasks followed but not owned")
+        self.replica_lag = gauge("replica_lag", "Committed records that a replica has yet to learn")
+        self.replica_lag_seconds = gauge(
+            "replica_lag_seconds", "Time since a replica was last level with the owners"
+        )
+        # A request need not be about any job, so these belong to the process.
+        shared: dict[str, Any] = {"namespace": "lowrank", "registry": self.registry}
+        self.requests = prometheus.Counter(
+            "requests", "HTTP requests answered", ["route", "status"], **shared
+        )
+        self.request_seconds = prometheus.Histogram(
+            "request_seconds", "Time to answer a request", ["route"], buckets=_BUCKETS, **shared
+        )
 
     def _family(self, kind: Any, name: str, text: str, *labels: str, **options: object) -> Any:
         # Prometheus keeps the label `job` for the scrape job, hence `job_name`.
@@ -70,6 +83,7 @@ class Monitor:
         self.name = name
         self.metrics = metrics
         self.observers: list[Callable[[Results], None]] = []
+        self._replay_observers: list[Callable[[Results], None]] = []
         self.records_in = 0
         self.records_out = 0
         self.first: Events | None = None
@@ -109,6 +123,17 @@ class Monitor:
         for at, kind in enumerate(_LISTS):
             metrics.list_hits.labels(name, kind)
             metrics.hit_rate.labels(name, kind).set_function(lambda at=at: self.hit_rates()[at])
+
+    def observe(self, observer: Callable[[Results], None], replayed_too: bool) -> None:
+        self.observers.append(observer)
+        if replayed_too:
+            self._replay_observers.append(observer)
+
+    def replayed(self, results: Results) -> None:
+        """Show results that another worker has published, and that this replica has made again."""
+        with self._lock:
+            for observe in self._replay_observers if results else ():
+                observe(results)
 
     def read(self, records: int) -> None:
         with self._lock:

@@ -19,6 +19,8 @@ from streamer.web.settings import WebSettings
 
 log = logging.getLogger(__name__)
 
+_SWITCH_SECONDS = 0.0005
+
 
 def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
     """Run until every job ends, one fails, or a signal says stop."""
@@ -39,6 +41,9 @@ def run_jobs(specs: Sequence[JobSpec], web: WebSettings) -> None:
             log.info("listening on %s", url)
             for runner in runners:
                 runner.url = url
+            # A query needs the GIL several times, and by default a busy stream keeps it for 5 ms.
+            resources.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(_SWITCH_SECONDS)
         # Batches are many small objects without cycles. Left alone, the collector would walk
         # them, and the libraries, again and again.
         gc.freeze()

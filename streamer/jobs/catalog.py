@@ -37,6 +37,11 @@ class Recipe:
         return getattr(self.settings, "delay", 0) > 0
 
     @property
+    def answers_each_event(self) -> bool:
+        """Whether each event at once gives either one result or one rejection."""
+        return isinstance(self.settings, CompleteSettings) and not self.settings.batch
+
+    @property
     def makes_lists(self) -> bool:
         """Whether new models have a ranker."""
         settings = self.settings

@@ -12,7 +12,7 @@ from typing import Any
 from streamer.errors import UserError
 from streamer.events import Events, Reason
 from streamer.jobs.catalog import Recipe
-from streamer.jobs.job import Job, Outcome
+from streamer.jobs.job import Job, Outcome, joined
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class GuardedJob:
             if len(events) == 1:
                 return _rejected(events, fault)
         # One at a time, so that each faulty event costs one restore, however many there are.
-        return _joined(self.process(events.take([at])) for at in range(len(events)))
+        return joined(self.process(events.take([at])) for at in range(len(events)))
 
     def _attempt(self, events: Events) -> Outcome:
         try:
@@ -87,6 +87,12 @@ class GuardedJob:
         changed, self._unsaved = self._unsaved, {}
         return iter(list((changed if changed_only else self._copy).items()))
 
+    def preserve(self, keys: Iterable[str]) -> None:
+        """Its snapshots are made at once, since they are also its copy."""
+
+    def holds(self, key: str) -> bool:
+        return self.inner.holds(key)
+
     def restore(self, key: str, snapshot: bytes) -> None:
         self.inner.restore(key, snapshot)
         self._copy[key] = snapshot
@@ -106,16 +112,3 @@ def unguarded(job: Job[Any]) -> Job[Any]:
 def _rejected(event: Events, fault: ModelFault) -> Outcome:
     detail = f"the model raised {fault}; it is as it was before"
     return Outcome(rejections=[event.reject(0, Reason.INTERNAL_ERROR, detail)])
-
-
-def _joined(outcomes: Iterable[Outcome]) -> Outcome:
-    results: list[Any] = []
-    total = Outcome(results)
-    for outcome in outcomes:
-        results += outcome.results
-        total.rejections += outcome.rejections
-        total.squared_error += outcome.squared_error
-        total.scored += outcome.scored
-        total.hits.add(outcome.hits)
-        total.incidents += outcome.incidents
-    return total

@@ -1,9 +1,9 @@
 """What a transport needs from a job. The same job runs on a file and on one task of a topic."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from streamer.events import Events, Rejection
 from streamer.results import Results
@@ -43,6 +43,19 @@ class Outcome:
     """Counts by a few fixed names, such as "late" or "outlier". They become metric labels."""
 
 
+def joined(outcomes: Iterable[Outcome]) -> Outcome:
+    results: list[Any] = []
+    total = Outcome(results)
+    for outcome in outcomes:
+        results += outcome.results
+        total.rejections += outcome.rejections
+        total.squared_error += outcome.squared_error
+        total.scored += outcome.scored
+        total.hits.add(outcome.hits)
+        total.incidents += outcome.incidents
+    return total
+
+
 class Job(Protocol[Input]):
     """Holds the models of some keys.
 
@@ -60,8 +73,18 @@ class Job(Protocol[Input]):
     def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
         """Yield `(key, snapshot)` for every key, or for those changed since the last call.
 
-        Among the changed, `None` stands for a key whose models were dropped.
+        Among the changed, `None` stands for a key whose models were dropped. The call is quick.
+        The snapshots are as of the call, and another thread may read them while the job goes on.
         """
+
+    def preserve(self, keys: Iterable[str]) -> None:
+        """Copy now, for unread snapshots, what `process` would copy before it changes these keys.
+
+        This only reads the models, so queries may run meanwhile.
+        """
+
+    def holds(self, key: str) -> bool:
+        """Return whether it has a model for this key."""
 
     def restore(self, key: str, snapshot: bytes) -> None:
         """Adopt one key's models, in any order of keys; they count as unchanged.

@@ -9,7 +9,7 @@ from solvers import snapshot
 from streamer.errors import UserError, as_user_error
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import TASK_STATE
-from streamer.state.folder import DATABASE, StateFolder
+from streamer.state.folder import DATABASE, JOURNAL, StateFolder
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Export:
         """Replace `path` in one step, so that a full disk leaves the old file."""
         if path.is_dir():
             raise UserError(f"{path} is a folder; name a file to export to")
-        if path.name == DATABASE:
-            raise UserError(f"{DATABASE} is the name of a state folder's database; choose another")
+        if path.name in (DATABASE, JOURNAL):
+            raise UserError(f"{path.name} is the name of a state folder's database; choose another")
         partial = path.with_name(f".{path.name}.partial")
         packed = snapshot.pack("export", {"recipe": self.recipe.describe(), "models": self.models})
         try:

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -15,22 +15,29 @@ from streamer.errors import UserError
 from streamer.jobs.catalog import Recipe
 from streamer.jobs.guarded import GuardedJob, ModelFault, as_model_fault, unguarded
 from streamer.jobs.job import Job, Outcome
+from streamer.state.journal import Journal, connect, make_durable
 from streamer.state.packed import unpack_events
 
-FORMAT_VERSION = 1
-DATABASE = "state.sqlite"
+FORMAT_VERSION = 2
+DATABASE, JOURNAL = "state.sqlite", "journal.sqlite"
 
-_PIECE_BYTES = 64 << 20  # SQLite refuses a value of a gigabyte
-_SCHEMA = f"""
+_PIECE_BYTES = 1 << 20  # Python holds the GIL while SQLite copies one
+_SCHEMA = """
     BEGIN;
     CREATE TABLE recipe (id INTEGER PRIMARY KEY CHECK (id = 1), body BLOB NOT NULL);
     CREATE TABLE snapshots (key TEXT, piece INTEGER, body BLOB NOT NULL, PRIMARY KEY (key, piece));
     CREATE TABLE progress (input TEXT PRIMARY KEY, body BLOB NOT NULL);
     CREATE TABLE outputs (path BLOB PRIMARY KEY, size INTEGER NOT NULL, checksum INTEGER NOT NULL);
     CREATE TABLE journal (id INTEGER PRIMARY KEY, body BLOB NOT NULL);
-    PRAGMA user_version = {FORMAT_VERSION};
+    PRAGMA user_version = 1;
     COMMIT;
 """
+# Version 1 has its journal in that table. The first checkpoint, which holds all of it, ends that.
+_TO_VERSION_2 = (
+    "DROP TABLE journal",
+    "CREATE TABLE learnt (id INTEGER PRIMARY KEY CHECK (id = 1), batch INTEGER NOT NULL)",
+    "PRAGMA user_version = 2",
+)
 
 
 class OutputPosition(msgspec.Struct, frozen=True):
@@ -56,46 +63,51 @@ class StateFolder(AbstractContextManager["StateFolder"]):
     def __init__(self, path: Path, *, write: bool) -> None:
         self.path = path
         self.place = f"the state folder {path}"
-        self._lock: sqlite3.Connection | None = None
         if not write and not (path / DATABASE).is_file():
             raise UserError(f"{path} holds no saved models; run a job with --state {path} first")
-        with self._explained("open"):
+        with self._explained("open"), ExitStack() as opened:
             if write:
                 path.mkdir(parents=True, exist_ok=True)
-                self._lock = _lock(path)
-            self._db = sqlite3.connect(
-                path / DATABASE, isolation_level=None, check_same_thread=False, timeout=30
-            )
-            try:
-                self._prepare(write)
-            except BaseException:
-                self.close()
-                raise
+                opened.enter_context(closing(_lock(path)))
+            self._db = opened.enter_context(closing(connect(path / DATABASE)))
+            self._check_version()
+            # A reader's view of the journal must be the older one, or batches could be in neither.
+            self._journal = opened.enter_context(closing(Journal(path / JOURNAL, write=write)))
+            if not write:
+                self._db.execute("BEGIN")  # every read sees one and the same checkpoint
+            else:
+                make_durable(self._db)
+                if not self._check_version():
+                    self._db.executescript(_SCHEMA)
+            self._learnt: int | None = None
+            """The last batch of the journal that the snapshots hold; None in version 1."""
+            if self._check_version() > 1:
+                (self._learnt,) = self._db.execute("SELECT batch FROM learnt").fetchone()
+            self._journal.last = max(self._journal.last, self._learnt or 0)
+            self._opened = opened.pop_all()
 
-    def _prepare(self, write: bool) -> None:
-        (version,) = self._db.execute("PRAGMA user_version").fetchone()
-        is_new = not self._db.execute("SELECT 1 FROM sqlite_master").fetchone()
-        if version != FORMAT_VERSION and not is_new:
+    def _check_version(self) -> int:
+        """Return the format version, or 0 for a new database."""
+        version: int = self._db.execute("PRAGMA user_version").fetchone()[0]
+        if not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            return 0
+        if not 1 <= version <= FORMAT_VERSION:
             raise UserError(
-                f"{self.place} has format version {version} and this release reads version "
+                f"{self.place} has format version {version} and this release reads up to version "
                 f"{FORMAT_VERSION}; open it with the release that wrote it, or a later one"
             )
-        if not write:
-            self._db.execute("BEGIN")  # every read sees one and the same checkpoint
-            return
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = FULL")
-        self._db.execute("PRAGMA secure_delete = ON")  # a deleted user leaves no bytes behind
-        if is_new:
-            self._db.executescript(_SCHEMA)
+        return version
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
-        self._db.close()
-        if self._lock:
-            self._lock.close()
+        self._opened.close()
+
+    @property
+    def last_batch(self) -> int:
+        """The number of the newest batch that was appended."""
+        return self._journal.last
 
     def description(self) -> dict[str, Any] | None:
         """Return the recipe of the last checkpoint, as `Recipe.describe` gave it, and its group."""
@@ -131,17 +143,30 @@ class StateFolder(AbstractContextManager["StateFolder"]):
     def journal(self, recipe: Recipe) -> list[Any]:
         """Return the batches accepted since the last checkpoint."""
         with self._explained("read"):
-            rows = self._db.execute("SELECT body FROM journal ORDER BY id")
-            return [unpack_events(recipe.events, body)[0] for (body,) in rows]
+            return [unpack_events(recipe.events, body)[0] for body in self._batches()]
+
+    def has_journal(self) -> bool:
+        with self._explained("read"):
+            return bool(self._batches())
 
     def require_empty_journal(self) -> None:
         """Refuse to go on while the journal holds events whose results may be unpublished."""
-        with self._explained("read"):
-            if self._db.execute("SELECT 1 FROM journal").fetchone():
-                raise UserError(
-                    f"{self.place} holds events from a pipe or from posts whose run was killed; "
-                    "repeat that command first (an empty input will do) to publish their results"
-                )
+        if self.has_journal():
+            raise UserError(
+                f"{self.place} holds events from a pipe or from posts whose run was killed; "
+                "repeat that command first (an empty input will do) to publish their results"
+            )
+
+    def _batches(self) -> list[bytes]:
+        if self._learnt is None:
+            return [body for (body,) in self._db.execute("SELECT body FROM journal ORDER BY id")]
+        batches = self._journal.after(self._learnt)
+        if batches and batches[0][0] != self._learnt + 1:
+            raise UserError(
+                f"in {self.place}, {JOURNAL} follows a later checkpoint than the one in "
+                f"{DATABASE}; put back the files that belong together, or remove {JOURNAL}*"
+            )
+        return [body for _, body in batches]
 
     def latest(self) -> tuple[Recipe, Job[Any]]:
         """Return the job with its journal replayed, under the settings that it ran with."""
@@ -163,8 +188,10 @@ class StateFolder(AbstractContextManager["StateFolder"]):
             return job, [job.process(events) for events in journal]
 
     def append(self, packed_events: bytes) -> None:
+        """Add a batch to the journal, once there is a checkpoint. The next need not have ended."""
+        assert self._learnt is not None
         with self._explained("write to"):
-            self._db.execute("INSERT INTO journal (body) VALUES (?)", (packed_events,))
+            self._journal.append(packed_events)
 
     def checkpoint(
         self,
@@ -173,15 +200,21 @@ class StateFolder(AbstractContextManager["StateFolder"]):
         inputs: Iterable[InputPosition] = (),
         outputs: Mapping[str, OutputPosition] | None = None,
         group: str | None = None,
+        learnt: int | None = None,
     ) -> None:
-        """Store the changed models and the positions, and empty the journal, in one transaction.
+        """Store the changed models and the positions in one transaction, and trim the journal.
 
-        `group` names the Kafka group whose models these are copies of.
+        `group` names the Kafka group whose models these are copies of. `learnt` is the last batch
+        that they hold, if that is not the newest.
         """
+        learnt = self.last_batch if learnt is None else learnt
         description = snapshot.pack("recipe", {**recipe.describe(), "group": group})
         with self._explained("write to"), self._db:
             execute = self._db.execute
             execute("BEGIN IMMEDIATE")
+            for statement in _TO_VERSION_2 if self._learnt is None else ():
+                execute(statement)
+            execute("REPLACE INTO learnt VALUES (1, ?)", [learnt])
             execute("REPLACE INTO recipe VALUES (1, ?)", [description])
             for key, body in snapshots:
                 execute("DELETE FROM snapshots WHERE key = ?", (key,))
@@ -195,7 +228,9 @@ class StateFolder(AbstractContextManager["StateFolder"]):
             for path, position in (outputs or {}).items():
                 output = os.fsencode(path), position.size, position.checksum
                 execute("REPLACE INTO outputs VALUES (?, ?, ?)", output)
-            execute("DELETE FROM journal")
+        self._learnt = learnt
+        with self._explained("write to"):
+            self._journal.drop_through(learnt)
 
     @contextmanager
     def _explained(self, action: str) -> Iterator[None]:

@@ -83,7 +83,7 @@ class Sink:
     """Takes a job's results. This base discards them, as for a job that only writes a picture."""
 
     def resume(self, positions: Mapping[str, OutputPosition], keep: bool) -> bool:
-        """Cut the output back to a position from `sync`; return whether that could be done.
+        """Cut the output back to a position from `position`; return whether that could be done.
 
         With `keep`, an output that has no position is appended to instead of replaced.
         """
@@ -100,9 +100,12 @@ class Sink:
         """Write the results, and return any that this output can never take."""
         return None
 
-    def sync(self) -> dict[str, OutputPosition]:
-        """Make what was written durable, and return how far it goes."""
+    def position(self) -> dict[str, OutputPosition]:
+        """Return how far what was written goes."""
         return {}
+
+    def sync(self) -> None:
+        """Make what was written durable. Another thread may write more meanwhile."""
 
     def close(self) -> None: ...
 
@@ -158,10 +161,14 @@ class Runner(ABC):
     def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
         """Like `locked_job`, for each job that this process holds."""
 
-    def submit(self, posted: Sequence[Message] | Decoded[Any]) -> Outcome:
-        """Learn and publish posted events; with a state folder they are durable on return.
+    def decode(self, posted: Sequence[Message]) -> Decoded[Any]:
+        """Read posted records. A protocol with rules of its own, such as InfluxDB's, need not."""
+        raise PostsNotAccepted
 
-        A protocol with rules of its own, such as InfluxDB's, gives them decoded.
+    def submit(self, posts: Sequence[Decoded[Any]]) -> list[Outcome]:
+        """Learn and publish posts, in this order, and return the outcome of each.
+
+        With a state folder they share one write to it, and are durable on return.
         """
         raise PostsNotAccepted
 

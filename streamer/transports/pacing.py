@@ -8,7 +8,6 @@ from contextlib import contextmanager
 
 STALL_SECONDS = 10
 _WORK_PER_SNAPSHOT = 10
-_BATCH_SECONDS = 0.05
 _BACKLOG_INTERVALS = 3
 
 
@@ -32,7 +31,7 @@ class SnapshotPacer:
 
     @contextmanager
     def storing(self) -> Iterator[None]:
-        """Count more work on the last snapshot, whether or not it succeeds."""
+        """Count a part of the work on a snapshot, whether or not it succeeds."""
         start = time.monotonic()
         try:
             yield
@@ -41,24 +40,26 @@ class SnapshotPacer:
             self._due = max(self._due, end) + _WORK_PER_SNAPSHOT * (end - start)
             self._rested = end + (end - start)
 
-    def may_store(self) -> bool:
-        """Return whether results have had as long a turn as the last pieces took."""
-        return time.monotonic() >= self._rested
+    def rest_seconds(self) -> float:
+        """Return how long until results have had as long a turn as the last work took."""
+        return self._rested - time.monotonic()
 
 
 class BatchSizer:
-    """Sets the `limit` of records in a batch so that it takes about `_BATCH_SECONDS`."""
+    """Sets the `limit` of records in a batch so that it takes about so many seconds."""
 
-    def __init__(self, most: int) -> None:
-        self._most = most
+    def __init__(
+        self, most: int, seconds: float = 0.05, clock: Callable[[], float] = time.perf_counter
+    ) -> None:
+        self._most, self._seconds, self._clock = most, seconds, clock
         self.limit = 1
 
     @contextmanager
     def working(self, records: int) -> Iterator[None]:
-        start = time.perf_counter()
+        start = self._clock()
         yield
         if records:
-            affordable = records * _BATCH_SECONDS / (time.perf_counter() - start + 1e-9)
+            affordable = records * self._seconds / (self._clock() - start + 1e-9)
             self.limit = max(1, min(int(affordable), 4 * self.limit, self._most))
 
     def cap(self, records: int) -> None:

@@ -6,6 +6,11 @@ import msgspec
 from fastapi import Response
 
 _REFERENCE = "#/components/schemas/{name}"
+_HEADERS = (
+    (b"content-type", b"application/json"),
+    (b"cache-control", b"no-store"),
+    (b"x-content-type-options", b"nosniff"),
+)
 
 
 class Problem(msgspec.Struct):
@@ -15,8 +20,9 @@ class Problem(msgspec.Struct):
 
 
 def answer(content: object, status: int = 200) -> Response:
-    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-    return Response(msgspec.json.encode(content), status, headers, "application/json")
+    response = Response(msgspec.json.encode(content), status)
+    response.raw_headers += _HEADERS
+    return response
 
 
 def try_later(reason: str) -> Response:
@@ -30,6 +36,12 @@ def described(kind: type, description: str = "The answer") -> dict[str, Any]:
     (schema,), parts = msgspec.json.schema_components([kind], ref_template=_REFERENCE)
     content = {"application/json": {"schema": schema}}
     return {"description": description, "content": content, "x-schemas": parts}
+
+
+NOT_HERE: dict[int | str, dict[str, object]] = {
+    307: described(Problem, "Another worker holds the model; repeat the request there"),
+    404: described(Problem, "There is no such job, series or model"),
+}
 
 
 def share_schemas(document: dict[str, Any]) -> dict[str, Any]:

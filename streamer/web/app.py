@@ -1,25 +1,29 @@
 """Puts the routes together. Every route that holds or takes data is behind a guard."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from importlib.metadata import version
 
-from fastapi import Depends, FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
+from fastapi import Depends, FastAPI
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from streamer.errors import Unavailable
 from streamer.monitor import Metrics
 from streamer.transports.base import Runner
-from streamer.web.access import guard, influx_guard
-from streamer.web.answers import Problem, answer, described, share_schemas, try_later
+from streamer.web.access import Access
+from streamer.web.answers import Problem, described, share_schemas, try_later
+from streamer.web.counting import counted
 from streamer.web.directory import JobDirectory
 from streamer.web.events import event_routes
+from streamer.web.failures import FAILURES, failure
 from streamer.web.gauges import gauge_routes
 from streamer.web.influx.routes import influx_probe_routes, influx_routes
+from streamer.web.matrices import matrix_routes
 from streamer.web.pages import page_routes
 from streamer.web.parameters import ParameterCheck
-from streamer.web.probes import probe_routes
-from streamer.web.queries import matrix_routes, series_routes
+from streamer.web.posting import Posting
+from streamer.web.probes import PROBE_PATHS, probe_routes
+from streamer.web.series import series_routes
 from streamer.web.settings import WebSettings
+from streamer.web.short_path import ShortPath
 from streamer.web.status import status_routes
 
 
@@ -27,9 +31,10 @@ def make_app(
     runners: Sequence[Runner],
     metrics: Metrics,
     settings: WebSettings,
-    token: str | None,
+    access: Access,
     captions: Mapping[str, str],
-) -> FastAPI:
+    is_busy: Callable[[], bool] = lambda: False,
+) -> ASGIApp:
     """Return the application. It watches the results that the jobs publish from now on."""
     app = FastAPI(
         title="lowrank",
@@ -38,19 +43,20 @@ def make_app(
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers={Unavailable: _unavailable, RequestValidationError: _invalid},
+        exception_handlers=dict.fromkeys(FAILURES, failure),
     )
     app.include_router(probe_routes(runners, metrics))
     app.include_router(page_routes())
 
-    directory = JobDirectory(runners)
-    allowed, known_parameters = Depends(guard(token, settings.anonymous)), ParameterCheck()
+    directory, posting = JobDirectory(runners), Posting(runners)
+    allowed, known_parameters = access.guard(access.check), ParameterCheck()
+    matrices, events = matrix_routes(directory), event_routes(directory, posting)
     api = [allowed, Depends(known_parameters)]
     for routes, dependencies in (
         (status_routes(directory, captions), api),
         (series_routes(directory), api),
-        (matrix_routes(directory), api),
-        (event_routes(directory), api),
+        (matrices, api),
+        (events, api),
         (gauge_routes(runners, settings.exposed_series), [allowed]),
     ):
         app.include_router(
@@ -64,17 +70,20 @@ def make_app(
         )
     app.include_router(influx_probe_routes(runners))
     app.include_router(
-        influx_routes(directory), dependencies=[Depends(influx_guard(token, settings.anonymous))]
+        influx_routes(directory, posting), dependencies=[access.guard(access.check_influx)]
     )
     app.openapi_schema = share_schemas(app.openapi())
     known_parameters.read(app.openapi_schema)
-    return app
+    short_path = ShortPath(app, [matrices, events], access, known_parameters)
+    return counted(_sparing_probes(short_path, is_busy), app.openapi_schema["paths"], metrics)
 
 
-async def _unavailable(_request: Request, error: Unavailable) -> Response:
-    return try_later(str(error))
+def _sparing_probes(app: ASGIApp, is_busy: Callable[[], bool]) -> ASGIApp:
+    """Turn other requests away before they take every connection."""
 
+    def route(scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
+        is_refused = scope["path"] not in PROBE_PATHS and is_busy()
+        respond = try_later("too many requests are in hand") if is_refused else app
+        return respond(scope, receive, send)
 
-async def _invalid(_request: Request, error: RequestValidationError) -> Response:
-    first = error.errors()[0]
-    return answer(Problem(f"{first['loc'][1]}: {first['msg']}"), 422)
+    return route

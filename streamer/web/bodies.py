@@ -1,19 +1,15 @@
-"""Takes a posted body to a job: its limits, its gzip and its records."""
+"""Reads a posted body: its limits, its gzip and its records."""
 
 import time
 import zlib
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 from fastapi import HTTPException, Request
 from starlette.requests import ClientDisconnect
 
-from streamer.errors import UserError
-from streamer.events import Decoded, Message
+from streamer.events import Message
 from streamer.formats.limits import MAX_RECORD_BYTES
 from streamer.formats.messages.line_protocol import whole_points
-from streamer.jobs.job import Outcome
-from streamer.transports.base import PostsNotAccepted, Runner
 
 MAX_BODY_BYTES = MAX_RECORD_BYTES
 MAX_RECORDS = 10_000
@@ -65,12 +61,3 @@ def as_messages(records: Iterable[bytes]) -> list[Message]:
                 raise HTTPException(413, f"post at most {MAX_RECORDS:,} records at a time")
             messages.append(Message(origin, None, record, now))
     return messages
-
-
-def submit(runner: Runner, posted: Sequence[Message] | Decoded[Any]) -> Outcome:
-    try:
-        return runner.submit(posted)
-    except PostsNotAccepted as error:
-        raise HTTPException(409, "this job reads Kafka; send events to its input topic") from error
-    except UserError as error:  # such as an extra that is not installed
-        raise HTTPException(415, str(error)) from error

@@ -10,25 +10,12 @@ import socket
 import sys
 import time
 from collections.abc import Callable
-from enum import Enum, auto
-from typing import Any
 
-import h11
-from uvicorn.protocols.http.h11_impl import H11Protocol
+from streamer.web.protocol import Connection, Wait
 
 log = logging.getLogger(__name__)
 
 
-class Wait(Enum):
-    """What a client has yet to do."""
-
-    HEADERS = auto()
-    BODY = auto()
-    READING = auto()
-
-
-_PATIENCE_SECONDS = {Wait.HEADERS: 10.0, Wait.BODY: 30.0, Wait.READING: 30.0}
-_SLOWEST_BYTES_PER_SECOND = 1000
 _MOST_CONNECTIONS = 1000
 _SWEEP_SECONDS = 1.0
 _NO_ROOM_SECONDS = 0.05
@@ -44,66 +31,6 @@ def connection_cap() -> int:
     files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
     unlimited = files == resource.RLIM_INFINITY
     return _MOST_CONNECTIONS if unlimited else min(_MOST_CONNECTIONS, files // 2)
-
-
-class Connection(H11Protocol):
-    """Knows what it waits for from its client, and since when.
-
-    Each byte that moves puts `since` forward a little. So a slow link has time, and a trickle
-    does not hold the connection for ever.
-    """
-
-    def __init__(self, held: set["Connection"], **uvicorns: Any) -> None:
-        super().__init__(**uvicorns)
-        self._held = held
-        self._unsent = 0
-        self.wait: Wait | None = Wait.HEADERS
-        self.since = time.monotonic()
-
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
-        self._held.add(self)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._held.discard(self)
-        super().connection_lost(exc)
-
-    def data_received(self, data: bytes) -> None:
-        super().data_received(data)
-        self.update(len(data))
-
-    def on_response_complete(self) -> None:
-        super().on_response_complete()
-        self.wait = None  # the next request has its own time
-        self.update()
-
-    def send_400_response(self, msg: str) -> None:
-        """Uvicorn logs a traceback if a broken body gets two answers: this one and the route's."""
-        if self.cycle:
-            self.cycle.disconnected = True
-        if self.conn.our_state in (h11.IDLE, h11.SEND_RESPONSE):
-            super().send_400_response(msg)
-        self.transport.close()
-
-    def update(self, received: int = 0) -> None:
-        now, unsent = time.monotonic(), self.transport.get_write_buffer_size()
-        wait = Wait.READING if unsent else self._missing_part()
-        moved = max(0, self._unsent - unsent) if unsent else received
-        earned = moved / _SLOWEST_BYTES_PER_SECOND if wait is self.wait else math.inf
-        self.wait, self.since, self._unsent = wait, min(now, self.since + earned), unsent
-
-    def is_overdue(self) -> bool:
-        return bool(self.wait and time.monotonic() > self.since + _PATIENCE_SECONDS[self.wait])
-
-    def drop(self) -> None:
-        self._held.discard(self)
-        self.transport.abort()  # `close` would wait for the client to read
-
-    def _missing_part(self) -> Wait | None:
-        if self.conn.their_state is h11.IDLE:
-            return Wait.HEADERS
-        is_sending = self.conn.their_state is h11.SEND_BODY and self.transport.is_reading()
-        return Wait.BODY if is_sending else None
 
 
 class Connections:

@@ -17,22 +17,35 @@ Observer = TypeVar("Observer", bound=Callable[[Results], None])
 MAX_LIST = 1000
 """The most items that a request may name or ask for."""
 
-JobName = Annotated[
-    str | None, Query(description="The job's name. Needed only where several could be meant.")
-]
+JOB_NAME = "The job's name. Needed only where several could be meant."
+JobName = Annotated[str | None, Query(description=JOB_NAME)]
 
 HOP = "hop"
 """The query parameter that marks a request as redirected by another worker."""
+_HOP = f"{HOP}=".encode()
 
-_READERS = 8
+READERS = 8
+"""How many threads may wait for a job's models, ahead of its stream."""
+
+
+class Redirect(Exception):
+    """The worker at `owner` is to go on from the key at the position `hop`."""
+
+    def __init__(self, owner: str, hop: int) -> None:
+        self.owner, self.hop = owner, hop
+
+
+def hop_of(request: Request) -> int:
+    """Return the position of the key for which the request was redirected, or -1."""
+    hop = request.query_params.get(HOP, "") if _HOP in request.scope["query_string"] else ""
+    return int(hop) if hop.isdecimal() and len(hop) < 9 else -1
 
 
 class JobDirectory:
     def __init__(self, runners: Sequence[Runner]) -> None:
         self.runners = runners
-        # Readers queue here and not on the job's own lock, so that however many there are, few
-        # are ahead of the stream. With only one, a busy stream would answer one query a batch.
-        self._queues = {r.monitor.name: threading.Semaphore(_READERS) for r in runners}
+        # Readers queue here and not on the job's own lock, so that few are ahead of the stream.
+        self._queues = {r.monitor.name: threading.Semaphore(READERS) for r in runners}
 
     def runner(self, name: str | None, kind: str | None = None) -> Runner:
         """Return the job of this name, or else the only one of this kind."""
@@ -53,23 +66,17 @@ class JobDirectory:
         observers = {}
         for monitor in (runner.monitor for runner in self.runners if runner.kind == kind):
             observers[monitor.name] = new()
-            monitor.observers.append(observers[monitor.name])
+            monitor.observe(observers[monitor.name], replayed_too=True)
         return observers
 
     def read(
-        self,
-        request: Request,
-        runner: Runner,
-        keys: Iterable[str],
-        look: Callable[[Any], Found | None],
+        self, runner: Runner, keys: Iterable[str], hop: int, look: Callable[[Any], Found | None]
     ) -> Found | None:
         """Return what `look` first finds in the job of one of `keys`, or redirect to that job.
 
         A series' name can stem from several keys, on several workers. A redirect says which key
         it is about, and the next worker goes on from there, so no request goes round in circles.
         """
-        hop = request.query_params.get(HOP, "")
-        redirected_for = int(hop) if hop.isdecimal() and len(hop) < 9 else -1
         redirect, unavailable = None, None
         for position, key in enumerate(keys):
             try:
@@ -80,15 +87,14 @@ class JobDirectory:
             except Unavailable as error:
                 unavailable = error
             except OwnedElsewhere as owner:
-                if position == redirected_for:
+                if position == hop:
                     unavailable = Unavailable("the model is moving between workers")
-                elif position > redirected_for and redirect is None:
-                    query = request.url.include_query_params(**{HOP: position}).query
-                    redirect = f"{owner}{request.url.path}?{query}"
+                elif position > hop and redirect is None:
+                    redirect = Redirect(str(owner), position)
         if unavailable:
             raise unavailable
         if redirect:
-            raise HTTPException(307, "another worker holds the model", {"Location": redirect})
+            raise redirect
         return None
 
     def names(self, runner: Runner) -> list[str]:

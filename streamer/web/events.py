@@ -2,18 +2,21 @@
 
 import json
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Annotated, Any
 
 import msgspec
-from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.concurrency import run_in_threadpool
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from streamer.events import Reason
+from streamer.events import Decoded, Reason
 from streamer.formats.messages.senml import begins_with_base_fields
+from streamer.jobs.job import Outcome
 from streamer.transports.base import Runner
 from streamer.web.answers import Problem, answer, described
-from streamer.web.bodies import MAX_RECORDS, as_messages, lines_of, read_body, submit
-from streamer.web.directory import JobDirectory, JobName
+from streamer.web.bodies import MAX_RECORDS, as_messages, lines_of, read_body
+from streamer.web.directory import JobDirectory
+from streamer.web.posting import Posting, Reply
+from streamer.web.questions import JobQuery
 
 _BODY = {
     "required": True,
@@ -50,7 +53,7 @@ class Receipt(msgspec.Struct):
     rejected: list[Refused]
 
 
-def event_routes(directory: JobDirectory) -> APIRouter:
+def event_routes(directory: JobDirectory, posting: Posting) -> APIRouter:
     routes = APIRouter(tags=["events"])
 
     @routes.post(
@@ -63,20 +66,23 @@ def event_routes(directory: JobDirectory) -> APIRouter:
             413: described(Problem, "The body is too large; nothing was learnt"),
         },
     )
-    async def post_events(request: Request, job: JobName = None) -> Response:
+    async def post_events(request: Request, query: Annotated[JobQuery, Query()]) -> Response:
         """Learn samples or entries. With `--state`, they are durable once this answers."""
-        runner = directory.runner(job)
-        return await run_in_threadpool(_learn, runner, await read_body(request))
+        runner = directory.runner(query.job)
+        return await posting.post(runner, await read_body(request), partial(_read, runner))
 
     return routes
 
 
-def _learn(runner: Runner, body: bytes) -> Response:
+def _read(runner: Runner, body: bytes) -> tuple[Decoded[Any], Reply]:
     if not (records := as_messages(_split(body))):
         raise HTTPException(422, "the body holds no record")
-    outcome = submit(runner, records)
+    return runner.decode(records), partial(_receipt, len(records))
+
+
+def _receipt(records: int, outcome: Outcome) -> Response:
     refused = [Refused(r.origin, r.reason, r.detail) for r in outcome.rejections]
-    all_rejected = not outcome.results and len({r.record for r in refused}) == len(records)
+    all_rejected = not outcome.results and len({r.record for r in refused}) == records
     return answer(Receipt(list(outcome.results), refused), 400 if all_rejected else 200)
 
 

@@ -130,11 +130,14 @@ class LatestResults:
 def follow(
     runners: Sequence[Runner], cap: int, only_alerting: bool = False
 ) -> dict[str, LatestResults]:
-    """Give each `denoise` job such an observer; return them by job name."""
+    """Give each `denoise` job such an observer; return them by job name.
+
+    Every replica lists an alert. Only the owner has a series' gauges, or it would page twice.
+    """
     jobs = {}
     for runner in runners:
         if runner.kind == "denoise":
             live = runner.source.live_series if runner.source else lambda: None
             jobs[runner.monitor.name] = observer = LatestResults(cap, live, only_alerting)
-            runner.monitor.observers.append(observer)
+            runner.monitor.observe(observer, replayed_too=only_alerting)
     return jobs

@@ -9,16 +9,14 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 import uvicorn
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from streamer.monitor import Metrics
 from streamer.transports.base import Runner
-from streamer.web.access import required_token
+from streamer.web.access import Access
 from streamer.web.address import bind, parse_address
-from streamer.web.answers import try_later
 from streamer.web.app import make_app
-from streamer.web.connections import Connection, Connections, connection_cap
-from streamer.web.probes import PROBE_PATHS
+from streamer.web.connections import Connections, connection_cap
+from streamer.web.protocol import Connection
 from streamer.web.settings import WebSettings
 
 _DRAIN_SECONDS = 3
@@ -49,17 +47,6 @@ class _Server(uvicorn.Server):
         self._listener.close()
 
 
-def _sparing_probes(app: ASGIApp, connections: Connections) -> ASGIApp:
-    """Turn other requests away before they take every connection."""
-
-    async def route(scope: Scope, receive: Receive, send: Send) -> None:
-        is_refused = scope["path"] not in PROBE_PATHS and connections.is_busy()
-        respond = try_later("too many requests are in hand") if is_refused else app
-        await respond(scope, receive, send)
-
-    return route
-
-
 @contextmanager
 def serve(
     runners: Sequence[Runner],
@@ -72,11 +59,10 @@ def serve(
     The dashboard shows `captions` under the names of the jobs.
     """
     address = parse_address(settings.listen or "0")
-    app = make_app(runners, metrics, settings, required_token(settings, address), captions or {})
-    connections = Connections(connection_cap())
+    access, connections = Access.of(settings, address), Connections(connection_cap())
     config = uvicorn.Config(
-        _sparing_probes(app, connections),
-        loop="asyncio",
+        make_app(runners, metrics, settings, access, captions or {}, connections.is_busy),
+        loop="auto",  # uvloop, except on Windows
         lifespan="off",
         ws="none",
         log_config=None,

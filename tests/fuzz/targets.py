@@ -14,7 +14,7 @@ import numpy as np
 from streamer.cli.assembly import build_spec
 from streamer.cli.event_text import in_words
 from streamer.errors import UserError
-from streamer.events import Decoded, Entries, Message, Reason, Samples
+from streamer.events import Entries, Message, Reason, Samples
 from streamer.formats.decoder import MessageDecoder
 from streamer.formats.output.stamps import date_order, stamp_like
 from streamer.formats.reader import Reader
@@ -24,6 +24,7 @@ from streamer.monitor import Metrics, Monitor
 from streamer.state.packed import pack_events
 from streamer.transports.base import JobContext, Runner
 from streamer.transports.local.outputs import rejection_lines
+from streamer.web.access import Access
 from streamer.web.app import make_app
 from streamer.web.settings import WebSettings
 from tests.fuzz.schemas import schemas
@@ -137,17 +138,19 @@ class _DecodingRunner(Runner):
 
     run = unready = locked_job = locked_jobs = summary = staticmethod(lambda *_: None)
 
-    def submit(self, posted):
-        if not isinstance(posted, Decoded):
-            posted = MessageDecoder(self.spec.recipe.events, self.spec.formats).decode(posted)
-        check(posted)
-        return Outcome(rejections=posted.rejections)
+    def decode(self, posted):
+        return MessageDecoder(self.spec.recipe.events, self.spec.formats).decode(posted)
+
+    def submit(self, posts):
+        for post in posts:
+            check(post)
+        return [Outcome(rejections=post.rejections) for post in posts]
 
 
 def _app(kind):
     metrics = Metrics()
     job = JobContext(build_spec(kind, None, {}), Monitor(kind, metrics), ExitStack(), None)
-    return make_app([_DecodingRunner(job)], metrics, WebSettings(anonymous=True), None, {})
+    return make_app([_DecodingRunner(job)], metrics, WebSettings(), Access(anonymous=True), {})
 
 
 async def _post(app, url, headers, body):

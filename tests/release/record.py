@@ -9,11 +9,9 @@ import argparse
 import json
 import platform
 import shutil
-import sqlite3
 import sys
 import tempfile
 import zipfile
-from contextlib import closing
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -23,6 +21,7 @@ import msgspec
 
 import solvers
 from benchmarks.kafka.processes import cluster
+from streamer.state.folder import StateFolder
 from tests.commands import flags, json_lines, saved
 from tests.release import interface, resuming
 from tests.release.cases import job_cases, model_cases
@@ -130,8 +129,8 @@ def _write_journal(release, fixture, scratch):
 
 
 def _has_journal(folder):
-    with closing(sqlite3.connect(folder / "state.sqlite")) as database:
-        return bool(database.execute("SELECT 1 FROM journal").fetchone())
+    with StateFolder(folder, write=False) as state:
+        return state.has_journal()
 
 
 def _write_topics(release, fixtures, broker, scratch):

@@ -146,24 +146,28 @@ class MatrixModel:
         return predicted, estimates
 
     def predict(self, rows: Ids, cols: Ids) -> Values:
-        predicted = np.empty((len(rows), max(self.parts, 1)))
-        predict_all(self._completer.state, *_paired_keys(rows, cols), predicted)
-        return predicted
+        return self._predict(*_paired_keys(rows, cols))
 
-    def knows(self, row: Id | None = None, col: Id | None = None, rated: bool = False) -> bool:
-        """With `rated`, an id counts only if the completer holds it."""
-        models = (
-            self._completer.state,
-            (self._completer if rated else self._ranker or self._completer).state,
-        )
-        if row is not None and not any(_holds(state.rows, row) for state in models):
+    def predict_known(self, rows: Ids, cols: Ids) -> tuple[Values, NDArray[np.bool_]]:
+        """Also tell for each pair whether the completer holds both of its ids."""
+        state, (down, across) = self._completer.state, _paired_keys(rows, cols)
+        known = axis.holds(state.rows, down) & axis.holds(state.cols, across)
+        return self._predict(down, across), known
+
+    def knows(self, row: Id | None = None, col: Id | None = None) -> bool:
+        if row is not None and not self.holds_rows([row])[0]:
             return False
-        return col is None or any(_holds(state.cols, col) for state in models)
+        return col is None or bool(self.holds_cols([col])[0])
+
+    def holds_rows(self, rows: Ids) -> NDArray[np.bool_]:
+        return _holds(
+            self._completer.state.rows, self._ranker.state.rows if self._ranker else None, rows
+        )
 
     def holds_cols(self, cols: Ids) -> NDArray[np.bool_]:
-        keys, models = keys_of(cols), (self._completer, self._ranker or self._completer)
-        first, second = (axis.holds(model.state.cols, keys) for model in models)
-        return first | second
+        return _holds(
+            self._completer.state.cols, self._ranker.state.cols if self._ranker else None, cols
+        )
 
     def lister(self, choices: Choices) -> Lister:
         return Lister(self._completer, self._ranker, self._catalogue, choices)
@@ -224,7 +228,7 @@ class MatrixModel:
             self._catalogue.describe(key, (), False)
 
     def fields(self) -> Stored:
-        """Return the settings and the learnt state, for a snapshot."""
+        """Return the settings and the learnt state, for a snapshot. The arrays are views."""
         return {
             "config": asdict(self.config),
             **self._completer.fields(),
@@ -261,6 +265,11 @@ class MatrixModel:
         model._catalogue = Catalogue(config.max_cols, fields.get("catalogue", {}))
         model._only_views = bool(ranker) and fields.get("only_views", False)
         return model
+
+    def _predict(self, row_keys: Keys, col_keys: Keys) -> Values:
+        predicted = np.empty((len(row_keys), max(self.parts, 1)))
+        predict_all(self._completer.state, row_keys, col_keys, predicted)
+        return predicted
 
     def _learn_both(self, batch: learning.Batch, rows: Ids, cols: Ids) -> None:
         completer, count = self._completer, len(batch.row_keys)
@@ -304,5 +313,6 @@ def _paired_keys(rows: Ids, cols: Ids) -> tuple[Keys, Keys]:
     return keys_of(rows), keys_of(cols)
 
 
-def _holds(side: Axis, name: Id) -> bool:
-    return bool(axis.holds(side, keys_of([name]))[0])
+def _holds(completers: Axis, rankers: Axis | None, ids: Ids) -> NDArray[np.bool_]:
+    held = axis.holds(completers, keys := keys_of(ids))
+    return held if rankers is None or held.all() else held | axis.holds(rankers, keys)

@@ -174,7 +174,7 @@ class MatrixCompleter:
     ) -> list[Ranking]:
         """Return what `recommend` gives for each of `rows`, in their order."""
         choices = _choices(n, candidates, exclude, tags, include_seen, by, offset)
-        return list(map(self._model.lister(choices).for_row, as_ids(rows)))
+        return list(self._model.lister(choices).for_rows(as_ids(rows)))
 
     def similar(
         self,

@@ -1,7 +1,8 @@
 """Answers the questions about lists, from the ranker where there is one and it is wanted."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -22,7 +23,8 @@ from solvers.online.matrix.store.index import ABSENT
 Ranking = list[tuple[str, float]]
 Model = CompletionModel | RankingModel
 
-_NONE = np.empty(0, np.int64)
+_NONE, _NOBODY = np.empty(0, np.int64), np.array([ABSENT], np.int64)
+_COLUMNS_AT_A_TIME = 10_000  # of the lists of several rows
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,19 @@ class Lister:
 
     def for_row(self, row: Id | None) -> Ranking:
         """Rank the columns for a row; None stands for any newcomer."""
-        key = ABSENT if row is None else int(keys_of([row])[0])
+        return self._for_keys(_NOBODY if row is None else keys_of([row]))[0]
+
+    def for_rows(self, rows: Ids) -> Iterator[Ranking]:
+        keys, step = keys_of(rows), max(_COLUMNS_AT_A_TIME // max(self._length, 1), 1)
+        for start in range(0, len(keys), step):
+            yield from self._for_keys(keys[start : start + step])
+
+    def _for_keys(self, keys: Keys) -> list[Ranking]:
         if self._ranker and self._choices.by == "relevance":
-            return self._page(self._by_relevance(self._ranker, key, _NONE))
+            return list(map(self._page, self._by_relevance(self._ranker, keys, _NONE)))
+        return list(map(self._rated_for, keys.tolist()))
+
+    def _rated_for(self, key: int) -> Ranking:
         wanted = self._filter
         if self._ranker:  # it alone knows of views and dislikes
             keys, times = own_columns(self._ranker, key)
@@ -80,7 +92,7 @@ class Lister:
             raise ValueError(
                 "a visitor's list is picked by relevance, so it needs a model with lists"
             )
-        return self._page(self._by_relevance(self._ranker, ABSENT, keys_of(cols)))
+        return self._page(self._by_relevance(self._ranker, _NOBODY, keys_of(cols))[0])
 
     def similar(self, col: Id) -> Ranking:
         key, state = keys_of([col]), self._completer.state
@@ -104,18 +116,25 @@ class Lister:
         )
         return _in_order(model, found, slots, ranked_by, scores)
 
-    def _by_relevance(self, ranker: RankingModel, key: int, visited: Keys) -> Ranking:
-        state, (slots, relevances, scores) = ranker.state, _heap(ranker, self._length)
+    def _by_relevance(self, ranker: RankingModel, keys: Keys, visited: Keys) -> list[Ranking]:
+        state, size = ranker.state, min(self._length, axis.held(ranker.state.cols))
+        slots, found = np.zeros((len(keys), size), np.int64), np.zeros(len(keys), np.int64)
+        relevances, scores = np.full(slots.shape, -np.inf), np.empty(slots.shape)
         visitor = axis.slots_of(state.cols, visited) if len(visited) else _NONE
-        found = len(slots) and lists.most_relevant(
-            state, self._completer.state, key, visitor, self._filter, slots, relevances, scores
-        )
-        picked = _in_order(ranker, found, slots, relevances, scores)
-        return (
-            picked + self._forgotten(ranker, key, visited, picked)
-            if found < self._length
-            else picked
-        )
+        if size:
+            asked = keys, visitor, self._filter
+            lists.most_relevant(
+                state, self._completer.state, *asked, slots, relevances, scores, found
+            )
+        order = np.lexsort((slots, -relevances)) + size * np.arange(len(keys))[:, None]
+        order = order[np.arange(size) < found[:, None]]
+        names = ranker.texts.of(state.cols, slots.take(order))
+        listed, rankings = zip(names, scores.take(order).tolist(), strict=True), []
+        for key, count in zip(keys.tolist(), found.tolist(), strict=True):
+            rankings.append(picked := list(islice(listed, count)))
+            if count < self._length:
+                picked += self._forgotten(ranker, key, visited, picked)
+        return rankings
 
     def _forgotten(self, ranker: RankingModel, key: int, visited: Keys, picked: Ranking) -> Ranking:
         """Fill a short list with columns that only the completer holds, as happens past a cap."""

@@ -61,6 +61,9 @@ class Method(Protocol):
 
     def create(self, channels: int, is_complex: bool, /) -> SeriesModel: ...
 
+    def copy(self, model: Any, /) -> Callable[[], bytes]:
+        """Return the work of making a snapshot of the model as it is now."""
+
     def restore(self, snapshot: bytes, /) -> SeriesModel: ...
 
     def run(self, steps: Steps, horizon: int) -> Outputs:
@@ -84,6 +87,9 @@ class Pmap:
         denoiser = self._new()
         denoiser._allocate((channels,) if channels > 1 else (), is_complex)
         return denoiser
+
+    def copy(self, model: SeriesDenoiser) -> Callable[[], bytes]:
+        return model._copy()
 
     def restore(self, snapshot: bytes) -> SeriesDenoiser:
         return SeriesDenoiser.restore(snapshot, **self._sensor)

@@ -2,7 +2,9 @@
 
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -196,12 +198,15 @@ class SeriesDenoiser:
 
     def snapshot(self) -> bytes:
         """Return the settings and all learnt state."""
+        return self._copy()()
+
+    def _copy(self) -> Callable[[], bytes]:
         settings = {name: getattr(self, name) for name in _SETTINGS} | {"rank": self._rank}
         settings |= {"step": self.step} | asdict(self._sensor)
         fields = {"settings": settings, "shape": self._shape, "complex": self._complex}
         if self._storage:
-            fields |= {"schema": self._storage.map.schema, "state": self._storage.memory}
-        return pack(_KIND, fields, version=2)
+            fields |= {"schema": self._storage.map.schema, "state": self._storage.memory.copy()}
+        return partial(pack, _KIND, fields, version=2)
 
     @classmethod
     def restore(cls, snapshot: bytes, **changes: Any) -> Self:

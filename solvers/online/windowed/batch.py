@@ -49,6 +49,9 @@ class SlidingMethod:
     def create(self, channels: int, _is_complex: bool) -> Watched:
         return Watched(self._new(channels), self._watchers.create(channels, False), self._bounds)
 
+    def copy(self, model: Watched) -> Callable[[], bytes]:
+        return partial(bytes, model.snapshot())
+
     def restore(self, snapshot: bytes) -> Watched:
         return Watched.restore(snapshot, self._kind, self._watchers, self._bounds)
 

@@ -78,7 +78,8 @@ def _feeds(
 
 
 def _post(runner: Runner, records: list[bytes]) -> None:
-    runner.submit([Message(origin, None, record, None) for origin, record in enumerate(records, 1)])
+    posted = [Message(origin, None, record, None) for origin, record in enumerate(records, 1)]
+    runner.submit([runner.decode(posted)])
 
 
 def _show(feeds: Sequence[Feed], seconds: float, stopping: threading.Event, stays: bool) -> None:

@@ -67,6 +67,12 @@ class HoldingJob(Generic[Batch]):
     def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
         return iter(())
 
+    def preserve(self, keys: Iterable[str]) -> None:
+        pass
+
+    def holds(self, key: str) -> bool:
+        return False
+
     def restore(self, key: str, snapshot: bytes) -> None:
         raise UserError("--batch keeps no state and cannot go on from any")
 

@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby, starmap
+from itertools import groupby, repeat, starmap
+from operator import not_
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solvers.online.matrix.batch import Choices, Lister, MatrixModel, Ranking
-from solvers.snapshot import pack, refuse_unknown, unpack
+from solvers.snapshot import copied, pack, pack_large, refuse_unknown, unpack
 from streamer.errors import as_user_error
 from streamer.events import Entries, Op, Rejection
 from streamer.jobs.complete.answers import (
@@ -24,8 +25,9 @@ from streamer.jobs.complete.event_types import EventTypes
 from streamer.jobs.complete.matrix import Applied, HeldMatrix, as_lists
 from streamer.jobs.complete.picture import drawing
 from streamer.jobs.complete.settings import MAX_PIXELS, CompleteSettings, new_config, resumed_config
-from streamer.jobs.complete.spelling import held_cols, held_row
+from streamer.jobs.complete.spelling import respelt
 from streamer.jobs.job import TASK_STATE, Outcome
+from streamer.jobs.views import Encode, Views
 from streamer.results import Ranked
 
 _MODEL_KIND = "complete model"
@@ -49,6 +51,7 @@ class CompleteJob:
         self._processed = 0
         """Those of them since it was made."""
         self._changed: set[str] = set()
+        self._views = Views(_copy)
 
     def process(self, events: Entries) -> Outcome:
         outcome = Outcome()
@@ -80,7 +83,12 @@ class CompleteJob:
     def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
         names = self._changed if changed_only else {TASK_STATE, *self._matrices}
         self._changed = set()
-        return ((name, self._snapshot(name)) for name in sorted(names))
+        held: dict[str, HeldMatrix | bytes] = dict(self._matrices)
+        held[TASK_STATE] = pack(_TASK_KIND, {"clock": self._clock})
+        return self._views.take({name: held.get(name) for name in sorted(names)})
+
+    def preserve(self, keys: Iterable[str]) -> None:
+        self._views.preserve(keys)
 
     def restore(self, key: str, snapshot: bytes) -> None:
         if key == TASK_STATE:
@@ -93,6 +101,9 @@ class CompleteJob:
         self._matrices[key] = HeldMatrix(model, last_used, (height, width))
         self._clock = max(self._clock, last_used)
         self._changed.discard(key)
+
+    def holds(self, key: str) -> bool:
+        return key in self._matrices
 
     def model_count(self) -> int:
         return len(self._matrices)
@@ -108,10 +119,16 @@ class CompleteJob:
         return iter(sorted(self._matrices))
 
     def predict(self, model: str, row: str, col: str) -> Prediction:
-        held = self._model(model)
-        ids = held_row(held, row), held_cols(held, [col])[0]
-        predicted = as_lists(held.predict([ids[0]], [ids[1]]))[0]
-        return Prediction(model, row, col, predicted, not held.knows(*ids, rated=True))
+        return self.predict_many(model, [(row, col)])[0]
+
+    def predict_many(self, model: str, pairs: Sequence[tuple[str, str]]) -> list[Prediction]:
+        held, (rows, cols) = self._model(model), zip(*pairs, strict=True)
+        predicted, known = held.predict_known(rows, cols)
+        if not known.all():
+            ids = respelt(rows, held.holds_rows)[0], respelt(cols, held.holds_cols)[0]
+            predicted, known = held.predict_known(*ids)
+        fields = rows, cols, as_lists(predicted), (~known).tolist()
+        return list(map(Prediction, repeat(model), *fields))
 
     def recommend(
         self, model: str, row: str, n: int, candidates: Sequence[str] | None = None, **asked: Any
@@ -120,26 +137,23 @@ class CompleteJob:
         return next(self.recommend_many(model, [row], n=n, candidates=candidates, **asked))
 
     def recommend_many(
-        self, model: str, rows: Iterable[str], **asked: Any
+        self, model: str, rows: Sequence[str], **asked: Any
     ) -> Iterator[Recommendation]:
-        held, lister = self._model(model), self._lister(model, asked)
-        return (
-            Recommendation(model, row, _ranked(lister.for_row(name)), not held.knows(name))
-            for row, name in ((row, held_row(held, row)) for row in rows)
-        )
+        lister = self._lister(model, asked)
+        names, known = respelt(rows, self._model(model).holds_rows)
+        tops = map(_ranked, lister.for_rows(names))
+        return map(Recommendation, repeat(model), rows, tops, map(not_, known))
 
     def recommend_for(self, model: str, cols: list[str], **asked: Any) -> VisitorRecommendation:
-        held = self._model(model)
-        names = held_cols(held, cols)
+        names, known = respelt(cols, self._model(model).holds_cols)
         lister = self._lister(model, asked | {"by": asked.get("by") or Choices.by})
         with as_user_error("cannot make the list", ValueError):
             top = lister.for_visitor(names)
-        known = any(held.knows(col=name) for name in names)
-        return VisitorRecommendation(model, cols, _ranked(top), not known)
+        return VisitorRecommendation(model, cols, _ranked(top), not any(known))
 
     def similar(self, model: str, col: str, n: int, **asked: Any) -> SimilarColumns:
-        held, lister = self._model(model), self._lister(model, {"n": n, **asked})
-        known = held.knows(col=(name := held_cols(held, [col])[0]))
+        lister = self._lister(model, {"n": n, **asked})
+        (name,), (known,) = respelt([col], self._model(model).holds_cols)
         ranking = lister.similar(name) if known else lister.for_row(None)
         return SimilarColumns(model, col, _ranked(ranking), not known)
 
@@ -150,7 +164,8 @@ class CompleteJob:
     def misses_habits(self, model: str, row: str) -> bool:
         """Tell whether the row takes a column again and again, which the job's lists leave out."""
         held = self._model(model)
-        return not self._top.include_seen and held.most_taken(held_row(held, row)) >= _HABIT
+        (name,), _ = respelt([row], held.holds_rows)
+        return not self._top.include_seen and held.most_taken(name) >= _HABIT
 
     def drawing(self, model: str, max_pixels: int = MAX_PIXELS) -> Callable[[], NDArray[np.uint8]]:
         """Return the work of drawing an ordered model, which may run while it learns on."""
@@ -162,7 +177,7 @@ class CompleteJob:
     def _lister(self, model: str, asked: dict[str, Any]) -> Lister:
         given = {name: choice for name, choice in asked.items() if choice is not None}
         for name in given.keys() & {"candidates", "exclude"}:
-            given[name] = held_cols(self._model(model), given[name])
+            given[name] = respelt(given[name], self._model(model).holds_cols)[0]
         with as_user_error("cannot make the list", ValueError):
             return self._model(model).lister(replace(self._top, **given))
 
@@ -188,6 +203,7 @@ class CompleteJob:
         return [(name, list(run)) for name, run in groupby(range(len(names)), names.__getitem__)]
 
     def _apply(self, name: str, entries: Entries, clock: int, outcome: Outcome) -> Applied:
+        self.preserve([name])
         matrix = self._matrices.get(name) or HeldMatrix(MatrixModel(self._config))
         evictions = matrix.model.evictions.copy()
         results, rejections = matrix.apply(
@@ -208,13 +224,10 @@ class CompleteJob:
         self._changed.add(name)
         return results, rejections
 
-    def _snapshot(self, name: str) -> bytes | None:
-        if name == TASK_STATE:
-            return pack(_TASK_KIND, {"clock": self._clock})
-        if (matrix := self._matrices.get(name)) is None:
-            return None
-        fields = {**matrix.model.fields(), "last_used": matrix.last_used, "shape": matrix.shape}
-        return pack(_MODEL_KIND, fields)
+
+def _copy(matrix: HeldMatrix) -> Encode:
+    fields = {**copied(matrix.model.fields()), "last_used": matrix.last_used, "shape": matrix.shape}
+    return partial(pack_large, _MODEL_KIND, fields)
 
 
 def _ranked(ranking: Ranking) -> list[Ranked]:

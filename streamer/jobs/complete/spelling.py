@@ -5,29 +5,25 @@ as they were written, since `1.0` and `1` may be two versions of a thing.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
 
 import numpy as np
-
-from solvers.online.matrix.batch import MatrixModel
+from numpy.typing import NDArray
 
 _WHOLE = re.compile(r"(-?(?:0|[1-9]\d{0,17}))(\.0)?", re.ASCII)
 
 
-def held_row(model: MatrixModel, row: str) -> str:
-    other = _other_spelling(row)
-    return other if other and not model.knows(row) and model.knows(other) else row
-
-
-def held_cols(model: MatrixModel, cols: Sequence[str]) -> list[str]:
-    """Return each id in the spelling that the model holds; as it is, if it holds both or none."""
-    names = list(cols)
-    unknown = np.flatnonzero(~model.holds_cols(names)).tolist()
-    others = {at: other for at in unknown if (other := _other_spelling(names[at]))}
-    for at in compress(others, model.holds_cols(list(others.values()))):
-        names[at] = others[at]
-    return names
+def respelt(
+    ids: Sequence[str], holds: Callable[[Sequence[str]], NDArray[np.bool_]]
+) -> tuple[list[str], list[bool]]:
+    """Return each id in the spelling that is held, or else as it is; and whether it is held."""
+    names, held = list(ids), holds(ids).tolist()
+    unknown = (at for at, is_held in enumerate(held) if not is_held)
+    if others := {at: other for at in unknown if (other := _other_spelling(names[at]))}:
+        for at in compress(others, holds(list(others.values()))):
+            names[at], held[at] = others[at], True
+    return names, held
 
 
 def _other_spelling(name: str) -> str | None:

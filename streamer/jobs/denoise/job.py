@@ -3,7 +3,8 @@
 samples -> `scheduler` -> `schedule` -> the models -> `publishing` -> `delay` -> results
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 
 from msgspec.structs import asdict
@@ -14,7 +15,7 @@ from streamer.events import Samples, possible_keys
 from streamer.formats.fields.codes import MissingCodes
 from streamer.jobs.denoise import saving
 from streamer.jobs.denoise.angles import AngleHint
-from streamer.jobs.denoise.keys import Clock, KeyTable
+from streamer.jobs.denoise.keys import Clock, Key, KeyTable
 from streamer.jobs.denoise.publishing import results_of
 from streamer.jobs.denoise.scheduler import Scheduler
 from streamer.jobs.denoise.sensor import sensor_of
@@ -22,6 +23,7 @@ from streamer.jobs.denoise.settings import DenoiseSettings
 from streamer.jobs.denoise.track import Track
 from streamer.jobs.denoise.view import SeriesView, describe, view_of
 from streamer.jobs.job import TASK_STATE, Outcome
+from streamer.jobs.views import Views
 from streamer.options import naming_the_flag
 from streamer.results import SampleResult
 from streamer.time_units import read_duration
@@ -44,13 +46,15 @@ class DenoiseJob:
         self._expire = read_duration("expire", settings.expire)
         fixed = {"window": self._method.window, "joint": settings.joint, "step": self._step}
         self._saved_settings = {"method": settings.method, **given, **fixed}
-        self._table = KeyTable()
+        self._views = Views(partial(saving.copy_key, self._saved_settings, self._method))
+        self._table = KeyTable(self._views.preserve)
         self._clock_changed = False
 
     def process(self, events: Samples) -> Outcome:
         if not len(events):
             return Outcome()
         self._table.put_in_order()
+        self.preserve(events.keys)
         self._clock_changed = True
         results: list[SampleResult] = []
         outcome, settings, method = Outcome(results), self._settings, self._method
@@ -78,6 +82,7 @@ class DenoiseJob:
         for name, key in self._table.keys.items():
             for track in key.distinct_tracks():
                 if track.backlog.waiting:
+                    self.preserve([name])
                     results += track.backlog.release_all(track.model)
                     self._table.changed[name] = None
         return Outcome(results)
@@ -85,17 +90,22 @@ class DenoiseJob:
     def snapshots(self, changed_only: bool) -> Iterator[tuple[str, bytes | None]]:
         table = self._table
         table.put_in_order()
+        held: dict[str, Key | bytes | None] = {}
         if self._clock_changed or (table.clock.ticks and not changed_only):
-            self._clock_changed = False
-            yield TASK_STATE, pack(_CLOCK, asdict(table.clock))
-        for name in list(table.changed if changed_only else table.keys):
-            table.changed.pop(name, None)
-            if (key := table.keys.get(name)) is None:
-                yield name, None
-            else:
+            held[TASK_STATE] = pack(_CLOCK, asdict(table.clock))
+        for name in table.changed if changed_only else table.keys:
+            held[name] = key = table.keys.get(name)
+            if key:
                 key.saved = True
-                yield name, saving.save_key(key, self._saved_settings)
         table.changed.clear()
+        self._clock_changed = False
+        return self._views.take(held)
+
+    def preserve(self, keys: Iterable[str]) -> None:
+        self._views.preserve(keys)
+
+    def holds(self, key: str) -> bool:
+        return key in self._table.keys
 
     def restore(self, key: str, snapshot: bytes) -> None:
         if key == TASK_STATE:

@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import msgspec
@@ -57,7 +57,9 @@ class Key:
 
 
 class KeyTable:
-    def __init__(self) -> None:
+    def __init__(self, before_change: Callable[[list[str]], None]) -> None:
+        """`before_change` is told of an idle key before it is touched or dropped."""
+        self._before_change = before_change
         self.keys: OrderedDict[str, Key] = OrderedDict()
         """The longest idle comes first."""
         self.series = 0
@@ -107,6 +109,7 @@ class KeyTable:
             recent = [grid.latest for grid in grids if abs(now - grid.latest) <= limit]
             if recent and max(recent) - key.seen <= limit:
                 return
+            self._before_change([name])
             if recent:
                 self.touch(name, key, now)
                 continue

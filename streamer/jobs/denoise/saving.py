@@ -1,8 +1,10 @@
 """The snapshot of one key of the denoising job."""
 
+from functools import partial
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from solvers.online.series.batch import Method
 from solvers.snapshot import convert, pack, refuse_unknown, unpack
@@ -13,6 +15,7 @@ from streamer.jobs.denoise.grid import Grid
 from streamer.jobs.denoise.keys import Key
 from streamer.jobs.denoise.migration import waiting_seconds
 from streamer.jobs.denoise.track import Track
+from streamer.jobs.views import Encode
 from streamer.options import flag
 
 _KEY = "denoise key"
@@ -30,16 +33,16 @@ class _SavedTrack(msgspec.Struct):
     date_order: str | None = None
 
 
-def save_key(key: Key, settings: dict[str, Any]) -> bytes:
-    """Return a key's snapshot. Its models can go on only with the same `settings`."""
+def copy_key(settings: dict[str, Any], method: Method, key: Key) -> Encode:
+    """Return the work of making a key's snapshot. It can go on only with the same `settings`."""
     tracks = [
         _SavedTrack(
-            track.model.snapshot(),
+            method.copy(track.model),  # type: ignore[arg-type]  # `pack` calls it
             track.channels,
             track.is_complex,
-            track.grid,
+            replace(track.grid, intervals=track.grid.intervals.copy()),
             track.backlog.slots,
-            track.backlog.waiting,
+            [each._replace(result=replace(each.result)) for each in track.backlog.waiting],
             list(track.stamps_ahead.items()),
             [each.result.seconds for each in track.backlog.waiting],
             track.date_order,
@@ -47,7 +50,7 @@ def save_key(key: Key, settings: dict[str, Any]) -> bytes:
         for track in key.distinct_tracks()
     ]
     fields = {"settings": settings, "seen": key.seen, "tick": key.tick, "tracks": tracks}
-    return pack(_KEY, fields, version=2)
+    return partial(pack, _KEY, fields, version=2)
 
 
 def load_key(name: str, snapshot: bytes, settings: dict[str, Any], method: Method) -> Key:

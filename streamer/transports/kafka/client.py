@@ -82,10 +82,17 @@ class CommittedOffset(NamedTuple):
     commit_id: str
     """The offset's metadata. It tells whether a commit whose response was lost succeeded."""
 
+    @property
+    def lineage(self) -> str:
+        """That of the task's models; empty if the commit names none."""
+        return self.commit_id.partition(LINEAGE)[2].partition(" ")[0]
+
 
 Offsets = Mapping[Partition, CommittedOffset]
 FINISHED = " finished"
 """Ends the commit id of a task that has released the results which it held back."""
+LINEAGE = " ~"
+"""Stands before the lineage in a commit id."""
 
 
 class TxnOffsets(NamedTuple):
@@ -173,8 +180,8 @@ class Consumer(Protocol):
     def is_throttled(self) -> bool:
         """Return whether a quota holds up its fetches, which a new client would not cure."""
 
-    def assign(self, partition: Partition, offset: int) -> None:
-        """Read this partition alone, outside the group."""
+    def assign(self, offsets: Mapping[Partition, int]) -> None:
+        """Read these partitions of one topic, and no others, outside the group."""
 
     def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
         """Return the next records. A position outside the log raises `RetriableError`."""

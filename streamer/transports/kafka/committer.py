@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
 
 from streamer.transports.kafka.client import (
-    FINISHED,
     CommittedOffset,
     Consumer,
     ProducerRecords,
@@ -29,23 +28,12 @@ class Committer:
     def connect(self) -> None:
         self._sender.connect()
 
-    def send_pieces(self, tasks: Sequence[Task]) -> None:
-        """Store as many pieces of snapshots as the pace allows at once. Repeating this is safe."""
-        waiting = [task.snapshot.pieces for task in tasks if task.snapshot]
-        sent = self._sender.send_some([piece for pieces in waiting for piece in pieces])
-        for pieces in waiting:
-            count = min(sent, len(pieces))
-            del pieces[:count]
-            sent -= count
-
     def commit(self, tasks: Sequence[Task], consumer: Consumer, group_metadata: object) -> None:
         self._attempts += 1
         commit_id = f"{self._worker_id}:{self._attempts}{self._stamp}"
-        offsets = {
-            task.partition: CommittedOffset(task.offset, commit_id + FINISHED * task.is_finished)
-            for task in tasks
-        }
-        snapshots = [task.outbox.snapshot for task in tasks if task.outbox.snapshot]
+        offsets = {t.partition: CommittedOffset(t.offset, commit_id + t.marks()) for t in tasks}
+        pending = (task.outbox.snapshot for task in tasks)
+        snapshots = [each.records for each in pending if each and each.records]
         records = [record for task in tasks for record in task.outbox.records]
         manifests = [written.manifest for written in snapshots]
         tombstones = [record for written in snapshots for record in written.tombstones]
@@ -87,7 +75,7 @@ class Committer:
         commit_id, tasks = self._in_doubt
         found = consumer.committed([task.partition for task in tasks])
         self._in_doubt = None
-        ids = {each.commit_id.removesuffix(FINISHED) for each in found.values()}
+        ids = {each.commit_id.partition(" ")[0] for each in found.values()}
         return list(tasks) if commit_id in ids else []
 
     def close(self) -> None:

@@ -128,12 +128,14 @@ class ConfluentConsumer(Consumer):
     def is_throttled(self) -> bool:
         return self._throttle.is_on()
 
-    def assign(self, partition: Partition, offset: int) -> None:
-        self._topic, self._call = partition.topic, self._call.on(partition.topic)
+    def assign(self, offsets: Mapping[Partition, int]) -> None:
+        self._topic = next(iter(offsets)).topic
+        self._call = self._call.on(self._topic)
         with _translated(self._call):
             self._consumer.incremental_unassign(self._consumer.assignment())
-            self._consumer.resume([TopicPartition(*partition)])  # a pause outlasts its assignment
-            self._consumer.incremental_assign([TopicPartition(*partition, offset)])
+            # A pause outlasts its assignment.
+            self._consumer.resume([TopicPartition(*partition) for partition in offsets])
+            self._consumer.incremental_assign([TopicPartition(*p, at) for p, at in offsets.items()])
 
     def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
         with _translated(self._call):

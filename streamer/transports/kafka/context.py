@@ -68,6 +68,11 @@ class WorkerContext:
         scope, id = f"{self._cluster_id} {known.has_id}", known.id
         return f"@{zlib.crc32(scope.encode()):08x}:{zlib.crc32(id.encode()):08x}"
 
+    def commits(self, group: str) -> dict[Partition, CommittedOffset]:
+        """Return a group's offsets for today's topics. An open transaction is not waited for."""
+        found = self.cluster.group_offsets(group)
+        return {p: each for p, each in found.items() if not self.is_stale(p, each)}
+
     def is_stale(self, partition: Partition, committed: CommittedOffset) -> bool:
         """Return whether an offset was committed for an earlier topic of the same name."""
         stamp = self.stamp(partition.topic)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from itertools import chain
 
 from streamer.events import Message
 from streamer.transports.kafka.client import Consumer, Partition, RetriableError
@@ -37,7 +38,7 @@ class LogReader:
         """Yield the committed records in [start, end), of which the last may be a marker."""
         if start >= end:
             return
-        self.consumer.assign(partition, start)
+        self.consumer.assign({partition: start})
         position, moved = start, time.monotonic()
         while position < end:
             messages = self.consumer.poll(0.02, 1000).get(partition, [])
@@ -52,8 +53,11 @@ class LogReader:
                 raise RetriableError(f"reading {partition} has stalled at offset {position}")
         self.consumer.pause(partition)
 
+    def everything(self, partition: Partition) -> Iterator[Message]:
+        return chain.from_iterable(self.read(partition, *self.bounds(partition)))
+
     def snapshots(self, partition: Partition) -> SnapshotLog:
         """Read a whole partition of the snapshot topic. Raises `SnapshotError`."""
         stored = SnapshotLog(partition)
-        stored.read(m for batch in self.read(partition, *self.bounds(partition)) for m in batch)
+        stored.read(self.everything(partition))
         return stored

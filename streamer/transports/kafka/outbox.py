@@ -1,12 +1,14 @@
 """What a task holds until its next commit."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamer.events import Events
 from streamer.jobs.job import Outcome
 from streamer.transports.kafka.client import Partition, ProducerRecords
+from streamer.transports.kafka.snapshots import Manifest, SnapshotLog, SnapshotRecords
 
 
 class PendingOutcome(NamedTuple):
@@ -20,16 +22,35 @@ class PendingOutcome(NamedTuple):
         return f"offset {offset} of {self.source}"
 
 
-class PendingSnapshot(NamedTuple):
-    """A snapshot whose pieces go out between commits. The first commit after them names it."""
+@dataclass(eq=False)
+class PendingSnapshot:
+    """A snapshot on its way. A `Saver` stores its pieces, and the next commit names it."""
 
-    pieces: list[ProducerRecords]
-    """Those that are not stored yet."""
-    manifest: ProducerRecords
-    tombstones: list[ProducerRecords]
-    changed_models: dict[str, bytes | None]
+    log: SnapshotLog
+    head: Manifest
+    view: Iterator[tuple[str, bytes | None]]
+    is_whole: bool
+    """Whether the view has every model, and not just the changed ones."""
     is_urgent: bool
     """Whether no result may be committed without it."""
+    models: dict[str, bytes | None] = field(default_factory=dict)
+    records: SnapshotRecords | None = None
+    """Its `pieces` are those that are not stored yet."""
+    is_stored: bool = False
+    is_abandoned: bool = False
+
+    def encode(self, room: int) -> SnapshotRecords:
+        self.models.update(self.view)
+        if self.is_whole:
+            self.models |= dict.fromkeys(self.log.sizes.keys() - self.models.keys())
+        self.records = self.log.write(self.head, self.models, room)
+        return self.records
+
+    def take_back(self) -> None:
+        """Have it cut into other pieces."""
+        assert self.records
+        self.log.take_back(self.records)
+        self.records = None
 
 
 @dataclass

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 
 from streamer.jobs.job import TASK_STATE
 from streamer.monitor import Monitor
@@ -21,6 +23,9 @@ class Publisher:
     ) -> None:
         self._watcher, self._monitor, self._sink, self._state = watcher, monitor, sink, state
         self._commits = monitor.metrics.commits.labels(monitor.name)
+        self._copier = ThreadPoolExecutor(1, "folder")
+        self._copying: Future[None] | None = None
+        self._uncopied: dict[str, bytes | None] | None = None
 
     def unready(self) -> str | None:
         return self._sink.unready() if self._sink else None
@@ -38,7 +43,7 @@ class Publisher:
     def confirm(self, tasks: Sequence[Task]) -> None:
         """Count and show what a commit has stored."""
         self._commits.inc()
-        context, monitor = self._watcher.context, self._monitor
+        monitor = self._monitor
         for task in tasks:
             outbox = task.confirm()
             monitor.read(outbox.records_in)
@@ -50,6 +55,21 @@ class Publisher:
             if outbox.snapshot and isinstance(task, ModelTask) and task.snapshots.manifest:
                 self._watcher.purgeable[task.partition] = task.snapshots.manifest.offset
                 if self._state:
-                    changed = outbox.snapshot.changed_models.items()
-                    models = [(key, body) for key, body in changed if key != TASK_STATE]
-                    self._state.checkpoint(context.spec.recipe, models, group=context.topics.group)
+                    self._uncopied = (self._uncopied or {}) | outbox.snapshot.models
+                    self._uncopied.pop(TASK_STATE, None)
+
+    def copy_to_folder(self) -> None:
+        """Begin to copy the committed snapshots to `--state`, once the last copy is done."""
+        if self._copying and self._copying.done():
+            self._copying.result()
+            self._copying = None
+        if self._state and self._uncopied is not None and not self._copying:
+            context, models, self._uncopied = self._watcher.context, self._uncopied, None
+            copy = partial(self._state.checkpoint, context.spec.recipe, group=context.topics.group)
+            self._copying = self._copier.submit(copy, models.items())
+
+    def close(self) -> None:
+        with self._copier:
+            while self._copying or self._uncopied is not None:
+                wait([self._copying] if self._copying else [])
+                self.copy_to_folder()

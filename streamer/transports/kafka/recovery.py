@@ -1,22 +1,26 @@
-"""Takes over a partition: loads its snapshot, then replays the log up to the committed offset."""
+"""Brings a task up to its committed offset, by replaying the log from a snapshot or a copy."""
 
 import logging
 import math
 import threading
-from concurrent.futures import Future
-from queue import SimpleQueue
-from typing import NamedTuple
+from contextlib import AbstractContextManager
+from typing import Any
 
 from solvers.snapshot import SnapshotError
-from streamer.errors import Unavailable, UserError, as_user_error
-from streamer.jobs.guarded import ModelFault
-from streamer.transports.kafka.client import Partition, RetriableError, is_brokers_id
+from streamer.errors import UserError, as_user_error
+from streamer.jobs.job import Job
+from streamer.transports.kafka.client import (
+    CommittedOffset,
+    Partition,
+    RetriableError,
+    is_brokers_id,
+)
 from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.identity import made_anew
 from streamer.transports.kafka.log_reader import LogReader
 from streamer.transports.kafka.rekeying import RekeyTask
+from streamer.transports.kafka.snapshots import SnapshotLog
 from streamer.transports.kafka.tasks import ModelTask, Task
-from streamer.transports.retry import Retry
 
 log = logging.getLogger(__name__)
 
@@ -25,17 +29,13 @@ def recover(
     context: WorkerContext, reader: LogReader, partition: Partition, abandoned: threading.Event
 ) -> tuple[Task, int]:
     """Return the task as of the last commit, and how many offsets were gone from the log."""
-    # This waits for the last owner's transaction to end, so it must come before all other reads.
-    found = reader.consumer.committed([partition]).get(partition)
-    committed = found.offset if found and not context.is_stale(partition, found) else None
+    found = _last_commit(context, reader, partition)
+    committed = found.offset if found else None
     holds_models = partition.topic == context.task_topic.name
-    if partition.topic == context.input_topic.name:
-        context.identity.verify()
-    elif context.task_topic.is_replaced_by(reader.cluster.topic(partition.topic)):
-        raise made_anew(partition.topic)
     task: Task
     if holds_models:
         task, lost = _recover_models(context, reader, partition, committed, abandoned)
+        task.lineage = found.lineage if found else ""
     else:
         start, end = reader.bounds(partition)
         offset, lost = _within_log(partition, start if committed is None else committed, start, end)
@@ -45,31 +45,99 @@ def recover(
     return task, lost
 
 
+def restore_copy(
+    context: WorkerContext, reader: LogReader, partition: Partition, abandoned: threading.Event
+) -> tuple[Task, int]:
+    """Like `recover`, for a task whose owner goes on. Whatever would take a guess is left to it."""
+    found = context.commits(context.topics.group_of(partition.topic)).get(partition)
+    committed = found.offset if found else None
+    with _opening(stored_in := Partition(context.topics.snapshots, partition.partition)):
+        snapshots = reader.snapshots(stored_in)
+    manifest, (start, end) = snapshots.manifest, reader.bounds(partition)
+    if manifest is None:
+        is_exact = not found or not (start or found.lineage)
+    else:  # compaction may have taken pieces while they were read
+        is_same_log = manifest.log_id and _is_same_log(context, manifest.log_id, committed)
+        is_exact = bool(is_same_log and start <= manifest.offset <= end)
+        is_exact = is_exact and snapshots.has_pieces_of(manifest)
+    if not is_exact:
+        raise RetriableError("a copy needs its owner's next snapshot")
+    job = _restored_job(context, partition, snapshots)
+    task = ModelTask(context, partition, manifest.offset if manifest else start, job, snapshots)
+    task.lineage = found.lineage if found else ""
+    _replay(reader, task, min(committed or 0, end), abandoned)
+    return task, 0
+
+
+def promote(
+    context: WorkerContext, reader: LogReader, copy: ModelTask, abandoned: threading.Event
+) -> bool:
+    """Make a copy what `recover` would return; return False if it cannot become that."""
+    found = _last_commit(context, reader, copy.partition)
+    start, end = reader.bounds(copy.partition)
+    if found is None and copy.snapshots.manifest:
+        return False
+    committed, lineage = (found.offset, found.lineage) if found else (start, "")
+    if copy.lineage != lineage or not start <= copy.offset <= committed <= end:
+        return False
+    _replay(reader, copy, committed, abandoned)
+    copy.resume(has_group_offset=found is not None)
+    return True
+
+
+def _last_commit(
+    context: WorkerContext, reader: LogReader, partition: Partition
+) -> CommittedOffset | None:
+    # This waits for the last owner's transaction to end, so it must come before all other reads.
+    found = reader.consumer.committed([partition]).get(partition)
+    if partition.topic == context.input_topic.name:
+        context.identity.verify()
+    elif context.task_topic.is_replaced_by(reader.cluster.topic(partition.topic)):
+        raise made_anew(partition.topic)
+    return None if found and context.is_stale(partition, found) else found
+
+
+def _opening(stored_in: Partition) -> AbstractContextManager[None]:
+    failure = f"cannot open the snapshot in {stored_in}, which is left as it is"
+    return as_user_error(failure, SnapshotError)
+
+
+def _restored_job(context: WorkerContext, partition: Partition, stored: SnapshotLog) -> Job[Any]:
+    if manifest := stored.manifest:
+        context.spec.recipe.check_kind(manifest.recipe, f"the group {context.topics.group}")
+    if manifest and manifest.log != partition.topic:
+        raise UserError(
+            f"the group {context.topics.group} learnt from {manifest.log} and would now learn "
+            f"from {partition.topic}; keep its input and --direct as they were, or use a new "
+            "--group"
+        )
+    with _opening(stored.partition):
+        return context.spec.recipe.restored_job(stored.models(), str(stored.partition))
+
+
+def _replay(reader: LogReader, task: ModelTask, target: int, abandoned: threading.Event) -> None:
+    for messages in reader.read(task.partition, task.offset, target):
+        if abandoned.is_set():
+            raise RetriableError(f"{task.partition} was revoked")
+        task.replay(messages)
+    task.offset = max(task.offset, target)
+
+
 def _recover_models(
     context: WorkerContext,
     reader: LogReader,
     partition: Partition,
     committed: int | None,
     abandoned: threading.Event,
-) -> tuple[Task, int]:
+) -> tuple[ModelTask, int]:
     if partition.partition >= context.task_topic.size:
         raise UserError(
             f"{partition.topic} has gained partitions, so keys would part from their models; move "
             "the models to a new --group with `lowrank state export` and `lowrank state import`"
         )
-    stored_in = Partition(context.topics.snapshots, partition.partition)
-    failure = f"cannot open the snapshot in {stored_in}, which is left as it is"
-    with as_user_error(failure, SnapshotError):
+    with _opening(stored_in := Partition(context.topics.snapshots, partition.partition)):
         snapshots = reader.snapshots(stored_in)
-        if manifest := snapshots.manifest:
-            context.spec.recipe.check_kind(manifest.recipe, f"the group {context.topics.group}")
-        if manifest and manifest.log != partition.topic:
-            raise UserError(
-                f"the group {context.topics.group} learnt from {manifest.log} and would now learn "
-                f"from {partition.topic}; keep its input and --direct as they were, or use a new "
-                "--group"
-            )
-        job = context.spec.recipe.restored_job(snapshots.models(), str(stored_in))
+    manifest, job = snapshots.manifest, _restored_job(context, partition, snapshots)
 
     start, end = reader.bounds(partition)
     offset, lost, is_exact = start, 0, False
@@ -105,11 +173,7 @@ def _recover_models(
 
     task = ModelTask(context, partition, offset, job, snapshots)
     target = min(max(committed or 0, offset), end)
-    for messages in reader.read(partition, offset, target):
-        if abandoned.is_set():
-            raise RetriableError(f"{partition} was revoked")
-        task.process(messages, None)
-    task.offset = target
+    _replay(reader, task, target, abandoned)
     task.committed = (target if manifest is None else -1) if committed is None else committed
     if not is_exact:
         task.snapshot_due = -math.inf  # the offset was guessed; save it for the next owner
@@ -141,65 +205,3 @@ def _within_log(partition: Partition, offset: int, start: int, end: int) -> tupl
             "%s has been cut back from offset %d to %d; going on from there", partition, offset, end
         )
     return min(max(offset, start), end), max(start - offset, offset - end, 0)
-
-
-class _Request(NamedTuple):
-    partition: Partition
-    abandoned: threading.Event
-    future: Future[tuple[Task, int]]
-
-
-class Recovery:
-    """Recovers partitions on a thread of its own, so that the worker polls meanwhile."""
-
-    def __init__(self, context: WorkerContext, group: str, retry: Retry) -> None:
-        self.retry = retry
-        self._context = context
-        self._reader = LogReader(context.cluster, group)
-        self._queue: SimpleQueue[_Request | None] = SimpleQueue()
-        self._wanted: dict[Partition, _Request] = {}
-        threading.Thread(target=self._work, daemon=True).start()
-
-    def __len__(self) -> int:
-        return len(self._wanted)
-
-    def begin(self, partition: Partition) -> None:
-        self.abandon(partition)
-        self._wanted[partition] = _Request(partition, threading.Event(), Future())
-        self._queue.put(self._wanted[partition])
-
-    def abandon(self, partition: Partition | None = None) -> None:
-        """Give up one partition, or all."""
-        for each in [partition] if partition else list(self._wanted):
-            if each in self._wanted:
-                self._wanted.pop(each).abandoned.set()
-
-    def finished(self) -> list[tuple[Task, int]]:
-        """Return what `recover` has returned since the last call, or raise what it raised."""
-        done = [request.partition for request in self._wanted.values() if request.future.done()]
-        return [self._wanted.pop(partition).future.result() for partition in done]
-
-    def close(self) -> None:
-        self.abandon()
-        self._queue.put(None)
-
-    def _work(self) -> None:
-        while request := self._queue.get():
-            partition, abandoned, future = request
-            if not abandoned.is_set():
-                try:
-                    future.set_result(recover(self._context, self._reader, partition, abandoned))
-                    self.retry.succeeded()
-                except ModelFault:
-                    self._queue.put(request)
-                except (RetriableError, Unavailable) as error:
-                    if not abandoned.is_set():
-                        self.retry.failed(f"restoring {partition} will be tried again: {error}")
-                    self._reader.close()
-                    abandoned.wait(self.retry.seconds_left())
-                    self._queue.put(request)
-                except Exception as error:
-                    future.set_exception(error)
-            if self._queue.empty():
-                self._reader.close()
-        self._reader.close()

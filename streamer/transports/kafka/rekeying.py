@@ -36,7 +36,7 @@ class RekeyTask(Task):
             for number in range(context.task_topic.size):
                 self.outbox.packs[number].append(notice)
 
-    def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
+    def process(self, messages: Sequence[Message], monitor: Monitor) -> None:
         self._context.identity.note(self.partition, messages[-1])
         decoded = self._decoder.decode(messages)
         self._refuse(decoded.rejections, messages)

@@ -39,6 +39,9 @@ class KafkaSettings:
     advertise: str | None = option(
         None, "URL at which clients reach this worker; that of --listen when absent.", only=_JOBS
     )
+    replica: bool = option(
+        False, "Also follow the other workers' tasks, and answer for every key.", only=_JOBS
+    )
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ and replaced. The newest manifest whose pieces are all there counts.
 """
 
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -72,6 +72,8 @@ class SnapshotLog:
     manifest: Manifest | None = None
     sizes: dict[str, int] = field(default_factory=dict)
     """Bytes of the stored snapshot of each key."""
+    is_read: bool = True
+    """False for a task that was taken over from a copy, until `read_keys`."""
     _pieces: dict[bytes, bytes] = field(default_factory=dict)
     _key: bytes = field(default_factory=lambda: _MANIFEST + uuid.uuid4().hex.encode())
     _generation: int = 0
@@ -86,14 +88,26 @@ class SnapshotLog:
             else:
                 self._pieces[key or b""] = value
         self._inherited = [key for key in self._pieces if key not in (b"", LANDMARK_KEY)]
-        packed = [value for key, value in self._pieces.items() if key.startswith(_MANIFEST)]
+        packed = [value for key, value in self._pieces.items() if _is_manifest(key)]
         manifests = [snapshot.unpack_as(Manifest, "manifest", each) for each in packed]
         self._generation = max((each.generation for each in manifests), default=0) + 1
         self.manifest = max(manifests, key=self._precedence, default=None)
 
+    def read_keys(self, messages: Iterable[Message]) -> None:
+        """Like `read`, for an owner that has the models and needs only to know what to replace."""
+        self._pieces.clear()
+        self.read(
+            each._replace(value=b"") if each.value and not _is_manifest(each.key) else each
+            for each in messages
+        )
+        self._pieces.clear()
+        self.is_read = True
+
+    def has_pieces_of(self, manifest: Manifest) -> bool:
+        return all(key in self._pieces for s in manifest.segments for key in s.piece_keys())
+
     def _precedence(self, manifest: Manifest) -> tuple[bool, int, int]:
-        is_whole = all(key in self._pieces for s in manifest.segments for key in s.piece_keys())
-        return is_whole, manifest.generation, manifest.offset
+        return self.has_pieces_of(manifest), manifest.generation, manifest.offset
 
     def models(self) -> Iterator[tuple[str, bytes]]:
         """Yield the snapshot of each key, once, after `read`. Raises `SnapshotError`."""
@@ -112,28 +126,31 @@ class SnapshotLog:
                 settled.add(key)
         self._pieces.clear()
 
+    def needs_all(self) -> bool:
+        """Tell whether the next snapshot must start afresh, as once half of the log is stale."""
+        if self.manifest is None:
+            return False  # nothing was ever saved, so all counts as changed
+        stored = sum(each.size for each in self._segments)
+        return not 0 < len(self._segments) < _MAX_SEGMENTS or stored > 2 * sum(self.sizes.values())
+
     def write(
         self,
         head: Manifest,
         changed: dict[str, bytes | None],
-        everything: Callable[[], Iterable[tuple[str, bytes | None]]],
         room: int = PIECE_BYTES + _KEY_BYTES,
     ) -> SnapshotRecords:
-        """Add a segment of the `changed` models, or start afresh once half of the log is stale."""
+        """Add a segment of the `changed` models. If those are all, it replaces the others."""
         for key, body in changed.items():
             if body is None:
                 self.sizes.pop(key, None)
             else:
                 self.sizes[key] = len(body)
         kept, stale = self._segments, self._inherited
-        stored = sum(each.size for each in kept) + sum(map(len, filter(None, changed.values())))
-        is_whole = self.sizes.keys() <= changed.keys()
-        if is_whole or stored > 2 * sum(self.sizes.values()) or not 0 < len(kept) < _MAX_SEGMENTS:
-            stale = stale + [key for segment in kept for key in segment.piece_keys()]
-            kept, changed = [], changed if is_whole else dict(everything())
+        if self.sizes.keys() <= changed.keys():
+            kept, stale = [], stale + [key for segment in kept for key in segment.piece_keys()]
         pieces = []
         if changed:
-            packed = snapshot.pack("segment", {"models": changed})
+            packed = snapshot.pack_large("segment", {"models": changed})
             step = min(PIECE_BYTES, room - _KEY_BYTES)
             segment = Segment(uuid.uuid4().hex, len(packed), step)
             kept = [*kept, segment]
@@ -147,5 +164,15 @@ class SnapshotLog:
         tombstones = [self._record(key, None) for key in stale]
         return SnapshotRecords(pieces, self._record(self._key, packed), tombstones)
 
+    def take_back(self, written: SnapshotRecords) -> None:
+        """Undo the last `write`, whose pieces were refused, so that it can be done again."""
+        self._inherited = [key for each in written.tombstones for key in each.keys if key]
+        if written.pieces:
+            self._inherited += self._segments.pop().piece_keys()
+
     def _record(self, key: bytes, value: bytes | None) -> ProducerRecords:
         return ProducerRecords(self.partition.topic, [key], [value], self.partition.partition)
+
+
+def _is_manifest(key: bytes | None) -> bool:
+    return key is not None and key.startswith(_MANIFEST)

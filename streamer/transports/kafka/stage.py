@@ -6,6 +6,8 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Container, Iterable
+from contextlib import closing
+from functools import partial
 
 from streamer.errors import Unavailable
 from streamer.events import Message
@@ -16,12 +18,16 @@ from streamer.state.folder import StateFolder
 from streamer.transports.base import Sink
 from streamer.transports.kafka.client import Consumer, Partition, RetriableError
 from streamer.transports.kafka.committer import Committer
+from streamer.transports.kafka.log_reader import LogReader
 from streamer.transports.kafka.publisher import Publisher
-from streamer.transports.kafka.recovery import Recovery
+from streamer.transports.kafka.recovery import recover
+from streamer.transports.kafka.replica import Replica
+from streamer.transports.kafka.restorer import Restorer
+from streamer.transports.kafka.saver import Saver
 from streamer.transports.kafka.sender import LimitsChanged
 from streamer.transports.kafka.tasks import ModelTask, Task
 from streamer.transports.kafka.watcher import ClusterWatcher
-from streamer.transports.pacing import BatchSizer, CommitPacer, SnapshotPacer, StallDetector
+from streamer.transports.pacing import BatchSizer, CommitPacer, StallDetector
 from streamer.transports.retry import Retry, StopDeadline
 
 log = logging.getLogger(__name__)
@@ -47,6 +53,7 @@ class Stage:
         topic: str,
         sink: Sink | None = None,
         state: StateFolder | None = None,
+        replica: Replica | None = None,
     ) -> None:
         self.context = context = watcher.context
         self.group = context.topics.group_of(topic)
@@ -58,8 +65,11 @@ class Stage:
         self._consumer: Consumer | None = None
         self._committer = Committer(context, topic, self._deadline.has_passed)
         self._publisher = Publisher(watcher, monitor, sink, state)
-        self._recovery = Recovery(context, self.group, Retry(monitor, longest_pause=2))
-        self._snapshot_pacer = SnapshotPacer(0)
+        self._replica = replica
+        take_over = replica.take_over if replica else partial(recover, context)
+        reader = LogReader(context.cluster, self.group)
+        self._recovery = Restorer(reader, take_over, Retry(monitor, longest_pause=2))
+        self._saver = Saver(context, Retry(monitor, longest_pause=2), self._deadline.has_passed)
         self._batch = BatchSizer(_POLL_PACKS if topic == context.topics.events else _POLL_RECORDS)
         self._tasks: dict[Partition, Task] = {}
         self._paused = False
@@ -81,9 +91,12 @@ class Stage:
         ends, tasks = self._watcher.end_offsets, list(self._tasks.values())
         return sum(max(0, ends.get(task.partition, 0) - task.offset) for task in tasks)
 
+    def outage(self) -> str | None:
+        """Return why it cannot work, leaving out what any rebalance may cause."""
+        return self._watcher.unready() or self._registry.reason or self._publisher.unready()
+
     def unready(self) -> str | None:
-        failures = self._watcher.unready(), self._kafka.reason, self._registry.reason
-        if failure := next(filter(None, failures), None) or self._publisher.unready():
+        if failure := self.outage() or self._kafka.reason or self._saver.retry.reason:
             return failure
         if self._recovery:
             return self._recovery.retry.reason or f"restoring {len(self._recovery)} tasks"
@@ -91,8 +104,9 @@ class Stage:
 
     def run(self) -> None:
         while not self._deadline.has_passed():
-            if self._watcher.failure:
-                raise self._watcher.failure
+            for helper in (self._watcher, self._saver, self._replica):
+                if helper and helper.failure:
+                    raise helper.failure
             try:
                 if self._step(self._stopping.is_set()):
                     return
@@ -104,15 +118,20 @@ class Stage:
         log.warning("stopped before all was stored; the next worker will do that work again")
 
     def close(self) -> None:
-        self._recovery.close()
-        self._committer.close()
-        if self._consumer:
-            self._consumer.close()
+        with closing(self._publisher):
+            self._recovery.close()
+            self._saver.close()
+            self._committer.close()
+            if self._consumer:
+                self._consumer.close()
 
     def _step(self, stopping: bool) -> bool:
         """Do one round; return whether the run is over."""
         if stopping and not self._tasks:
             return True
+        if self._replica and not self._replica.is_warm:  # until then the others keep their tasks
+            self._stopping.wait(_BUSY_SECONDS)
+            return False
         consumer = self._consumer or self._join()
         ending = stopping or (self._watcher.reached_end and self._in_group and not self._recovery)
         must_wait = self._failed_send is not None or self._registry.seconds_left() > 0
@@ -126,12 +145,15 @@ class Stage:
                     task.finish()
         self._take_snapshots(ending)
         is_waiting = any(task.needs_commit for task in self._tasks.values())
-        self._commit_pacer.note_work(is_waiting)
-        if is_waiting:
+        can_commit = any(task.can_commit for task in self._tasks.values())
+        self._commit_pacer.note_work(can_commit)
+        if can_commit:
             is_pressed = ending or self._kafka.reason is not None or self._is_full()
-            self._store(consumer, is_pressed or self._commit_pacer.seconds_left() <= 0, ending)
+            if is_pressed or self._commit_pacer.seconds_left() <= 0:
+                self._try_commit(consumer)
         elif self._in_group:
             self._kafka.succeeded()
+        self._publisher.copy_to_folder()
         if self._topic == self.context.task_topic.name:
             self._monitor.models = sum(task.job.model_count() for task in self.model_tasks())
         # Tasks may be between two workers just now, and one of them must stay to finish those.
@@ -147,8 +169,8 @@ class Stage:
         return self._consumer
 
     def _leave(self) -> None:
-        self._tasks.clear()
-        self._recovery.abandon()
+        for partition in {*self._tasks, *self._recovery}:
+            self._release(partition)
         self._stalls.end_all()
         if self._consumer:
             self._consumer.close()
@@ -157,10 +179,25 @@ class Stage:
     def _redo(self, consumer: Consumer, partitions: Iterable[Partition]) -> None:
         """Drop what these tasks did since their last commit, and restore them."""
         for partition in list(partitions):
-            del self._tasks[partition]
             consumer.pause(partition)
-            self._stalls.end(partition)
-            self._recovery.begin(partition)
+            self._claim(partition)
+
+    def _claim(self, partition: Partition) -> None:
+        self._drop(partition)
+        if self._replica:
+            self._replica.assign(partition, True)
+        self._recovery.begin(partition)
+
+    def _release(self, partition: Partition) -> None:
+        self._drop(partition)
+        if self._replica:
+            self._replica.assign(partition, False)
+
+    def _drop(self, partition: Partition) -> None:
+        if task := self._tasks.pop(partition, None):
+            task.abandon()
+        self._stalls.end(partition)
+        self._recovery.abandon(partition)
 
     def _pending_bytes(self) -> int:
         return sum(task.outbox.byte_count for task in self._tasks.values())
@@ -169,8 +206,8 @@ class Stage:
         records = sum(task.outbox.size for task in self._tasks.values())
         return records > _MAX_PENDING or self._pending_bytes() > self.context.pace.bytes
 
-    def _has_pieces(self) -> bool:
-        return any(task.snapshot and task.snapshot.pieces for task in self._tasks.values())
+    def _is_saving(self) -> bool:
+        return any(task.snapshot for task in self._tasks.values())
 
     def _pause(self, consumer: Consumer, paused: bool) -> None:
         """Stop or start reading. A paused worker still polls, and so stays in its group."""
@@ -186,7 +223,7 @@ class Stage:
         wait = min(_IDLE_SECONDS, max(0.001, self._commit_pacer.seconds_left()))
         if pause := max(self._kafka.seconds_left(), self._registry.seconds_left()):
             return min(pause, 0.2)
-        is_busy = self._recovery or self._paused or not self._in_group or self._has_pieces()
+        is_busy = self._recovery or self._paused or not self._in_group or self._is_saving()
         return min(wait, _BUSY_SECONDS) if is_busy or self.context.spec.run.until_end else wait
 
     def _poll(self, consumer: Consumer) -> None:
@@ -206,6 +243,8 @@ class Stage:
         self._check_progress(consumer, self._tasks if is_excused else fetched)
         for task, lost in self._recovery.finished():
             self._tasks[task.partition] = task
+            if self._replica and isinstance(task, ModelTask):
+                self._replica.hold(task.partition, task)
             if lost:
                 self._monitor.published(Outcome(incidents=Counter(lost_offset=lost)), str)
             if not self._paused:
@@ -225,6 +264,8 @@ class Stage:
             try:
                 task.process(messages, self._monitor)
             except ModelFault:
+                if self._replica:
+                    self._replica.hold(partition, None)
                 self._redo(consumer, [partition])
             except Unavailable as error:
                 self._undecoded = partition
@@ -248,36 +289,27 @@ class Stage:
     def _follow_assignment(self, consumer: Consumer) -> None:
         for partition, assigned in consumer.changes():
             log.debug("%s %s", "assigned" if assigned else "revoked", partition)
-            self._tasks.pop(partition, None)
-            self._stalls.end(partition)
-            self._recovery.abandon(partition)
             if assigned:
-                self._recovery.begin(partition)
+                self._claim(partition)
+            else:
+                self._release(partition)
 
     def _take_snapshots(self, ending: bool) -> None:
-        """Take those that are due, but only while few pieces wait, which bounds the memory."""
-        pieces = (p for task in self._tasks.values() if task.snapshot for p in task.snapshot.pieces)
-        waiting = sum(piece.size for piece in pieces)
-        now = time.monotonic()
+        """Take those that are due, but of large ones one at a time, which bounds the memory."""
+        self._saver.is_hurried, now = ending, time.monotonic()
+        room = self.context.pace.bytes if self._saver.is_rested() else 0
         for task in sorted(self.model_tasks(), key=lambda task: task.snapshot_due):
-            if task.snapshot_due == math.inf or task.snapshot:
-                continue
-            is_due = ending or (task.snapshot_due <= now and self._snapshot_pacer.is_due())
-            if task.snapshot_due == -math.inf or (is_due and waiting < self.context.pace.bytes):
-                with self._snapshot_pacer.saving():
-                    waiting += sum(piece.size for piece in task.take_snapshot().pieces)
+            if task.snapshot_due < math.inf and not task.snapshot:
+                is_due = room > 0 and task.snapshot_due <= now
+                if is_due or ending or task.snapshot_due == -math.inf:
+                    room -= sum(task.snapshots.sizes.values())
+                    task.take_snapshot()
+            if task.snapshot:
+                self._saver.store(task.snapshot)
 
-    def _store(self, consumer: Consumer, is_due: bool, ending: bool) -> None:
-        """Commit if that is due, and then send some pieces, which must not starve the results."""
-        tasks = self._tasks.values()
+    def _try_commit(self, consumer: Consumer) -> None:
         try:
-            if is_due:
-                self._commit(consumer)
-            is_urgent = ending or any(task.snapshot and task.snapshot.is_urgent for task in tasks)
-            if self._has_pieces() and (is_urgent or self._snapshot_pacer.may_store()):
-                with self._snapshot_pacer.storing():
-                    self._committer.send_pieces(list(tasks))
-                self._kafka.succeeded()
+            self._commit(consumer)
         except RetriableError as error:
             self._failed_commits.inc()
             self._failed_send = error

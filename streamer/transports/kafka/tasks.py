@@ -4,10 +4,9 @@ So a task that is revoked leaves no trace, and a commit that fails can be tried 
 """
 
 import math
-import threading
 import time
-from collections.abc import Sequence
-from functools import partial
+import uuid
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from solvers.snapshot import DamagedSnapshot, SnapshotError
@@ -17,14 +16,16 @@ from streamer.formats.output.encoders import encoder_for
 from streamer.jobs.guarded import GuardedJob, ModelFault, as_model_fault, unguarded
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import Monitor
+from streamer.results import Results
 from streamer.state.packed import unpack_events
-from streamer.transports.kafka.client import Partition
+from streamer.transports.kafka.client import FINISHED, LINEAGE, Partition
 from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.ledger import Ledger, Span
 from streamer.transports.kafka.outbox import Outbox, PendingOutcome, PendingSnapshot
 from streamer.transports.kafka.rejects import rejected_record
 from streamer.transports.kafka.sink import result_records
 from streamer.transports.kafka.snapshots import Manifest, SnapshotLog
+from streamer.transports.sharing import SharedJob
 from streamer.transports.unsent import Unsent, set_aside
 
 
@@ -50,13 +51,19 @@ class Task:
     @property
     def can_commit(self) -> bool:
         """Whether a commit has something of this task's to store now."""
-        if self.snapshot and self.snapshot.pieces:
+        if self.snapshot and not self.snapshot.is_stored:
             return self.offset != self.committed and not self.snapshot.is_urgent
         return self.needs_commit
 
-    def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
-        """Process `messages`. Without a monitor this is a replay, which publishes nothing."""
+    def process(self, messages: Sequence[Message], monitor: Monitor) -> None:
         raise NotImplementedError
+
+    def marks(self) -> str:
+        """Return what its commits say of it, after their id."""
+        return FINISHED * self.is_finished
+
+    def abandon(self) -> None:
+        """Note that it will commit no more. Its outbox stays, for a commit that is in doubt."""
 
     def prepare_commit(self) -> None:
         """Put in the outbox whatever was held back for the commit."""
@@ -114,52 +121,67 @@ class ModelTask(Task):
         snapshots: SnapshotLog,
     ) -> None:
         super().__init__(context, partition, offset)
-        self._job: Job[Any] = GuardedJob(self._recipe, job) if partition in context.guarded else job
-        self.lock = threading.Lock()
-        """Held while the models change or are read."""
+        is_guarded = partition in context.guarded
+        self.models = SharedJob(GuardedJob(self._recipe, job) if is_guarded else job)
         self.snapshots = snapshots
         self.snapshot_due = math.inf
         """When the next snapshot should be taken; -inf if the next commit must include one."""
+        self.lineage: str | None = ""
+        """Changes with each snapshot that no replay could stand in for; None if it is unknown."""
         manifest = snapshots.manifest
         self._ledger = Ledger(manifest.seen, manifest.gaps) if manifest else Ledger({}, {})
         self._encoder = encoder_for("", self._recipe.events, context.spec.formats)
-        self._recent_keys: set[str] = set()
+        self._is_midway = False
+        """Whether the models may hold more than `offset` says."""
 
     @property
     def job(self) -> Job[Any]:
-        return unguarded(self._job)
+        return unguarded(self.models.job)
 
-    def holds(self, key: str) -> bool:
-        return key in self._recent_keys or key in self.snapshots.sizes
-
-    def process(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
+    def process(self, messages: Sequence[Message], monitor: Monitor) -> None:
         """After `ModelFault` the task must be restored, and is then guarded."""
-        if monitor and not self.snapshots.manifest:
+        if not (self.snapshot or self.snapshots.manifest):
             # The first commit holds a snapshot, so that a missing one always means a loss.
             self.snapshot_due = -math.inf
             self.take_snapshot()
+        self._process(messages, monitor, lambda _: None)
+
+    def replay(
+        self, messages: Sequence[Message], show: Callable[[Results], None] = lambda _: None
+    ) -> None:
+        """Like `process`, for messages whose results are published already."""
+        self._process(messages, None, show)
+
+    def _process(
+        self, messages: Sequence[Message], monitor: Monitor | None, show: Callable[[Results], None]
+    ) -> None:
         if self._context.topics.events is None:
-            self._process_records(messages, monitor)
+            show(self._process_records(messages, monitor))
         else:
             for message in messages:
-                self._process_pack(message, monitor)
-        self.offset, self.is_finished = messages[-1].origin + 1, False
+                show(self._process_pack(message, monitor))
+        self.offset, self.is_finished, self._is_midway = messages[-1].origin + 1, False, False
+        self._plan_snapshot()
+
+    def _plan_snapshot(self) -> None:
         due = time.monotonic() + self._context.settings.snapshot_interval
         self.snapshot_due = min(self.snapshot_due, due)
 
-    def _process_records(self, messages: Sequence[Message], monitor: Monitor | None) -> None:
+    def _process_records(self, messages: Sequence[Message], monitor: Monitor | None) -> Results:
         self._context.identity.note(self.partition, messages[-1])
         decoded = self._decoder.decode(messages)
+        self._is_midway = True
         outcome = self._learn(decoded.events, monitor)
         outcome.rejections = sorted([*decoded.rejections, *outcome.rejections])
-        self._recent_keys.update(decoded.events.keys)
         if monitor:
             self._publish(
                 outcome, self.partition, decoded.events, messages[0].timestamp_ms, messages
             )
             self.outbox.records_in += len(messages)
+        return outcome.results
 
-    def _process_pack(self, message: Message, monitor: Monitor | None) -> None:
+    def _process_pack(self, message: Message, monitor: Monitor | None) -> Results:
+        self._is_midway = True
         try:
             events, extra = unpack_events(self._recipe.events, message.value or b"")
         except DamagedSnapshot as error:
@@ -169,7 +191,7 @@ class ModelTask(Task):
                     rejections=[Rejection(message.origin, Reason.MALFORMED, detail, b"")]
                 )
                 self._publish(outcome, self.partition, None, None, [message])
-            return
+            return ()
         except SnapshotError as error:
             place = f"offset {message.origin} of {self.partition}"
             raise UserError(f"cannot read {place}: {error}") from error
@@ -177,7 +199,7 @@ class ModelTask(Task):
         source, count = f"{topic_id}:{number}", len(events)
         if not count:
             self._ledger.cut_back(source, extra["end"])
-            return
+            return ()
         span = (
             Span.from_stored(extra["span"]) if "span" in extra else Span.of_records(events.origins)
         )
@@ -188,14 +210,15 @@ class ModelTask(Task):
             outcome.incidents["already_learnt"] += count - len(events)
         if monitor:
             self._publish(outcome, Partition(topic, number), events, extra["written_ms"])
+        return outcome.results
 
     def _learn(self, events: Events, monitor: Monitor | None) -> Outcome:
         if not len(events):
             return Outcome()
         start = time.perf_counter()
         try:
-            with self.lock, as_model_fault():
-                outcome = self._job.process(events)
+            with as_model_fault():
+                outcome = self.models.process(events)
         except ModelFault as fault:
             if self.partition in self._context.guarded:
                 raise UserError(
@@ -213,8 +236,7 @@ class ModelTask(Task):
     def finish(self) -> None:
         """Release held results. No replay could repeat this, so a snapshot goes with them."""
         self.is_finished, self.outbox.finished = True, self.has_group_offset
-        with self.lock:
-            outcome = self._job.finish()
+        outcome = self.models.finish()
         if outcome.results or outcome.rejections:
             self._publish(outcome, self.partition, None, None)
             self.snapshot_due = -math.inf
@@ -241,28 +263,41 @@ class ModelTask(Task):
             outbox.oldest_ms = min(outbox.oldest_ms or written_ms, written_ms)
 
     def prepare_commit(self) -> None:
-        if self.snapshot and not self.snapshot.pieces:
+        if self.snapshot and self.snapshot.is_stored:
             self.outbox.snapshot = self.snapshot
 
-    def take_snapshot(self) -> PendingSnapshot:
-        """Begin to store a snapshot. The one before it must have been committed."""
-        context, ledger, topic = self._context, self._ledger, self._context.task_topic
-        head = Manifest(
-            self._recipe.describe(),
-            topic.name,
-            topic.id,
-            self.offset,
-            ledger.seen,
-            gaps=ledger.gaps,
-        )
-        room = context.room(context.topics.snapshots)
-        with self.lock:
-            changed = dict(self._job.snapshots(True))
-            everything = partial(self._job.snapshots, False)
-            written = self.snapshots.write(head, changed, everything, min(room, context.pace.bytes))
-        if (size := written.manifest.size) > room:
-            raise context.limits.too_small(context.topics.snapshots, "a manifest", size)
-        self.snapshot = PendingSnapshot(*written, changed, self.snapshot_due == -math.inf)
-        self._recent_keys.clear()
+    def marks(self) -> str:
+        return (LINEAGE + self.lineage if self.lineage else "") + super().marks()
+
+    def abandon(self) -> None:
+        """Its models stay, as a copy that is perhaps a little ahead of the commits."""
+        if self._is_midway or self.snapshot_due == -math.inf:
+            self.lineage = None
+        if self.snapshot:
+            self.snapshot.is_abandoned = True
+            self._plan_snapshot()
+        self.snapshot = self.outbox.snapshot = None
+
+    def resume(self, has_group_offset: bool) -> None:
+        """Become the owner, at the committed offset."""
+        stored = self.snapshots
+        self.snapshots = SnapshotLog(stored.partition, stored.manifest, dict(stored.sizes), False)
+        self.outbox, self.committed = Outbox(), self.offset
+        self.has_group_offset, self.is_finished = has_group_offset, False
+
+    def forget_changes(self) -> None:
+        """A copy saves nothing, and would note changes for ever. As an owner it first saves all."""
+        if self.snapshots.manifest:
+            self.models.job.snapshots(True)
+
+    def take_snapshot(self) -> None:
+        """Take a view for a `Saver` to store. The snapshot before it must have been committed."""
+        ledger, topic = Ledger(self._ledger.seen, self._ledger.gaps), self._context.task_topic
+        described = self._recipe.describe()
+        head = Manifest(described, topic.name, topic.id, self.offset, ledger.seen, gaps=ledger.gaps)
+        is_whole, is_urgent = self.snapshots.needs_all(), self.snapshot_due == -math.inf
+        view = self.models.job.snapshots(not is_whole)
+        self.snapshot = PendingSnapshot(self.snapshots, head, view, is_whole, is_urgent)
         self.snapshot_due = math.inf
-        return self.snapshot
+        if is_urgent:
+            self.lineage = uuid.uuid4().hex[:8]

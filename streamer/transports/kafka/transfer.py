@@ -64,9 +64,7 @@ def import_to_group(cluster: Cluster, topics: TopicNames, tasks: int, export: Ex
         recipe.restored_job(imported.items(), "the import")
         stored, models = found[number]
         head = stored.manifest or Manifest(described, topics.events or topics.input, "", 0, {})
-        writes.append(
-            stored.write(head, {**models, **imported}, tuple, sender.limits.room(topic.name))
-        )
+        writes.append(stored.write(head, {**models, **imported}, sender.limits.room(topic.name)))
     pieces = [piece for written in writes for piece in written.pieces]
     with closing(sender):
         sender.send_patiently(pieces)

@@ -32,6 +32,7 @@ class ClusterWatcher:
         self.context = context
         self._cluster = context.cluster
         self._answered = time.monotonic()
+        self._ripe: dict[Partition, int] = {}
         self._purged: dict[Partition, int] = {}
         self._next_purge = time.monotonic() + _PURGE_SECONDS
         self._leave_at = float("inf")
@@ -91,8 +92,7 @@ class ClusterWatcher:
     def _check_goal(self) -> None:
         """The group as a whole must get through the input, and then through what it re-keyed."""
         topic = self.context.task_topic if self._goal_is_last else self.context.input_topic
-        found = self._cluster.group_offsets(self.context.topics.group_of(topic.name))
-        committed = {p: each for p, each in found.items() if not self.context.is_stale(p, each)}
+        committed = self.context.commits(self.context.topics.group_of(topic.name))
         if any(p not in committed or committed[p].offset < end for p, end in self._goal.items()):
             return
         tasks = self.context.task_topic.partitions
@@ -115,7 +115,9 @@ class ClusterWatcher:
 
     def _purge(self) -> None:
         self._next_purge = time.monotonic() + _PURGE_SECONDS
-        due = {p: at for p, at in dict(self.purgeable).items() if at > self._purged.get(p, 0)}
+        # A round late, so that a replica which is a moment behind still finds its next records.
+        due = {p: at for p, at in self._ripe.items() if at > self._purged.get(p, 0)}
+        self._ripe = dict(self.purgeable)
         try:
             if due:
                 self._cluster.delete_before(due)

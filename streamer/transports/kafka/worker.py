@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from streamer.transports.base import JobContext, OwnedElsewhere, Runner, Sink
 from streamer.transports.kafka.client import Partition, RetriableError
 from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.context import WorkerContext
+from streamer.transports.kafka.replica import Replica
 from streamer.transports.kafka.settings import ConnectionSettings, KafkaSettings, TopicAddress
 from streamer.transports.kafka.stage import Stage
 from streamer.transports.kafka.tasks import ModelTask
@@ -49,6 +50,7 @@ class Worker(Runner):
         self._retry = Retry(self.monitor)
         self._stages: list[Stage] = []
         """The one that holds the models, then the one that re-keys."""
+        self._replica: Replica | None = None
         self._owners: tuple[float, dict[str, list[Partition]]] = (-math.inf, {})
 
     def _output_topic(self) -> str | None:
@@ -83,13 +85,23 @@ class Worker(Runner):
                     self._retry.failed(self._waiting_for)
                     self._stopping.wait(self._retry.seconds_left())
             if watcher:
-                with closing(watcher):
+                with closing(watcher), self._following(watcher):
                     self._work(watcher)
+
+    def _following(self, watcher: ClusterWatcher) -> AbstractContextManager[object]:
+        if not self._settings.replica:
+            return nullcontext()
+        self._replica = replica = Replica(watcher, self.monitor)
+        metrics, name = self.monitor.metrics, self.monitor.name
+        metrics.replica_tasks.labels(name).set_function(replica.followed)
+        metrics.replica_lag.labels(name).set_function(replica.lag)
+        metrics.replica_lag_seconds.labels(name).set_function(replica.lag_seconds)
+        return closing(replica)
 
     def _work(self, watcher: ClusterWatcher) -> None:
         client_id = _CLIENT_ID + self._advertised_url()
         new_stage = partial(Stage, watcher, self.monitor, self._stopping, client_id)
-        models = new_stage(watcher.context.task_topic.name, self._sink, self._state)
+        models = new_stage(watcher.context.task_topic.name, self._sink, self._state, self._replica)
         self._stages = [models, new_stage(self._topics.input)] if self._topics.events else [models]
         tasks = self.monitor.metrics.tasks.labels(self.monitor.name)
         tasks.set_function(lambda: len(models.model_tasks()))
@@ -137,6 +149,9 @@ class Worker(Runner):
             return "stopping"
         if not self._stages:
             return self._waiting_for
+        if self._replica:  # it answers through a rebalance, when it is needed most
+            outages = (stage.outage() for stage in self._stages)
+            return next(filter(None, outages), None) or self._replica.unready()
         return next(filter(None, (stage.unready() for stage in self._stages)), None)
 
     def locked_job(self, key: str) -> AbstractContextManager[Job[Any]]:
@@ -145,11 +160,11 @@ class Worker(Runner):
         tasks, topic = self._model_tasks(), self._stages[0].context.task_topic
         partition = Partition(topic.name, task_of(key, topic.size))
         # With --direct, the user's producer chose the partition, perhaps by another hash.
-        own = [task for task in tasks if task.holds(key)]
+        own = [] if self._topics.events else [task for task in tasks if task.job.holds(key)]
         own = own or [task for task in tasks if task.partition == partition]
         if own:
-            return _locked(own[0])
-        url = self._owner(partition)
+            return own[0].models.reading()
+        url = None if self._replica else self._owner(partition)
         if url is None or url == self._advertised_url():
             raise Unavailable("the key's task is being moved or restored; try again shortly")
         if not url:
@@ -170,9 +185,11 @@ class Worker(Runner):
         return None
 
     def locked_jobs(self) -> Iterator[AbstractContextManager[Job[Any]]]:
-        return map(_locked, self._model_tasks())
+        return (task.models.reading() for task in self._model_tasks())
 
     def _model_tasks(self) -> list[ModelTask]:
+        if self._replica:
+            return self._replica.tasks()
         return self._stages[0].model_tasks() if self._stages else []
 
     def summary(self) -> list[str]:
@@ -180,9 +197,3 @@ class Worker(Runner):
         lines = self._stages[0].context.input_notes() if self._stages else []
         lines += [line for job in busy[:3] for line in job.summary()]
         return [*lines, f"and the models of {len(busy) - 3} more tasks"] if len(busy) > 3 else lines
-
-
-@contextmanager
-def _locked(task: ModelTask) -> Iterator[Job[Any]]:
-    with task.lock:
-        yield task.job

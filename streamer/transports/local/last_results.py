@@ -23,12 +23,11 @@ class LastResults:
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / _FILE
-        self._step = _Step()
-        self._changed = False
+        self._step = self._saved = _Step()
 
     def load(self) -> None:
         with suppress(OSError, msgspec.DecodeError):
-            self._step = msgspec.msgpack.decode(self._path.read_bytes(), type=_Step)
+            self._step = self._saved = msgspec.msgpack.decode(self._path.read_bytes(), type=_Step)
         for result in self._step.results.values():
             result.seconds = self._step.seconds
 
@@ -39,17 +38,17 @@ class LastResults:
         if newest >= self._step.seconds:
             kept = self._step.results if newest == self._step.seconds else {}
             self._step = _Step(newest, kept | {r.key: r for r in samples if r.seconds == newest})
-            self._changed = True
 
     def results(self) -> list[SampleResult]:
         return list(self._step.results.values())
 
     def save(self) -> None:
-        if not self._changed:
+        """Another thread may `remember` meanwhile."""
+        if (step := self._step) is self._saved:
             return
-        brief = {key: replace(each, forecast=None) for key, each in self._step.results.items()}
+        brief = {key: replace(each, forecast=None) for key, each in step.results.items()}
         draft = self._path.with_suffix(".new")
         with as_user_error(f"cannot write to {self._path}"):
-            draft.write_bytes(msgspec.msgpack.encode(_Step(self._step.seconds, brief)))
+            draft.write_bytes(msgspec.msgpack.encode(_Step(step.seconds, brief)))
             draft.replace(self._path)
-        self._changed = False
+        self._saved = step

@@ -75,12 +75,15 @@ class OutputFile:
             return sys.stdout.buffer
         return self._path.open("ab") if self._append else self._path.open("wb")
 
-    def sync(self) -> dict[str, OutputPosition]:
+    def sync(self) -> None:
+        if self._path and self._stream and self._path.is_file():
+            with self._explained():
+                os.fsync(self._stream.fileno())
+
+    def position(self) -> dict[str, OutputPosition]:
         if self._path is None or (self._path.exists() and not self._path.is_file()):
             return {}
         with self._explained():
-            if self._stream:
-                os.fsync(self._stream.fileno())
             has_content = (self._stream or self._append) and self._path.exists()
             size = self._path.stat().st_size if has_content else 0
             checksum = _tail_checksum(self._path, size) if size else 0

@@ -11,13 +11,13 @@ from urllib.parse import parse_qs
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from streamer.events import Decoded, Message
+from streamer.jobs.job import Outcome
 from streamer.quoting import listed, quoted
 from streamer.transports.base import Runner
 from streamer.web.answers import answer, described
-from streamer.web.bodies import as_messages, lines_of, read_body, submit
+from streamer.web.bodies import as_messages, lines_of, read_body
 from streamer.web.directory import JobDirectory
 from streamer.web.influx.errors import (
     V2_PATH,
@@ -28,6 +28,7 @@ from streamer.web.influx.errors import (
     refusal,
 )
 from streamer.web.influx.points import NANOSECONDS, PointDecoder
+from streamer.web.posting import Posting, Reply
 
 _VERSION = "1.8.0"
 """What clients are told. That release was the first with the write routes of both 1 and 2."""
@@ -50,7 +51,7 @@ class Health(msgspec.Struct):
     checks: list[Any] = []
 
 
-def influx_routes(directory: JobDirectory) -> APIRouter:
+def influx_routes(directory: JobDirectory, posting: Posting) -> APIRouter:
     routes = APIRouter(tags=["InfluxDB"], route_class=InfluxRoute)
     decoders = {r: PointDecoder(r.spec.recipe.events, r.spec.formats) for r in directory.runners}
 
@@ -65,7 +66,7 @@ def influx_routes(directory: JobDirectory) -> APIRouter:
             raise HTTPException(400, f"precision {quoted(precision)} is not ns, us, ms, s, m or h")
         decode = partial(decoders[runner].decode, unit=NANOSECONDS[precision], partly=partly)
         body, path = await read_body(request), request.scope["route"].path
-        return await run_in_threadpool(_learn, path, runner, body, decode)
+        return await posting.post(runner, body, partial(_read, path, decode))
 
     @write_route("/write", InfluxError)
     async def write_v1(request: Request, db: Database = "", precision: Precision = "") -> Response:
@@ -129,14 +130,17 @@ def _runner_for(database: str, directory: JobDirectory) -> Runner:
     return directory.runner(name)
 
 
-def _learn(
-    path: str, runner: Runner, body: bytes, decode: Callable[[list[Message]], Decoded[Any]]
-) -> Response:
+def _read(
+    path: str, decode: Callable[[list[Message]], Decoded[Any]], body: bytes
+) -> tuple[Decoded[Any], Reply]:
     decoded = decode(as_messages(lines_of(body)))
-    outcome = submit(runner, decoded)
-    if outcome.rejections:
-        return refusal(path, outcome.rejections, is_partial=len(decoded.events) > 0)
-    return Response(status_code=204)
+
+    def reply(outcome: Outcome) -> Response:
+        if outcome.rejections:
+            return refusal(path, outcome.rejections, is_partial=len(decoded.events) > 0)
+        return Response(status_code=204)
+
+    return decoded, reply
 
 
 def _result_of(statement: str, directory: JobDirectory) -> dict[str, object]:

@@ -38,7 +38,7 @@ def test_a_journal_that_holds_the_event_is_replayed_without_it(lowrank, tmp_path
         crash.setattr(
             StateFolder,
             "checkpoint",
-            lambda folder, *given: folder.description() or checkpoint(folder, *given),
+            lambda folder, *given, **_: folder.description() or checkpoint(folder, *given),
         )
         spoilt = [*records[:50], records[50] | {"value": POISON}, *records[50:100]]
         lowrank("complete", pipe_of(tmp_path / "first", spoilt), *state)

@@ -52,7 +52,7 @@ KILLED_IN_A_WRITE = """
 import os, sys
 from streamer.cli.main import main
 from streamer.transports import pacing
-from streamer.transports.local import outputs, runner as local
+from streamer.transports.local import checkpoints as local, outputs
 
 pacing._WORK_PER_SNAPSHOT = 0
 local._CHECKPOINT_SECONDS, write, room = 0, outputs.OutputFile.write_bytes, int(sys.argv.pop())

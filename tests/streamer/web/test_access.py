@@ -2,7 +2,7 @@ import httpx
 import pytest
 
 from streamer.errors import UserError
-from streamer.web.access import required_token
+from streamer.web.access import Access
 from streamer.web.address import bind, parse_address
 from streamer.web.settings import WebSettings
 from tests.streamer.web.service import serving
@@ -54,17 +54,17 @@ def test_the_open_routes_hold_no_id(locked, path):
 
 @pytest.mark.parametrize("listen", ["8080", "localhost:8080", "[::1]:8080"])
 def test_loopback_needs_no_token(listen):
-    assert required_token(WebSettings(), parse_address(listen)) is None
+    assert Access.of(WebSettings(), parse_address(listen)) == Access()
 
 
 @pytest.mark.parametrize("listen", ["0.0.0.0:8080", "[::]:8080", "worker.example:8080"])
 def test_other_addresses_need_a_token_unless_the_user_says_not(listen, monkeypatch):
     address = parse_address(listen)
     with pytest.raises(UserError, match=r"LOWRANK_TOKEN.*--anonymous"):
-        required_token(WebSettings(), address)
-    assert required_token(WebSettings(anonymous=True), address) is None
+        Access.of(WebSettings(), address)
+    assert Access.of(WebSettings(anonymous=True), address) == Access(anonymous=True)
     monkeypatch.setenv("LOWRANK_TOKEN", "sesame")
-    assert required_token(WebSettings(), address) == "sesame"
+    assert Access.of(WebSettings(), address) == Access(b"sesame")
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_a_bad_token_file_is_explained(tmp_path, content, words):
     if content is not None:
         (tmp_path / "token").write_text(content)
     with pytest.raises(UserError, match=words):
-        required_token(WebSettings(token_file=tmp_path / "token"), parse_address("0"))
+        Access.of(WebSettings(token_file=tmp_path / "token"), parse_address("0"))
 
 
 def test_without_a_token_other_sites_cannot_use_a_visitors_browser():

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from streamer.web import connections, server
+from streamer.web import connections, protocol, server
 from tests.servers import eventually
 from tests.streamer.web.service import serving
 
@@ -49,6 +49,7 @@ def clock(monkeypatch):
         return overdue(connection)
 
     monkeypatch.setattr(connections, "time", clock)
+    monkeypatch.setattr(protocol, "time", clock)
     monkeypatch.setattr(connections, "_SWEEP_SECONDS", 0.01)
     monkeypatch.setattr(connections.Connection, "is_overdue", sweep)
     clock.advance = advance

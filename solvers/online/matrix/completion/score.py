@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined, kernel
+from solvers.jit import inlined, monomorphic
 from solvers.jit.intrinsics import bit_length
 from solvers.online.matrix.completion.factors import Factors, Quaternion, product, real_product
 from solvers.online.matrix.completion.state import State
@@ -147,7 +147,7 @@ def predict_into(state: State, row: int, col: int, uv: Quaternion, out: Values, 
         out[at, part] = value
 
 
-@kernel
+@monomorphic
 def predict_all(state: State, row_keys: Keys, col_keys: Keys, out: Values) -> None:
     for at in range(len(out)):
         row, col = slot_of(state.rows, row_keys[at]), slot_of(state.cols, col_keys[at])

@@ -45,7 +45,7 @@ def state_fields(state: State) -> Stored:
     return {
         "rows": axis.axis_fields(state.rows, config.rank),
         "cols": None if config.hermitian else axis.axis_fields(state.cols, config.rank),
-        "memory": memory.memory_fields(state.memory),
+        "memory": memory.saved_memory(state.memory),
         **statistics.statistics_fields(state.stats),
     }
 

@@ -1,6 +1,7 @@
 """Finds the most relevant columns for a row or a visitor."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.jit import inlined, kernel, monomorphic, subroutine
 from solvers.online.matrix.completion.score import logistic
@@ -17,6 +18,7 @@ from solvers.online.matrix.ranking.terms import add_ratings, compute_terms
 from solvers.online.matrix.ranking.trend import is_held
 from solvers.online.matrix.ranking.weights import TERMS, VISITING, add_up
 from solvers.online.matrix.store.axis import KEY, Slots, slot_of
+from solvers.online.matrix.store.ids import Keys
 from solvers.online.matrix.store.index import ABSENT
 
 _SPREAD = 5.0  # of relevance, for one unit of the logistic function that keeps a score below 1
@@ -24,6 +26,25 @@ _SPREAD = 5.0  # of relevance, for one unit of the logistic function that keeps 
 
 @monomorphic
 def most_relevant(
+    ranker: Ranker,
+    completer: State,
+    row_keys: Keys,
+    visitor: Slots,
+    wanted: Filter,
+    slots: Slots,
+    relevances: Scores,
+    scores: Scores,
+    found: NDArray[np.int64],
+) -> None:
+    """Make a list for each key, in one row of each of the arrays that follow the filter."""
+    for at in range(len(row_keys)):
+        found[at] = _for_row(
+            ranker, completer, row_keys[at], visitor, wanted, slots[at], relevances[at], scores[at]
+        )
+
+
+@subroutine
+def _for_row(
     ranker: Ranker,
     completer: State,
     row_key: int,

@@ -38,7 +38,7 @@ from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.trend import popularity
 from solvers.online.matrix.ranking.weights import Singles
 from solvers.online.matrix.store.axis import LAST_SEEN, Slots
-from solvers.online.matrix.store.history import LENGTH, START, UNIT, age_of, span
+from solvers.online.matrix.store.history import LENGTH, UNIT, age_of, span
 from solvers.online.matrix.store.index import ABSENT
 
 # These bound the work for one list. Larger ones gained little on the public data.
@@ -53,6 +53,7 @@ _FAST_FADE, SLOW_FADE = Single(0.6), Single(0.15)  # the n-th source counts 0.6*
 PRIOR_COUNT = Single(3)
 """Added to a count before its square root divides a link, so that rare pairs count for little."""
 _AHEAD = 8  # postings between a prefetch and its use
+_POSTINGS_IN_A_LINE = 8  # of the cache
 _PER_UNIT = Single(1 / UNIT)
 _ONE = Single(1)
 _CLOSENESS = np.array([1 / (1 + abs(gap - 1) / 2) for gap in range(_REACH + 1)], np.float32)
@@ -105,6 +106,11 @@ def walk(ranker: Ranker, row: int, touched: int, sources: int) -> int:
     """Add up the neighbours of the sources. Return how many columns are now touched."""
     scratch, liked, fast, kindred = ranker.scratch, 0, _ONE, 0
     for at in range(sources):
+        last = span(ranker.cols, scratch.sources[at])[1] - 1
+        for back in range(0, _KINDRED_POSTINGS + 1, _POSTINGS_IN_A_LINE):
+            prefetch(ranker.history.postings.items, last - back, 0)
+        prefetch(ranker.cols.terms, scratch.sources[at], 0)
+    for at in range(sources):
         col, strength = scratch.sources[at], scratch.strengths[at]
         weight = strength / np.sqrt(popularity(ranker, col) + PRIOR_COUNT)
         if strength < 0:
@@ -152,9 +158,12 @@ def add_windows(
     whole = popularity(ranker, col) if ranker.config.fading else Single(stop - oldest)
     scale = _PER_UNIT * max(whole / Single(stop - start), _ONE)
     for at in range(start, stop):
-        prefetch(rows.ids, postings[min(at + 2 * _AHEAD, stop - 1)].row, 0)
+        prefetch(rows.ids, postings[at].row, 0)
+    for at in range(start, min(start + _AHEAD, stop)):
+        _prefetch_window(ranker, postings[at].row, postings[at].place, reach)
+    for at in range(start, stop):
         coming = postings[min(at + _AHEAD, stop - 1)]
-        prefetch(entries, rows.ids[coming.row, START] + coming.place, 0)
+        _prefetch_window(ranker, coming.row, coming.place, reach)
         other, place = postings[at].row, postings[at].place
         if place < 0 or other == row:
             continue
@@ -174,10 +183,25 @@ def add_windows(
 
 
 @inlined
+def _prefetch_window(ranker: Ranker, row: int, place: int, reach: int) -> None:
+    """Start fetching the ends and the middle of the entries around one of a row's."""
+    entries, (first, end) = ranker.history.entries.items, span(ranker.rows, row)
+    low, high = max(first, first + place - reach), min(end, first + place + reach + 1) - 1
+    prefetch(entries, low, 0)
+    prefetch(entries, (low + high) >> 1, 0)
+    prefetch(entries, high, 0)
+
+
+@inlined
 def _add_overlaps(ranker: Ranker, row: int, col: int, weight: Single, found: int) -> int:
     scratch, postings = ranker.scratch, ranker.history.postings.items
     oldest, stop = span(ranker.cols, col)
-    for at in range(max(oldest, stop - _KINDRED_POSTINGS), stop):
+    start = max(oldest, stop - _KINDRED_POSTINGS)
+    for at in range(start, stop):
+        prefetch(scratch.overlap, postings[at].row, 0)
+        prefetch(scratch.match, postings[at].row, 0)
+        prefetch(ranker.rows.ids, postings[at].row, 0)
+    for at in range(start, stop):
         posting = postings[np.uint64(at)]
         if posting.place >= 0 and posting.row != row and weight > 0:
             other = np.uint64(posting.row)
@@ -199,6 +223,9 @@ def _add_kindred(ranker: Ranker, found: int, touched: int) -> int:
         scratch.sizes[at] = likeness * _fade(ranker, clock - rows.ids[other, LAST_SEEN])
         scratch.overlap[other], best = 0, max(best, scratch.sizes[at])
     found = keep_largest(scratch.candidates, scratch.sizes, found, _KINDRED_ROWS, scratch.bins)
+    for at in range(found):
+        kindred = scratch.candidates[at]
+        _prefetch_window(ranker, kindred, scratch.match[kindred], _KINDRED_ENTRIES // 2)
     for at in range(found):
         first, end = span(rows, scratch.candidates[at])
         centre = first + scratch.match[scratch.candidates[at]]

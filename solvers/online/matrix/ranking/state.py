@@ -10,7 +10,7 @@ from solvers.online.matrix.config import Config
 from solvers.online.matrix.ranking.scratch import Scratch, new_scratch
 from solvers.online.matrix.ranking.weights import Weights, new_weights, weights_fields
 from solvers.online.matrix.store import axis
-from solvers.online.matrix.store.history import History, build_history, history_fields
+from solvers.online.matrix.store.history import History, build_history, saved_history
 from solvers.online.matrix.store.index import ABSENT
 from solvers.snapshot import Stored, load
 
@@ -70,7 +70,7 @@ def ranker_fields(ranker: Ranker) -> Stored:
     return {
         "rows": axis.axis_fields(ranker.rows, 0),
         "cols": axis.axis_fields(ranker.cols, RANK),
-        "history": history_fields(ranker.history, ranker.rows),
+        "history": saved_history(ranker.history, ranker.rows),
         **_small_fields(ranker),
     }
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.jit import inlined, subroutine
 from solvers.jit.approximate import Single, exp2, log2
+from solvers.jit.intrinsics import prefetch
 from solvers.jit.simd import load, total
 from solvers.online.matrix.completion.score import column_score
 from solvers.online.matrix.completion.state import State
@@ -92,6 +93,9 @@ def add_ratings(ranker: Ranker, completer: State, row_key: int, count: int) -> N
     scratch, cols, row = ranker.scratch, completer.cols, slot_of(completer.rows, row_key)
     for at in range(count):
         index.prefetch_cell(cols.by_key, ranker.cols.ids[scratch.shortlist[at], KEY])
+    for at in range(count):
+        key = ranker.cols.ids[scratch.shortlist[at], KEY]
+        prefetch(cols.ids, index.likely_row(cols.by_key, key), 0)
     for at in range(count):
         scratch.candidates[at] = slot_of(cols, ranker.cols.ids[scratch.shortlist[at], KEY])
         prefetch_slot(cols, scratch.candidates[at])

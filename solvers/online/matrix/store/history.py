@@ -6,6 +6,8 @@ side by side, as a run in one large array. A run that fills its room moves to th
 and `compacted` closes the gaps. Nothing may depend on where a run lies.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,14 +60,16 @@ class History(NamedTuple):
     """By column, oldest first."""
 
 
-def history_fields(history: History, rows: Axis) -> Stored:
-    """Return the entries and holes, row after row. The postings follow from them.
-
-    A credit is stored only for a repeat, since any other equals the strength.
-    """
+def saved_history(history: History, rows: Axis) -> Callable[[], Stored]:
+    """Copy the entries and holes, row after row, and return the work of making fields of them."""
     lengths = rows.ids[: rows.sizes[USED], LENGTH].clip(0)
     entries = np.empty(lengths.sum(), ENTRY)
     _gather(history.entries.items, rows, entries)
+    return partial(_fields, lengths, entries)
+
+
+def _fields(lengths: NDArray[np.int64], entries: Items) -> Stored:
+    """The postings follow from these. A credit is stored only where it is not the strength."""
     repeats = np.flatnonzero(entries["credit"] != entries["strength"])
     fields = {"lengths": lengths, "repeats": repeats, "credits": entries["credit"][repeats]}
     return {name: _narrowed(array) for name, array in (fields | _views(entries)).items()}

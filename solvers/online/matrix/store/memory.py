@@ -4,6 +4,8 @@ Entries are numbered as they arrive, and number `n` sits at position `n % capaci
 wraps once it has grown to its cap. A forgotten entry leaves a hole until the ring comes round.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +44,12 @@ def memory_fields(memory: Memory) -> Stored:
     if number > len(ring):
         ring = np.roll(ring, -position, axis=0)
     return {"pairs": ring[:, 0], "values": ring.view(np.float64)[:, 1:]}
+
+
+def saved_memory(memory: Memory) -> Callable[[], Stored]:
+    """Return the work of putting the entries in order, as they are now."""
+    pairs, cursor = memory.pairs[: memory.cursor[NUMBER]].copy(), memory.cursor.copy()
+    return partial(memory_fields, memory._replace(pairs=pairs, cursor=cursor))
 
 
 def remembered(memory: Memory) -> tuple[Slots, Slots, Values]:

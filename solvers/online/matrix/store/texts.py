@@ -1,5 +1,8 @@
 """The texts of ids whose keys are fingerprints, for the axes whose ids an answer can name."""
 
+from collections.abc import Callable
+from itertools import compress
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,13 +10,15 @@ from solvers.online.matrix.store.axis import KEY, Axis, Slots, slots_of
 from solvers.online.matrix.store.ids import Ids, Keys, join_texts, split_texts, text_of
 from solvers.online.matrix.store.index import ABSENT
 
+_AT_A_TIME = 16_384  # texts; other threads get the GIL only between two such steps
+
 
 class Texts:
     """Holds them by slot. It is given the axis each time, because that is replaced as it grows."""
 
     def __init__(self, axis: Axis, saved: bytes = b"") -> None:
         self._by_slot: list[str] = []
-        if slots := _slots_with_text(axis):
+        if slots := np.flatnonzero(axis.ids[:, KEY] < ABSENT).tolist():
             self._store(slots, split_texts(saved))
 
     def keep(self, axis: Axis, ids: Ids, keys: Keys, admitted: NDArray[np.intp]) -> None:
@@ -30,15 +35,20 @@ class Texts:
         held = zip(slots.tolist(), axis.ids[slots, KEY].tolist(), strict=True)
         return [self._by_slot[slot] if key < 0 else str(key) for slot, key in held]
 
-    def saved(self, axis: Axis) -> bytes:
-        return join_texts(map(self._by_slot.__getitem__, _slots_with_text(axis)))
+    def saved(self, axis: Axis) -> Callable[[], bytes]:
+        """Return the work of joining the texts as they are now."""
+        has_text = axis.ids[: len(self._by_slot), KEY] < ABSENT
+        starts = range(0, len(has_text), _AT_A_TIME)
+        parts = [self._by_slot[start : start + _AT_A_TIME] for start in starts]
+
+        def join() -> bytes:
+            masks = (has_text[start : start + _AT_A_TIME].tolist() for start in starts)
+            held = map(list, map(compress, parts, masks))
+            return b"\0".join([join_texts(texts) for texts in held if texts])
+
+        return join
 
     def _store(self, slots: list[int], texts: list[str]) -> None:
         self._by_slot += [""] * (max(slots) + 1 - len(self._by_slot))
         for slot, text in zip(slots, texts, strict=True):
             self._by_slot[slot] = text
-
-
-def _slots_with_text(axis: Axis) -> list[int]:
-    slots: list[int] = np.flatnonzero(axis.ids[:, KEY] < ABSENT).tolist()
-    return slots

@@ -125,11 +125,12 @@ class KafkaPythonConsumer(Consumer, kafka.ConsumerRebalanceListener):  # type: i
     def is_throttled(self) -> bool:
         return library_log.fetches.is_on()
 
-    def assign(self, partition: Partition, offset: int) -> None:
-        self._call = self._call.on(partition.topic)
+    def assign(self, offsets: Mapping[Partition, int]) -> None:
+        self._call = self._call.on(next(iter(offsets)).topic)
         with translated(self._call):
-            self._consumer.assign([TopicPartition(*partition)])
-            self.seek(partition, offset)
+            self._consumer.assign([TopicPartition(*partition) for partition in offsets])
+            for partition, offset in offsets.items():
+                self.seek(partition, offset)
 
     def poll(self, seconds: float, limit: int) -> dict[Partition, list[Message]]:
         with translated(self._call):

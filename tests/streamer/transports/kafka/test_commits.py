@@ -79,7 +79,7 @@ def test_each_result_is_published_once(lowrank, broker, client, from_file, monke
             if next(calls) or transactional_id in struck:
                 return send(records, txn)
             struck.append(transactional_id)
-            fault(send, records, txn)
+            (fault if txn else answer_lost)(send, records, txn)
             raise RetriableError("no answer")
 
         producer.send = first_send_fails
@@ -89,7 +89,7 @@ def test_each_result_is_published_once(lowrank, broker, client, from_file, monke
     pipeline = Pipeline(broker, "complete")
     pipeline.send(600)
     ended = lowrank(*pipeline.command("--until-end"))
-    assert len(struck) == 2  # once in each stage
+    assert len(struck) == 3  # once in each stage, and once among the pieces of snapshots
     assert "600 records in, 600 results out" in ended.err
     assert "already_learnt" not in ended.err
     assert by_key(pipeline.output.results()) == by_key(from_file("complete", pipeline.sent))

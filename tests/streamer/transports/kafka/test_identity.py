@@ -157,7 +157,7 @@ def test_a_deleted_topic_is_not_created_by_asking_for_it(broker, client):
     connection = Connection(broker.address, ConnectionSettings(kafka_client=client))
     topic.delete()
     with closing(connection.consumer("unused", None, 10)) as consumer, suppress(RetriableError):
-        consumer.assign(Partition(topic.name, 0), 0)
+        consumer.assign({Partition(topic.name, 0): 0})
         consumer.poll(0.5, 1)
     with closing(connection.producer(None, 1000, 1)) as producer, pytest.raises(RetriableError):
         within(1, lambda: producer.send([ProducerRecords(topic.name, [None], [b"1"])]))

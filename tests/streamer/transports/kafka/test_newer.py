@@ -65,7 +65,7 @@ def test_a_newer_model_is_refused_by_the_thread_that_restores_it(lowrank, pipeli
     stored = SnapshotLog(Partition(snapshots.name, 0))
     stored.read(Message(0, each.key(), each.value(), None) for each in snapshots.read())
     newer = {key: with_newer_version(body) for key, body in stored.models()}
-    written = stored.write(stored.manifest, newer, newer.items)
+    written = stored.write(stored.manifest, newer)
     for record in (*written.pieces, written.manifest):
         snapshots.write(record.values, lambda _, key=record.keys[0]: key)
     check_refused(lowrank, pipeline, pipeline.command(), NEWER_VERSION)

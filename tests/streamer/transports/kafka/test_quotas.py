@@ -111,5 +111,5 @@ def test_a_quota_on_reading_is_told_from_a_stall(broker, client):
     settings = ConnectionSettings(kafka_client=client, kafka_option=(f"client.id={topic.name}",))
     with closing(Connection(broker.address, settings).consumer("unused", None, 10)) as consumer:
         broker.set_quota(topic.name, consumer_byte_rate=20_000)
-        consumer.assign(Partition(topic.name, 0), 0)
+        consumer.assign({Partition(topic.name, 0): 0})
         eventually(lambda: not consumer.poll(0.05, 1000) and consumer.is_throttled(), 30)

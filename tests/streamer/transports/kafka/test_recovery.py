@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from streamer.transports.kafka import recovery
+from streamer.transports.kafka import recovery, stage
 from tests.commands import samples, saved
 from tests.streamer.transports.kafka.pipelines import Pipeline, age_out, by_key, run, set_offset
 
@@ -44,7 +44,7 @@ def test_a_slow_restore_with_a_rebalance_in_it_finishes(
             assert other.metric("tasks") == {"denoise": 2}
         return recover(context, reader, partition, abandoned)
 
-    monkeypatch.setattr(recovery, "recover", slow_at_first)
+    monkeypatch.setattr(stage, "recover", slow_at_first)
     run(lowrank, pipeline, *limits)
     assert len(restored) == len(set(restored))
     assert by_key(pipeline.output.results()) == by_key(from_file("denoise", pipeline.sent))
@@ -77,7 +77,7 @@ def test_an_offset_that_ages_out_under_a_running_worker_is_reported(
         age_out(pipeline.input, 150 if partition.topic == pipeline.input.name else 0)
         return found
 
-    monkeypatch.setattr(recovery, "recover", overtaken)
+    monkeypatch.setattr(stage, "recover", overtaken)
     assert "50 lost_offset" in run(lowrank, pipeline).err
     assert len(pipeline.output.read()) == 150
 
@@ -89,7 +89,7 @@ def test_a_purged_partition_is_not_fetched_while_its_task_is_restored(
     pipeline.send(100)
     age_out(pipeline.input, 60)
     recover = recovery.recover
-    monkeypatch.setattr(recovery, "recover", lambda *given: time.sleep(1.5) or recover(*given))
+    monkeypatch.setattr(stage, "recover", lambda *given: time.sleep(1.5) or recover(*given))
     assert "warning" not in run(lowrank, pipeline).err
     assert len(pipeline.output.read()) == 40
 

@@ -15,7 +15,8 @@ class Owner:
 
     def save(self, offset, **changed):
         self.models = {key: body for key, body in (self.models | changed).items() if body}
-        written = self.log.write(Manifest({}, "log", "id", offset, {}), changed, self.models.items)
+        view = changed | self.models if self.log.needs_all() else changed
+        written = self.log.write(Manifest({}, "log", "id", offset, {}), view)
         return [*written.pieces, written.manifest, *written.tombstones]
 
 
