@@ -3,6 +3,6 @@
 It extends classes that Numba does not promise to keep, so pyproject.toml pins the version.
 """
 
-from solvers.jit.decorators import inlined, kernel, monomorphic, subroutine
+from solvers.jit.decorators import brief, inlined, kernel, monomorphic, subroutine
 
-__all__ = ["inlined", "kernel", "monomorphic", "subroutine"]
+__all__ = ["brief", "inlined", "kernel", "monomorphic", "subroutine"]

@@ -21,9 +21,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use. It is cached and releases the GIL."""
-    compiled = _compile(function)
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+    return _cached(function)
+
+
+def brief(function: Function) -> Function:
+    """Like `kernel`, but keep the GIL: getting it back from a busy thread would take longer."""
+    return _cached(function, nogil=False)
 
 
 def monomorphic(function: Function) -> Function:
@@ -54,6 +57,12 @@ def subroutine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like `subroutine`, for one that is too short to be worth a call."""
     return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True))
+
+
+def _cached(function: Function, **options: object) -> Function:
+    compiled = _compile(function, **options)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def _compile(function: Function, **options: object) -> Any:

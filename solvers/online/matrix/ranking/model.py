@@ -36,7 +36,7 @@ class RankingModel:
         """Since it was made or restored, as are the `tallies`."""
         self.tallies = np.zeros((2, POPULAR_HITS + 1))
         if self.learnt - self.state.totals["oldest"][0] > config.max_entries:
-            self._forget_oldest(config.max_entries)
+            removal.forget_oldest(self.state, config.max_entries)
 
     @classmethod
     def from_completer(cls, completer: CompletionModel) -> Self:
@@ -109,9 +109,11 @@ class RankingModel:
     def _make_room(self, reason: int) -> None:
         state, config = self.state, self.config
         if reason == learning.AT_CAP:
-            self._forget_oldest(config.max_entries - max(config.max_entries // _FORGET_ONE_IN, 1))
+            kept = config.max_entries - max(config.max_entries // _FORGET_ONE_IN, 1)
+            removal.forget_oldest(state, kept)
         elif reason == learning.ENTRIES_FULL:
-            self._compact_entries()
+            entries = compacted(state.history.entries.items, state.rows)
+            self.state = state._replace(history=state.history._replace(entries=entries))
         elif reason == learning.POSTINGS_FULL:
             postings = compacted(state.history.postings.items, state.cols)
             self.state = state._replace(history=state.history._replace(postings=postings))
@@ -129,15 +131,6 @@ class RankingModel:
     def _resize(self, rows: axis.Axis, cols: axis.Axis) -> None:
         scratch = new_scratch(len(rows.ids), len(cols.ids))
         self.state = self.state._replace(rows=rows, cols=cols, scratch=scratch)
-
-    def _compact_entries(self) -> None:
-        state = self.state
-        entries = compacted(state.history.entries.items, state.rows)
-        self.state = state._replace(history=state.history._replace(entries=entries))
-
-    def _forget_oldest(self, kept: int) -> None:
-        removal.forget_oldest(self.state, kept)
-        self._compact_entries()
 
     def _erase_rows(self, slots: Slots, unlearn: bool) -> None:
         removal.erase_rows(self.state, slots, unlearn)

@@ -1,5 +1,7 @@
 """Takes entries and ids out of the ranker. An id that has no entry left is let go."""
 
+import numpy as np
+
 from solvers.jit import inlined, kernel
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.trend import uncount_entry
@@ -67,21 +69,18 @@ def erase_cols(ranker: Ranker, slots: Slots) -> None:
 
 @kernel
 def forget_oldest(ranker: Ranker, kept: int) -> None:
-    """Forget all but the latest `kept` entries. The rows' runs must then be `compacted`."""
+    """Forget all but the latest `kept` entries."""
     rows, totals, shifts = ranker.rows, ranker.totals[0], ranker.scratch.shifts
+    entries = ranker.history.entries.items
     for row in range(rows.sizes[USED]):
         start, stop = span(rows, row)
         first = start
-        while (
-            first < stop and age_of(ranker.history.entries.items[first].stamp, totals.clock) >= kept
-        ):
+        while first < stop and age_of(entries[np.uint64(first)].stamp, totals.clock) >= kept:
             first += 1
         if first > start:
-            shifts[row], rows.ids[row, START], rows.ids[row, LENGTH] = (
-                first - start,
-                first,
-                stop - first,
-            )
+            for at in range(stop - first):  # the run keeps its place, and so its room
+                entries[np.uint64(start + at)] = entries[np.uint64(first + at)]
+            shifts[row], rows.ids[row, LENGTH] = first - start, stop - first
             _release_if_empty(ranker, row)
     for col in range(ranker.cols.sizes[USED]):
         if ranker.cols.ids[col, KEY] != ABSENT:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined, kernel
+from solvers.jit import brief, inlined
 from solvers.jit.intrinsics import prefetch
 from solvers.jit.simd import SINGLES, aligned_zeros
 from solvers.online.matrix.store import index
@@ -105,7 +105,7 @@ def held_keys(axis: Axis) -> NDArray[np.int64]:
     return keys.compress(keys != ABSENT)
 
 
-@kernel
+@brief
 def _find_all(axis: Axis, keys: NDArray[np.int64], slots: Slots) -> None:
     for at in range(len(keys)):
         slots[at] = slot_of(axis, keys[at])

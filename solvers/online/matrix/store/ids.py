@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.frames import is_missing
-from solvers.jit import inlined, kernel
+from solvers.jit import brief, inlined, kernel
 from solvers.online.matrix.store.index import splitmix
 
 Id = str | int | np.integer[Any]
@@ -91,7 +91,7 @@ def _are_keys(numbers: Keys) -> bool:
     return not beyond
 
 
-@kernel
+@brief
 def _read_keys(joined: bytes, keys: Keys) -> bool:
     """Fill `keys`, and return whether `joined` held just that many ids."""
     end = -1
