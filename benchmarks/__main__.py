@@ -16,6 +16,10 @@ OTHERS = (
     "kafka.aborts",
     "kafka.drill",
     "kafka.takeover",
+    "serving.queries",
+    "serving.results",
+    "serving.replicas",
+    "serving.capacity",
 )
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

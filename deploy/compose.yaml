@@ -1,4 +1,5 @@
-# Kafka, both jobs, Prometheus and Grafana on one machine. See docs/operations.md.
+# Kafka, two replicas of each job behind HAProxy, Prometheus and Grafana on one machine.
+# See docs/operations.md.
 #
 #   export LOWRANK_TOKEN=$(openssl rand -hex 24)
 #   docker compose -f deploy/compose.yaml up --build
@@ -68,23 +69,31 @@ services:
             --create --if-not-exists --topic $$topic --partitions 4
         done
 
-  denoise:
+  denoise-1: &denoise
     <<: *worker
     command:
       - denoise
       - kafka://kafka:19092/samples
       - --output=kafka://kafka:19092/estimates
       - --group=lowrank-denoise
-    ports: ["127.0.0.1:8080:8080"]
+      - --replica
+  denoise-2: *denoise
 
-  complete:
+  complete-1: &complete
     <<: *worker
     command:
       - complete
       - kafka://kafka:19092/ratings
       - --output=kafka://kafka:19092/predictions
       - --group=lowrank-complete
-    ports: ["127.0.0.1:8081:8080"]
+      - --replica
+  complete-2: *complete
+
+  balancer:
+    image: haproxy:3.2
+    restart: unless-stopped
+    ports: ["127.0.0.1:8080:8080", "127.0.0.1:8081:8081"]
+    volumes: ["./haproxy/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro"]
 
   prometheus:
     image: prom/prometheus:v3.5.0

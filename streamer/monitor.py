@@ -58,6 +58,7 @@ class Metrics:
             "end_to_end_seconds", "Age of the oldest record of a batch when it was published"
         )
         self.replica_tasks = gauge("replica_tasks", "Kafka tasks followed but not owned")
+        self.replica_restores = counter("replica_restores", "Tasks that a replica had to restore")
         self.replica_lag = gauge("replica_lag", "Committed records that a replica has yet to learn")
         self.replica_lag_seconds = gauge(
             "replica_lag_seconds", "Time since a replica was last level with the owners"

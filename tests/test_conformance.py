@@ -119,6 +119,7 @@ JOBS = {
     "ordered": (CompleteSettings(ordered=True, rank=4), untidy_entries(3)),
     "evicting": (CompleteSettings(max_rows=8, max_entries=50, max_models=2), untidy_entries()),
 }
+JOBS = {name: (settings, list(records)) for name, (settings, records) in JOBS.items()}
 
 
 def ask(job):
@@ -159,3 +160,19 @@ def test_a_job_gives_the_same_results_through_batches_questions_and_restores(nam
         if number % 4 == 3:
             job = recipe.restored_job([each for each in stored.items() if each[1]], "the test")
     assert published([*outcomes, job.finish()]) == expected
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_snapshots_that_are_read_late_are_as_of_their_call(name):
+    settings, records = JOBS[name]
+    recipe = Recipe(settings)
+    decode = MessageDecoder(recipe.events, FormatSettings()).decode
+    messages = [Message(n, None, json.dumps(r).encode(), None) for n, r in enumerate(records)]
+    job, taken = recipe.new_job(), []
+    for start, end in cuts(1):
+        job.process(decode(messages[start:end]).events)
+        taken.append((dict(job.snapshots(False)), job.snapshots(False)))
+    job.finish()
+    assert taken[0][0] != taken[-1][0]
+    for at_once, late in taken:
+        assert dict(late) == at_once

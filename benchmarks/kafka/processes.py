@@ -33,13 +33,13 @@ def running(command: Sequence[str], core: int | None = None) -> Iterator[subproc
     """Run `command`, all its threads on `core` if one is given. It must not fail by itself."""
     pinned = [] if core is None else ["taskset", "--cpu-list", str(core)]
     with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen([*pinned, *command], stderr=log)
+        process = subprocess.Popen([*pinned, *command], stdin=subprocess.PIPE, stderr=log)
         try:
             yield process
         finally:
             failed = process.poll()
             process.kill()
-            process.wait()
+            process.communicate()
             if failed and failed > 0:
                 log.seek(0)
                 raise RuntimeError(f"{command} failed:\n{log.read().decode()[-3000:]}")

@@ -7,10 +7,9 @@ import json
 import statistics
 import subprocess
 import sys
-import threading
 import time
 import venv
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import count, islice
 from pathlib import Path
@@ -18,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.data import data_file
+from benchmarks.kafka.latency import delays
 from benchmarks.kafka.processes import LOWRANK, cluster, core_set_aside, cpu_seconds, running
 from benchmarks.kafka.topics import Topic
 from benchmarks.report import Figure, print_figures
@@ -119,33 +119,11 @@ def rate(command: Command, source: Topic, records: int, core: int) -> float:
 
 
 def p99_latency(command: Command, like: Topic, per_second: float, core: int) -> float:
-    """From when a record is due to be sent until a `read_committed` reader has its result."""
     source, target = like.broker.topic(), like.broker.topic()
     values = list(islice(_ratings(), int(per_second * (_WARM_SECONDS + _LATENCY_SECONDS))))
-    received: list[float] = []
-    with running(command(source, target), core) as process, closing(target.consumer()) as consumer:
-        source.write(values[:1])
-        while consumer.poll(1) is None and process.poll() is None:
-            pass
-        start = time.monotonic()
-        sender = threading.Thread(target=_send_evenly, args=(source, values, per_second, start))
-        sender.start()
-        while len(received) < len(values) and process.poll() is None:
-            arrived = sum(not record.error() for record in consumer.consume(10_000, 0.002))
-            received += [time.monotonic()] * arrived
-        sender.join()
-    delays = np.array(received) - (start + np.arange(len(values)) / per_second)
-    return float(np.quantile(delays[int(per_second * _WARM_SECONDS) :], 0.99))
-
-
-def _send_evenly(topic: Topic, values: Sequence[bytes], per_second: float, start: float) -> None:
-    def when_due() -> Iterator[bytes]:
-        for n, value in enumerate(values):
-            if start + n / per_second > time.monotonic():
-                time.sleep(0.002)
-            yield value
-
-    topic.write(when_due())
+    with running(command(source, target), core) as process:
+        found = delays(process, source, target, values, per_second)
+    return float(np.quantile(found[int(per_second * _WARM_SECONDS) :], 0.99))
 
 
 def idle_share(command: Command, like: Topic, core: int) -> float:

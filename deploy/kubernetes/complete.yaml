@@ -1,4 +1,4 @@
-# Workers of `lowrank complete`. Their state is in Kafka, so they need no volume. See docs/operations.md.
+# Replicas of `lowrank complete`. Their state is in Kafka, so they need no volume. See docs/operations.md.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -8,6 +8,8 @@ metadata:
     app.kubernetes.io/component: complete
 spec:
   replicas: 2
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
   selector:
     matchLabels: *labels
   template:
@@ -36,13 +38,8 @@ spec:
             - --output=kafka://kafka:9092/predictions
             - --group=lowrank-complete
             - --listen=0.0.0.0:8080
-            - --advertise=http://$(POD_IP):8080
+            - --replica
             - --token-file=/etc/lowrank/token
-          env:
-            - name: POD_IP
-              valueFrom:
-                fieldRef:
-                  fieldPath: status.podIP
           ports:
             - name: http
               containerPort: 8080
@@ -55,10 +52,16 @@ spec:
             httpGet: { path: /healthz, port: http }
             timeoutSeconds: 5
             failureThreshold: 6
+          # A replica is ready once it can answer for every key, so the Service may pick any.
           readinessProbe:
             httpGet: { path: /readyz, port: http }
-            periodSeconds: 5
+            periodSeconds: 2
             timeoutSeconds: 5
+          # Queries keep coming for a moment after a pod has left the Service.
+          lifecycle:
+            preStop:
+              exec: { command: [sleep, "5"] }
+          # Each pod holds every model. docs/capacity.md has the sizes.
           resources:
             requests: { cpu: "1", memory: 1Gi }
             limits: { memory: 2Gi }

@@ -8,7 +8,7 @@ rule_files:
 scrape_configs:
   - job_name: lowrank
     static_configs:
-      - targets: ["denoise:8080", "complete:8080"]
+      - targets: ["denoise-1:8080", "denoise-2:8080", "complete-1:8080", "complete-2:8080"]
 
   - job_name: lowrank-series
     metrics_path: /metrics/series
@@ -16,4 +16,4 @@ scrape_configs:
     authorization:
       credentials_file: /run/secrets/lowrank-token
     static_configs:
-      - targets: ["denoise:8080"]
+      - targets: ["denoise-1:8080", "denoise-2:8080"]

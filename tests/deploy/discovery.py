@@ -27,7 +27,7 @@ def _services(job):
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     for config in job["static_configs"]:
         for name, port in (target.split(":") for target in config["targets"]):
-            assert services[name]["ports"][0].endswith(f":{port}")
+            assert services[name]["environment"]["LOWRANK_LISTEN"].endswith(f":{port}")
             yield services[name]["command"][0], {}
 
 

@@ -62,11 +62,12 @@ def test_the_files_that_compose_and_the_image_take_exist():
 
 def test_the_command_accepts_the_arguments_of_each_worker():
     commands = [container["args"] for container in CONTAINERS]
-    commands += [COMPOSE["services"][kind]["command"] for kind in ("denoise", "complete")]
-    assert len(commands) == 4
+    commands += [each["command"] for each in COMPOSE["services"].values() if "build" in each]
+    assert len(commands) == 6
     for kind, *arguments in commands:
         parsed = get_command(app).commands[kind].make_context(kind, arguments).params
         assert parsed["group"] == f"lowrank-{kind}"
+        assert parsed["replica"]
 
 
 def test_the_probes_are_answered_without_the_token(tmp_path):

@@ -78,6 +78,9 @@ def check_queries(server, worker, manual):
     worker.until(lambda: server.query("lowrank_records_out_total == 300"))
     worker.until(lambda: server.query("count_over_time(lowrank_tasks[1m]) > 1"))
     assert len(server.query("lowrank_ready")) == 2
+    worker.until(
+        lambda: server.query('count_over_time(lowrank_requests_total{route="/v1/jobs"}[1m]) > 1')
+    )
     panels = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
     runbook = re.findall(rf"`(\w+\([^`]*{METRIC}[^`]*)`", manual)
     assert len(runbook) >= 2
@@ -99,10 +102,11 @@ def test_every_query_and_alert_has_data_under_compose_and_kubernetes(start, brok
     source = broker.topic()
     source.write([*samples("pump"), b"not a record"])
     (token := tmp_path / "token").write_text("sesame")
-    options = ("--tasks=1", "--listen=0", "--token-file", token)
+    options = ("--tasks=1", "--replica", "--listen=0", "--token-file", token)
     worker = start("denoise", source.url, "-o", broker.topic().url, *options)
     manual = (ROOT / "docs/operations.md").read_text()
     with serving("complete", token_file=token) as completer, ExitStack() as stack:
+        completer.ask("jobs")
         urls, servers = {"denoise": worker.url, "complete": completer.url}, []
         for name in ("prometheus.yml", "kubernetes.yml"):
             jobs = [discovered(job, urls) for job in shipped_jobs(name)]

@@ -60,7 +60,9 @@ def main() -> None:
             for stream in streams:
                 stream.keys = upgraded or KEYS
                 stack.enter_context(stream.flowing())
-            rig = Rig(broker, nodes, streams, Workers(first, folder / "jobs.toml", logs))
+            rig = Rig(
+                broker, nodes, streams, Workers(first, folder / "jobs.toml", logs, options.replica)
+            )
             stack.callback(rig.workers.kill)
             try:
                 _strike(rig, faults, chance, times)
@@ -82,6 +84,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS))
     parser.add_argument("--logs", type=Path, help="folder for the workers' logs")
+    parser.add_argument("--replica", action="store_true", help="run today's workers with --replica")
     options = parser.parse_args()
     if options.faults < 1:
         parser.error("--faults must be at least 1")
@@ -113,11 +116,19 @@ def _finish(rig: Rig) -> None:
         stream.is_sending = False
     time.sleep(0.5)  # for the records that are being sent
     rig.catch_up()
+    if rig.workers.are_replicas:
+        rig.wait("the replicas' answers to agree", lambda: _answers_agree(rig))
+        _say("All replicas give the same answer for every key")
     rig.workers.are_restarted = False
     for worker in rig.workers.current:
         worker.stop()
     rig.wait("the workers to stop", lambda: all(map(Worker.has_ended, rig.workers.current)))
     time.sleep(2)  # for the readers to see any last, wrong, results
+
+
+def _answers_agree(rig: Rig) -> bool:
+    first, *others = (worker.answers(rig.streams) for worker in rig.workers.current)
+    return first is not None and all(each == first for each in others)
 
 
 def _explain(rig: Rig, error: BaseException) -> None:

@@ -3,19 +3,25 @@
 import json
 import math
 import random
+import re
 import signal
 import subprocess
 import tempfile
 import time
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
+from urllib.request import urlopen
 
 from benchmarks.kafka.drill import DrillError
 from benchmarks.kafka.drill.records import record
+from benchmarks.kafka.drill.streams import Stream
 from tests.release.installation import CHECKOUT, Installation
 
 _NEWER_STATE = "open it with the release that wrote it, or a later one"
 _STOP_SECONDS = 30  # what Kubernetes allows by default
+_REPLICA = {"LOWRANK_REPLICA": "1", "LOWRANK_LISTEN": "127.0.0.1:0"}
+_QUERIES = {"denoise": "series?key=", "complete": "recommend?row=1&model="}
 
 
 def compile_kernels(installation: Installation) -> None:
@@ -34,7 +40,9 @@ def compile_kernels(installation: Installation) -> None:
 
 
 class Worker:
-    def __init__(self, installation: Installation, config: Path, log: Path) -> None:
+    def __init__(
+        self, installation: Installation, config: Path, log: Path, is_replica: bool = False
+    ) -> None:
         self.is_released = installation != CHECKOUT
         self.log = log
         self.started = time.monotonic()
@@ -43,9 +51,21 @@ class Worker:
         self._statuses: set[int] = set()
         self._error: tuple[str, ...] = (_NEWER_STATE,) if self.is_released else ()
         self._error_until = math.inf
+        # As variables, since the release would refuse the key in the file that they share.
+        more = _REPLICA if is_replica and not self.is_released else {}
         with log.open("wb") as stream:
-            command = [*installation.command, "run", str(config)]
-            self.process = subprocess.Popen(command, stderr=stream, env=installation.environment)
+            command, env = [*installation.command, "run", str(config)], installation.environment
+            self.process = subprocess.Popen(command, stderr=stream, env=env | more)
+
+    def answers(self, streams: Sequence[Stream]) -> list[bytes] | None:
+        """Ask a replica about every key; None if it cannot answer just now."""
+        if not (url := re.search(r"listening on (\S+)", self.log.read_text(errors="replace"))):
+            return None
+        paths = [f"{_QUERIES[s.kind]}{key}&job={s.name}" for s in streams for key in s.keys]
+        try:
+            return [urlopen(f"{url[1]}/v1/{path}", timeout=60).read() for path in paths]
+        except OSError:
+            return None
 
     def kill(self) -> None:
         self._statuses.add(-signal.SIGKILL)
@@ -96,8 +116,8 @@ class Worker:
 
 
 class Workers:
-    def __init__(self, first: Installation, config: Path, logs: Path) -> None:
-        self._config, self._logs = config, logs
+    def __init__(self, first: Installation, config: Path, logs: Path, are_replicas: bool) -> None:
+        self._config, self._logs, self.are_replicas = config, logs, are_replicas
         self.all: list[Worker] = []
         self.current = [self._start(first) for _ in range(3)]
         self.are_restarted = True
@@ -114,5 +134,5 @@ class Workers:
 
     def _start(self, installation: Installation) -> Worker:
         log = self._logs / f"worker-{len(self.all):03}.log"
-        self.all.append(Worker(installation, self._config, log))
+        self.all.append(Worker(installation, self._config, log, self.are_replicas))
         return self.all[-1]

@@ -72,6 +72,7 @@ class Replica:
         """Whether it has restored all that it can, so that a task could move here at no cost."""
         self._context = context = watcher.context
         self._monitor = monitor
+        self._restores = monitor.metrics.replica_restores.labels(monitor.name)
         self._group = context.topics.group_of(context.task_topic.name)
         self._copies = {partition: _Copy() for partition in context.task_topic.partitions}
         self._assigning = threading.Lock()
@@ -133,7 +134,9 @@ class Replica:
             except ModelFault:
                 copy.task = None
                 raise
-        return recover(self._context, reader, partition, abandoned)
+        recovered = recover(self._context, reader, partition, abandoned)
+        self._restores.inc()
+        return recovered
 
     def close(self) -> None:
         self._closed.set()
@@ -192,6 +195,7 @@ class Replica:
         """A copy that is not sound goes on answering until its successor is there."""
         for task, _ in self._recovery.finished():
             assert isinstance(task, ModelTask)
+            self._restores.inc()
             copy = self._copies[task.partition]
             with self._assigning:
                 if not copy.is_assigned:

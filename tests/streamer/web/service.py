@@ -35,7 +35,7 @@ class Service(httpx.Client):
         """Pass made-up results off as those of the first job."""
         self.runners[0].monitor.published(Outcome(results), str)
 
-    def metric(self, name, route="/metrics", **labels):
+    def metric(self, name, route="/metrics", /, **labels):
         """Return the sum of the samples of this name that have these labels."""
         families = text_string_to_metric_families(self.get(route).text)
         samples = (sample for family in families for sample in family.samples)

@@ -5,7 +5,7 @@ from streamer.errors import UserError
 from streamer.web.access import Access
 from streamer.web.address import bind, parse_address
 from streamer.web.settings import WebSettings
-from tests.streamer.web.service import serving
+from tests.streamer.web.service import Service, serving
 
 OPEN = {"/metrics", "/healthz", "/readyz", "/ping", "/health"}
 
@@ -13,6 +13,7 @@ OPEN = {"/metrics", "/healthz", "/readyz", "/ping", "/health"}
 @pytest.fixture(autouse=True)
 def no_token_from_outside(monkeypatch):
     monkeypatch.delenv("LOWRANK_TOKEN", raising=False)
+    monkeypatch.delenv("LOWRANK_READ_TOKEN", raising=False)
 
 
 @pytest.fixture(scope="module")
@@ -93,3 +94,33 @@ def test_a_bad_or_busy_address_is_explained():
         parse_address("localhost")
     with bind(parse_address("0")) as taken, pytest.raises(UserError, match="already in use"):
         bind(parse_address(str(taken.getsockname()[1])))
+
+
+def test_the_second_token_may_read_but_not_post(tmp_path):
+    (tmp_path / "token").write_text("sesame")
+    (tmp_path / "reader").write_text("peek")
+    tokens = {"token_file": tmp_path / "token", "read_token_file": tmp_path / "reader"}
+    with serving("complete", **tokens) as service, Service(service.url, "peek") as reader:
+        service.learn([{"row": "ann", "col": "dune", "value": 1}])
+        paths = service.get("/openapi.json").json()["paths"]
+        for path in paths.keys() - OPEN:
+            if "get" in paths[path]:
+                assert reader.get(path).status_code == service.get(path).status_code, path
+            else:
+                assert reader.post(path, json={"row": 1, "col": 2}).status_code == 403, path
+        assert httpx.post(f"{service.url}/write?p=peek", trust_env=False).status_code == 403
+        assert reader.ask("recommend", row="bob")["top"][0]["col"] == "dune"
+        assert service.metric("lowrank_records_in_total") == 1
+
+
+def test_with_the_second_token_alone_nobody_posts(monkeypatch):
+    monkeypatch.setenv("LOWRANK_READ_TOKEN", "peek")
+    with serving("complete") as stranger, Service(stranger.url, "peek") as reader:
+        for headers in ({}, {"Authorization": "Bearer"}):
+            assert stranger.get("/v1/names", headers=headers).status_code == 401
+            assert stranger.post("/write?p=", headers=headers).status_code == 401
+        assert reader.get("/v1/names").status_code == 200
+        assert reader.post("/v1/events", json={"row": 1, "col": 2}).status_code == 403
+    monkeypatch.setenv("LOWRANK_TOKEN", "peek")
+    with pytest.raises(UserError, match="the same as the one that may post"):
+        Access.of(WebSettings(), parse_address("0"))

@@ -150,6 +150,30 @@ def test_a_broken_body_logs_nothing(service, connect, path, late):
     assert service.is_ready()
 
 
+@pytest.mark.parametrize("late", [False, True])
+def test_an_offer_of_http_2_is_passed_over_and_the_body_is_learnt(service, connect, clock, late):
+    """Java's HttpClient makes that offer by default."""
+    offer = b"Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAE\r\n"
+    head, body = POST + offer + b"Content-Length: 12\r\n\r\n", b'{"value": 7}'
+    client = accepted(clock, connect(service.url, head if late else head + body))
+    client.sendall(body * late + HALF_HEADERS + b"\r\nConnection: close\r\n\r\n")
+    received = rest_of(client)
+    assert received.count(b"HTTP/1.1 200") == 2
+    assert b'"value":7.0' in received
+
+
+@pytest.mark.parametrize(
+    "start",
+    [b"GET /v1/jobs?", HALF_HEADERS, POST + b"Transfer-Encoding: chunked\r\n\r\n0\r\nTrailer: "],
+    ids=["url", "header", "trailer"],
+)
+def test_headers_without_end_are_refused(service, connect, start):
+    client = connect(service.url, start)
+    with pytest.raises(ConnectionError):
+        client.sendall(b"x" * (32 << 20))
+    assert service.is_ready()
+
+
 def test_queries_that_wait_for_a_job_leave_room_for_probes(monkeypatch, connect):
     monkeypatch.setattr(connections, "_MOST_CONNECTIONS", 16)
     request = b"GET /v1/names HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"

@@ -8,6 +8,7 @@ import pytest
 
 from solvers import MatrixCompleter
 from solvers.jit.simd import aligned_zeros
+from solvers.online.matrix import batch
 from solvers.online.matrix.completion import learning as completing
 from solvers.online.matrix.ranking import (
     by_rating,
@@ -204,6 +205,7 @@ def test_the_kernels_that_do_not_check_their_arguments_get_one_type(monkeypatch)
         learning: ["learn"],
         completing: ["learn", "learn_usual"],
         lists: ["most_relevant"],
+        batch: ["predict_all"],
         by_rating: ["best_columns"],
         similar: ["rated_alike", "taken_alike"],
     }
@@ -231,6 +233,8 @@ def test_the_kernels_that_do_not_check_their_arguments_get_one_type(monkeypatch)
                 model.recommend(np.int8(1), np.int32(3), table[::2, 1], frozen[:3, 1], by=by)
                 model.recommend("new", tags="a", include_seen=np.True_, by=by)
             model.similar(np.int32(2), candidates=table[::2, 1]), model.similar("2")
+            model.predict(table[::2, 0], frozen[::2, 1]), model.predict(["new"], ["2"])
+            model.recommend_many(table[::9, 0]), model.recommend_many(["new"], n=1)
             if not settings:
                 model.recommend_for(table[::9, 1])
     assert [len(dispatcher.signatures) for *_, dispatcher in checked] == [1] * len(checked)

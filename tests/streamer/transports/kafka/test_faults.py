@@ -85,6 +85,27 @@ def test_a_killed_worker_loses_nothing(stream, broker, options):
         holding_everything(new_worker())
 
 
+def test_a_replica_answers_and_stays_ready_while_it_takes_over_from_a_killed_one(stream, broker):
+    def has_answered_everything():
+        assert second.is_ready(), second.get("/readyz").text
+        for job in second.metric("tasks"):
+            route = "series?key=pump-{}" if "denoise" in job else "recommend?row=u1&model=shop-{}"
+            for key in range(3):
+                assert second.get(f"/v1/{route.format(key)}&job={job}").status_code == 200
+        return set(second.metric("tasks").values()) == {4}
+
+    with stream(broker, replica=True) as new_worker:
+        first = new_worker()
+        publishing(first, results=100)
+        second = new_worker()
+        publishing(first, second, results=200)
+        restores = second.metric("replica_restores_total")
+        first.kill()
+        second.until(has_answered_everything)
+        publishing(second, results=100)
+        assert second.metric("replica_restores_total") == restores
+
+
 def test_a_second_worker_joins_and_leaves(stream, broker):
     with stream(broker) as new_worker:
         first = new_worker()

@@ -1,0 +1,1 @@
+"""The query API and replicas, on the model of a large shop."""
