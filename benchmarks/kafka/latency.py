@@ -32,7 +32,7 @@ def delays(
             arrived = sum(not record.error() for record in consumer.consume(10_000, 0.002))
             received += [time.monotonic()] * arrived
         sender.join()
-    return np.array(received) - (start + np.arange(len(values)) / per_second)
+    return np.asarray(received - (start + np.arange(len(values)) / per_second))
 
 
 def send_evenly(topic: Topic, values: Sequence[bytes], per_second: float, start: float) -> None:

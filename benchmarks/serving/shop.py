@@ -46,7 +46,9 @@ def train(folder: Path, records: Iterator[bytes], *options: str, kind: str = "co
 
 
 def lowrank(*arguments: str) -> None:
-    subprocess.run([*LOWRANK, *arguments], capture_output=True, check=True)
+    ended = subprocess.run([*LOWRANK, *arguments], capture_output=True, text=True)
+    if ended.returncode:
+        raise RuntimeError(f"lowrank {arguments[0]} failed:\n{ended.stderr[-3000:]}")
 
 
 class Server(NamedTuple):

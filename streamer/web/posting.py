@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from fastapi import HTTPException, Response
 
@@ -14,6 +14,8 @@ from streamer.web.lanes import Lanes
 
 _BATCH_BYTES = 64 << 10  # of bodies. Queries wait for a whole batch.
 
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 Reply = Callable[[Outcome], Response]
 Read = Callable[[bytes], tuple[Decoded[Any], Reply]]
 """Decodes a body, and says how to answer once it is learnt."""
@@ -34,24 +36,21 @@ class Posting:
 
 
 def _learn(runner: Runner, posts: list[_Post]) -> list[Response | Exception]:
-    """A body that cannot be read fails alone."""
-    read: list[tuple[Decoded[Any], Reply] | Exception] = []
-    for body, decode in posts:
-        try:
-            read.append(decode(body))
-        except Exception as error:
-            read.append(_explained(error))
+    """A post that cannot be read, or answered, fails alone."""
+    read = [_attempt(post.read, post.body) for post in posts]
     decoded = [each[0] for each in read if isinstance(each, tuple)]
+    if isinstance(submitted := _attempt(runner.submit, decoded) if decoded else [], Exception):
+        return [submitted if isinstance(each, tuple) else each for each in read]
+    outcomes = iter(submitted)
+    return [_attempt(each[1], next(outcomes)) if isinstance(each, tuple) else each for each in read]
+
+
+def _attempt(step: Callable[[Given], Made], given: Given) -> Made | Exception:
     try:
-        outcomes = iter(runner.submit(decoded) if decoded else ())
-    except PostsNotAccepted as error:
-        raise _explained(error) from error
-    return [each[1](next(outcomes)) if isinstance(each, tuple) else each for each in read]
-
-
-def _explained(error: Exception) -> Exception:
-    if isinstance(error, PostsNotAccepted):
+        return step(given)
+    except PostsNotAccepted:
         return HTTPException(409, "this job reads Kafka; send events to its input topic")
-    if isinstance(error, UserError):  # such as an extra that is not installed
+    except UserError as error:  # such as an extra that is not installed
         return HTTPException(415, str(error))
-    return error
+    except Exception as error:
+        return error

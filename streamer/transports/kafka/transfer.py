@@ -1,9 +1,10 @@
 """Reads and writes a group's snapshot topic as a whole, from outside the group."""
 
 import logging
+import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 from solvers.snapshot import SnapshotError
 from streamer.errors import UserError, as_user_error
@@ -11,6 +12,7 @@ from streamer.jobs.catalog import Recipe
 from streamer.jobs.job import TASK_STATE
 from streamer.state.export import Export
 from streamer.state.folder import StateFolder
+from streamer.transports.kafka.client import RetriableError
 from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.context import WorkerContext
 from streamer.transports.kafka.log_reader import LogReader
@@ -25,6 +27,8 @@ from streamer.transports.kafka.topics import (
 )
 
 log = logging.getLogger(__name__)
+
+_COORDINATOR_SECONDS = 15
 
 
 def export_group(cluster: Cluster, group: str) -> Export:
@@ -43,7 +47,7 @@ def export_group(cluster: Cluster, group: str) -> Export:
 
 def import_to_group(cluster: Cluster, topics: TopicNames, tasks: int, export: Export) -> None:
     """Add the models to a stopped or new group, replacing those of the same name."""
-    if cluster.assignments(topics.group_of(topics.events or topics.input)):
+    if _has_members(cluster, topics.group_of(topics.events or topics.input)):
         raise UserError(f"the group {topics.group} has running workers; stop them first")
     if topics.events is None:
         source = cluster.topic(topics.input)
@@ -101,6 +105,16 @@ def attach_folder(folder: StateFolder, context: WorkerContext) -> None:
     import_to_group(context.cluster, context.topics, context.settings.tasks, export)
     folder.checkpoint(context.spec.recipe, (), group=group if export.models else None)
     log.info("the group starts from the models in %s", folder.path)
+
+
+def _has_members(cluster: Cluster, group: str) -> bool:
+    """A new cluster has no coordinator for groups until a moment after one is first asked for."""
+    deadline = time.monotonic() + _COORDINATOR_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(RetriableError):
+            return bool(cluster.assignments(group))
+        time.sleep(0.2)
+    return bool(cluster.assignments(group))
 
 
 def _snapshots(cluster: Cluster, group: str) -> Iterator[tuple[SnapshotLog, dict[str, bytes]]]:

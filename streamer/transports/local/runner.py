@@ -33,6 +33,7 @@ from streamer.transports.local.posts import Posts, place_in_post
 from streamer.transports.local.source import FileSource
 from streamer.transports.sharing import SharedJob
 from streamer.transports.unsent import set_aside
+from streamer.turns import TurnLock
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +63,7 @@ class LocalRunner(Runner):
         self._rejected = OutputFile(job.spec.run.rejected) if job.spec.run.rejected else None
         self._keep_serving = job.spec.run.keep_serving or source is None
         self._models = SharedJob(self._state.open_job(recipe) if self._state else recipe.new_job())
-        self._batch_lock = threading.Lock()  # held from a batch's journal entry to its output
+        self._batch_lock = TurnLock()  # held from a batch's journal entry to its output
         self._unready: str | None = "starting"
         self._failure: Exception | None = None
         self._checkpoints = None

@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from streamer.transports.kafka import replica, watcher
+from streamer.transports.kafka.client import RetriableError
+from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.tail import Tail
 from tests.commands import model_key, saved
 from tests.servers import eventually
@@ -152,11 +154,16 @@ def test_results_that_an_owner_released_at_its_end_are_not_published_again(
     assert sorted(published) == sorted((each["key"], each["time"]) for each in pipeline.sent)
 
 
-def test_a_lone_replica_starts_from_imported_models(lowrank, broker, tmp_path):
+def test_a_lone_replica_starts_from_imported_models(lowrank, broker, tmp_path, monkeypatch):
+    def as_on_a_new_cluster(*_):
+        monkeypatch.delattr(Cluster, "assignments")  # which it inherits
+        raise RetriableError("no coordinator yet")
+
     pipeline = Pipeline(broker, "complete", kafka_client="confluent-kafka")
     history, state = saved(tmp_path / "history.jsonl", pipeline.next_records(300)), tmp_path / "s"
     assert lowrank("complete", history, "--state", state).status == 0
     group = ("--group", pipeline.group, "--tasks=4")
+    monkeypatch.setattr(Cluster, "assignments", as_on_a_new_cluster)
     assert lowrank("state", "import", state, pipeline.input.url, *group).status == 0
     with worker(pipeline, replica=True) as service:
         assert answers(service, pipeline) == as_from_a_file(pipeline)
