@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import cycle
+from itertools import islice
 from pathlib import Path
 
 from benchmarks.kafka.processes import LOWRANK
@@ -22,7 +22,8 @@ from benchmarks.serving.wrk import CONNECTIONS, Load, wrk
 _KINDS = {"predict": ("Predictions", 0.5), "list": ("Lists", 0.3), "post": ("Durable posts", 0.2)}
 _ROUNDS, _SECONDS = 5, 5
 _CALM_SECONDS, _BUSY_SECONDS = 20, 90
-_STEADY = 5000  # ratings a second
+_STREAMS = {"5,000 ratings a second": 5000, "a backlog": None}
+_BACKLOG = 60_000  # ratings a second, about what the job learns beside the queries
 _MOST_P99 = 5
 
 
@@ -36,11 +37,11 @@ def measure(state: Path) -> None:
     with listening(command) as ours:
         ours.get("/v1/recommend?row=u1")
         title = f"{shop.USERS:,} users and {shop.ITEMS:,} items, {CONNECTIONS} connections"
-        print_figures(f"Lists while it learns and saves: {title}", _latencies(ours, state))
         with listening([sys.executable, "-m", "benchmarks.serving.bare"]) as bare:
             print_figures(f"Requests a second: {title}", _rates(ours, bare))
             with _on_one_core(ours, bare):
                 print_figures("The same, with each server on one core", _rates(ours, bare))
+        print_figures(f"Lists while it learns and saves: {title}", _latencies(ours, state))
 
 
 def _load(server: Server, kind: str, seconds: int) -> Load:
@@ -66,22 +67,27 @@ def _rates(ours: Server, bare: Server) -> Iterator[Figure]:
 @contextmanager
 def _on_one_core(*servers: Server) -> Iterator[None]:
     """wrk gets the others."""
+
+    def pin(theirs: set[int], own: set[int]) -> None:
+        for server in servers:
+            command = ["taskset", "-apc", ",".join(map(str, theirs)), str(server.process.pid)]
+            subprocess.run(command, capture_output=True, check=True)
+        os.sched_setaffinity(0, own)
+
     cores = os.sched_getaffinity(0)
-    for server in servers:
-        pin = ["taskset", "-apc", str(max(cores)), str(server.process.pid)]
-        subprocess.run(pin, capture_output=True, check=True)
-    os.sched_setaffinity(0, cores - {max(cores)} or cores)
+    pin({max(cores)}, cores - {max(cores)} or cores)
     try:
         yield
     finally:
-        os.sched_setaffinity(0, cores)
+        pin(cores, cores)
 
 
 def _latencies(ours: Server, state: Path) -> Iterator[Figure]:
-    more = [record + b"\n" for record in shop.ratings(1_000_000, seed=1)]
     calm = _load(ours, "list", _CALM_SECONDS)
     yield Figure("p99, calm", f"{1000 * calm.p99:.1f} ms ({calm.rate:,.0f} lists/s)")
-    for name, per_second in ((f"{_STEADY:,} ratings a second", _STEADY), ("a backlog", None)):
+    for seed, (name, per_second) in enumerate(_STREAMS.items(), 1):
+        # None is sent twice: repeats would thin the model out, and make its lists cheaper.
+        more = shop.ratings(_BUSY_SECONDS * 2 * (per_second or _BACKLOG), seed=seed)
         before = ours.metric("lowrank_records_in_total")
         with _feeding(ours, more, per_second), _counting_saves(state) as saves:
             busy = _load(ours, "list", _BUSY_SECONDS)
@@ -97,14 +103,14 @@ def _latencies(ours: Server, state: Path) -> Iterator[Figure]:
 
 
 @contextmanager
-def _feeding(server: Server, lines: list[bytes], per_second: int | None) -> Iterator[None]:
+def _feeding(server: Server, records: Iterator[bytes], per_second: int | None) -> Iterator[None]:
     """Write to the job's pipe: at this rate, or as fast as it reads."""
     size = per_second // 100 if per_second else 10_000
-    blocks = [b"".join(lines[start : start + size]) for start in range(0, len(lines), size)]
+    blocks = [block + b"\n" for block in iter(lambda: b"\n".join(islice(records, size)), b"")]
     done, start = threading.Event(), time.monotonic()
 
     def feed() -> None:
-        for number, block in enumerate(cycle(blocks)):
+        for number, block in enumerate(blocks):
             if done.wait(
                 start + number * size / per_second - time.monotonic() if per_second else 0
             ):

@@ -27,7 +27,7 @@ class Lanes:
     """A lane has one batch in hand at a time, and keeps the order of its items."""
 
     def __init__(self, threads: int) -> None:
-        self._threads = ThreadPoolExecutor(threads, "lanes")
+        self._threads, self._thread_count = ThreadPoolExecutor(threads, "lanes"), threads
         self._waiting: dict[Hashable, deque[_Waiting]] = {}
         self._lock = threading.Lock()
 
@@ -46,21 +46,30 @@ class Lanes:
         return future
 
     def _run(self, lane: Hashable, work: Work[Any, Any], loop: asyncio.AbstractEventLoop) -> None:
+        """Stay on this thread, which has the GIL and a warm cache, unless a lane lacks one."""
         waiting = self._waiting[lane]
-        batch = [waiting.popleft()]
-        room = 1 - batch[0].share
-        while waiting and (room := room - waiting[0].share) >= 0:
-            batch.append(waiting.popleft())
-        try:
-            answers = work([each.item for each in batch])
-        except Exception as error:
-            answers = [error] * len(batch)
-        loop.call_soon_threadsafe(_settle, batch, answers)
-        with self._lock:
-            if waiting:  # behind the other lanes, which busy ones would otherwise keep out
-                self._threads.submit(self._run, lane, work, loop)
-            else:
-                del self._waiting[lane]
+        while True:
+            batch = _next_batch(waiting)
+            try:
+                answers = work([each.item for each in batch])
+            except Exception as error:
+                answers = [error] * len(batch)
+            loop.call_soon_threadsafe(_settle, batch, answers)
+            with self._lock:
+                if not waiting:
+                    del self._waiting[lane]
+                    return
+                if len(self._waiting) > self._thread_count:
+                    self._threads.submit(self._run, lane, work, loop)
+                    return
+
+
+def _next_batch(waiting: deque[_Waiting]) -> list[_Waiting]:
+    batch = [waiting.popleft()]
+    room = 1 - batch[0].share
+    while waiting and (room := room - waiting[0].share) >= 0:
+        batch.append(waiting.popleft())
+    return batch
 
 
 def _settle(batch: list[_Waiting], answers: Sequence[object]) -> None:
