@@ -1,6 +1,7 @@
 """The drill notices what it is there to notice."""
 
 import json
+import os
 import random
 import sys
 from collections import Counter
@@ -74,7 +75,7 @@ def test_the_upgrade_comes_first_and_every_other_kind_often():
 )
 def test_a_worker_may_fail_only_as_the_fault_explains(tmp_path, status, log, is_allowed):
     script = f"import sys; print({log!r}, file=sys.stderr); sys.exit({status})"
-    program = SimpleNamespace(command=[sys.executable, "-c", script], environment=None)
+    program = SimpleNamespace(command=[sys.executable, "-c", script], environment=dict(os.environ))
     worker = Worker(program, tmp_path / "jobs.toml", tmp_path / "worker.log")
     worker.may_fail("out", "write")
     worker.process.wait()

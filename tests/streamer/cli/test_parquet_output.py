@@ -83,11 +83,11 @@ def test_a_failed_run_leaves_a_valid_file_and_one_that_never_began_leaves_the_ol
 def test_ctrl_c_completes_the_file(lowrank, tmp_path, monkeypatch):
     accept = LocalRunner._accept
 
-    def interrupted(runner, decoded, place):
+    def interrupted(runner, decoded, place, learn):
         if not runner._stopping.is_set():
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             assert runner._stopping.wait(60)
-        return accept(runner, decoded, place)
+        return accept(runner, decoded, place, learn)
 
     monkeypatch.setattr(LocalRunner, "_accept", interrupted)
     records = list(entries(12_000, 1))

@@ -149,9 +149,9 @@ def test_replay_orders_all_the_files_together(lowrank):
 def test_a_crash_in_a_later_file_loses_and_repeats_nothing(lowrank, parts, monkeypatch):
     accept = LocalRunner._accept
 
-    def crash_after_writing_the_third(runner, decoded, place):
+    def crash_after_writing_the_third(runner, decoded, place, learn):
         runner._checkpoint()
-        outcome = accept(runner, decoded, place)
+        outcome = accept(runner, decoded, place, learn)
         if "part-10" in place(int(decoded.events.origins[0])):
             raise MemoryError
         return outcome
