@@ -1,6 +1,7 @@
 """The rates of queries and posts beside a bare route, and the latency of lists beside saves."""
 
 import os
+import shutil
 import sqlite3
 import statistics
 import subprocess
@@ -28,20 +29,26 @@ _MOST_P99 = 5
 
 
 def main() -> None:
+    """Each part has a process and a model of its own, so that none finds what another left."""
+    title = f"{shop.USERS:,} users and {shop.ITEMS:,} items, {CONNECTIONS} connections"
     with tempfile.TemporaryDirectory() as folder:
-        measure(shop.train(Path(folder), shop.ratings(shop.RATINGS)))
-
-
-def measure(state: Path) -> None:
-    command = [*LOWRANK, "complete", "-", "-o", os.devnull, "--state", str(state), "--listen"]
-    with listening(command) as ours:
-        ours.get("/v1/recommend?row=u1")
-        title = f"{shop.USERS:,} users and {shop.ITEMS:,} items, {CONNECTIONS} connections"
-        with listening([sys.executable, "-m", "benchmarks.serving.bare"]) as bare:
+        state = shop.train(Path(folder), shop.ratings(shop.RATINGS))
+        with _serving(copy := shutil.copytree(state, Path(folder, "copy"))) as ours:
+            print_figures(f"Lists while it learns and saves: {title}", _latencies(ours, copy))
+        peer = [sys.executable, "-m", "benchmarks.serving.bare"]
+        with _serving(state) as ours, listening(peer) as bare:
             print_figures(f"Requests a second: {title}", _rates(ours, bare))
-            with _on_one_core(ours, bare):
-                print_figures("The same, with each server on one core", _rates(ours, bare))
-        print_figures(f"Lists while it learns and saves: {title}", _latencies(ours, state))
+            _pin_to_one_core(ours, bare)
+            print_figures("The same, with each server on one core", _rates(ours, bare))
+
+
+@contextmanager
+def _serving(state: Path) -> Iterator[Server]:
+    options = ["-o", os.devnull, "--state", str(state), "--listen"]
+    os.sync()
+    with listening([*LOWRANK, "complete", "-", *options]) as server:
+        server.get("/v1/recommend?row=u1")
+        yield server
 
 
 def _load(server: Server, kind: str, seconds: int) -> Load:
@@ -64,22 +71,13 @@ def _rates(ours: Server, bare: Server) -> Iterator[Figure]:
         yield Figure(name, found, f"bare, {peer:,.0f}/s", f"{least}x", ratio >= least)
 
 
-@contextmanager
-def _on_one_core(*servers: Server) -> Iterator[None]:
+def _pin_to_one_core(*servers: Server) -> None:
     """wrk gets the others."""
-
-    def pin(theirs: set[int], own: set[int]) -> None:
-        for server in servers:
-            command = ["taskset", "-apc", ",".join(map(str, theirs)), str(server.process.pid)]
-            subprocess.run(command, capture_output=True, check=True)
-        os.sched_setaffinity(0, own)
-
     cores = os.sched_getaffinity(0)
-    pin({max(cores)}, cores - {max(cores)} or cores)
-    try:
-        yield
-    finally:
-        pin(cores, cores)
+    for server in servers:
+        command = ["taskset", "-apc", str(max(cores)), str(server.process.pid)]
+        subprocess.run(command, capture_output=True, check=True)
+    os.sched_setaffinity(0, cores - {max(cores)} or cores)
 
 
 def _latencies(ours: Server, state: Path) -> Iterator[Figure]:
