@@ -12,6 +12,7 @@ from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 
 from benchmarks.kafka.topics import Topic
 from tests.commands import RECORDS, flags, model_key, toml_table
+from tests.streamer.web.service import serving
 
 CLIENTS = ("kafka-python", "confluent-kafka")
 
@@ -89,6 +90,14 @@ def run(lowrank, pipeline, *options):
     ended = lowrank(*pipeline.command("--until-end", *options))
     assert ended.status == 0, ended.err
     return ended
+
+
+@contextmanager
+def worker(pipeline, **options):
+    """Run the job in this process, and yield a client of its server."""
+    places = {"input": pipeline.input.url, "output": pipeline.output.url, "group": pipeline.group}
+    with serving((pipeline.kind, places | pipeline.options | options)) as service:
+        yield service
 
 
 def headers(record):

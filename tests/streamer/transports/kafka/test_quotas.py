@@ -1,8 +1,8 @@
 """Brokers with quotas, and the pace that a worker finds under them."""
 
 import json
+import threading
 from contextlib import closing
-from itertools import groupby
 
 import pytest
 
@@ -19,6 +19,7 @@ from tests.streamer.transports.kafka.pipelines import (
     noise,
     ratings,
     run,
+    worker,
 )
 
 MODES = pytest.mark.parametrize("mode", [{}, {"at_least_once": True}], ids=["exactly", "at-least"])
@@ -42,25 +43,35 @@ def test_the_time_out_grows_for_what_cannot_be_cut():
         assert tries < 6
 
 
-def test_results_do_not_wait_for_a_snapshot_of_many_transactions(lowrank, broker, monkeypatch):
+def test_results_and_queries_pass_a_snapshot_that_hangs_between_its_pieces(
+    lowrank, broker, client, from_file, monkeypatch
+):
     monkeypatch.setattr(Pace, "bytes", property(lambda _: 64 << 10, lambda *_: None), raising=False)
-    send, sent = Sender.send, []
+    is_stuck, may_go_on, begun, send = threading.Event(), threading.Event(), set(), Sender.send
 
-    def noted(sender, records, txn=None):
-        sent.extend(each.keys[0].partition(b"/")[0] for each in records if not txn)
-        sent.extend(b"results" for each in records if each.topic == pipeline.output.name)
+    def hanging(sender, records, txn=None):
+        segments = set() if txn else {each.keys[0].partition(b"/")[0] for each in records}
+        if segments & begun:
+            is_stuck.set()
+            may_go_on.wait()
+        begun.update(segments)
         send(sender, records, txn)
 
-    monkeypatch.setattr(Sender, "send", noted)
-    options = {"direct": True, "snapshot_interval": 0, "commit_interval": 0, "rank": 32}
-    pipeline = Pipeline(broker, "complete", partitions=1, **options)
-    pipeline.input.write(ratings(3000, 10))
-    monkeypatch.setattr("streamer.transports.pacing._WORK_PER_SNAPSHOT", 0)
+    monkeypatch.setattr(Sender, "send", hanging)
+    pipeline = Pipeline(broker, "complete", partitions=1, direct=True, snapshot_interval=0)
+    records = ratings(1200, 10)
+    with worker(pipeline) as service:
+        try:
+            pipeline.input.write(records[:1000])
+            assert is_stuck.wait(120)
+            pipeline.input.write(records[1000:1100])
+            eventually(lambda: len(pipeline.output.read()) == 1100)
+            assert service.ask("recommend", model="m", row=records[1099]["row"])
+        finally:
+            may_go_on.set()
+    pipeline.input.write(records[1100:])
     run(lowrank, pipeline)
-    assert len(pipeline.output.read()) == 3000
-    # A segment's id comes twice only if results went out between two of its pieces.
-    turns = [name for name, _ in groupby(sent) if name != b"results"]
-    assert len(turns) > len(set(turns))
+    assert by_key(pipeline.output.results()) == by_key(from_file("complete", records))
 
 
 def large_model(broker, **options):

@@ -1,7 +1,7 @@
 """`--replica`: what a worker answers for the tasks of others, and how it takes them over."""
 
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
@@ -11,15 +11,8 @@ from streamer.transports.kafka.cluster import Cluster
 from streamer.transports.kafka.tail import Tail
 from tests.commands import model_key, saved
 from tests.servers import eventually
-from tests.streamer.transports.kafka.pipelines import Pipeline, by_key, run
+from tests.streamer.transports.kafka.pipelines import Pipeline, by_key, run, worker
 from tests.streamer.web.service import serving
-
-
-@contextmanager
-def worker(pipeline, **options):
-    places = {"input": pipeline.input.url, "output": pipeline.output.url, "group": pipeline.group}
-    with serving((pipeline.kind, places | pipeline.options | options)) as service:
-        yield service
 
 
 def answers(service, pipeline):
