@@ -73,16 +73,17 @@ class StateFolder(AbstractContextManager["StateFolder"]):
             self._check_version()
             # A reader's view of the journal must be the older one, or batches could be in neither.
             self._journal = opened.enter_context(closing(Journal(path / JOURNAL, write=write)))
-            if not write:
-                self._db.execute("BEGIN")  # every read sees one and the same checkpoint
-            else:
+            if write:
                 make_durable(self._db)
-                if not self._check_version():
-                    self._db.executescript(_SCHEMA)
+            else:
+                self._db.execute("BEGIN")  # every read sees one and the same checkpoint
+            if not (version := self._check_version()) and write:
+                self._db.executescript(_SCHEMA)
             self._learnt: int | None = None
             """The last batch of the journal that the snapshots hold; None in version 1."""
-            if self._check_version() > 1:
+            if version > 1:
                 (self._learnt,) = self._db.execute("SELECT batch FROM learnt").fetchone()
+            self._check_journal()
             self._journal.last = max(self._journal.last, self._learnt or 0)
             self._opened = opened.pop_all()
 
@@ -97,6 +98,14 @@ class StateFolder(AbstractContextManager["StateFolder"]):
                 f"{FORMAT_VERSION}; open it with the release that wrote it, or a later one"
             )
         return version
+
+    def _check_journal(self) -> None:
+        first = self._journal.first()
+        if first and (self._learnt is None or first > self._learnt + 1):
+            raise UserError(
+                f"in {self.place}, {JOURNAL} follows a later checkpoint than the one in "
+                f"{DATABASE}; put back the files that belong together, or remove {JOURNAL}*"
+            )
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -146,8 +155,10 @@ class StateFolder(AbstractContextManager["StateFolder"]):
             return [unpack_events(recipe.events, body)[0] for body in self._batches()]
 
     def has_journal(self) -> bool:
+        if self._learnt is not None:
+            return self.last_batch > self._learnt
         with self._explained("read"):
-            return bool(self._batches())
+            return bool(self._db.execute("SELECT 1 FROM journal").fetchone())
 
     def require_empty_journal(self) -> None:
         """Refuse to go on while the journal holds events whose results may be unpublished."""
@@ -160,13 +171,7 @@ class StateFolder(AbstractContextManager["StateFolder"]):
     def _batches(self) -> list[bytes]:
         if self._learnt is None:
             return [body for (body,) in self._db.execute("SELECT body FROM journal ORDER BY id")]
-        batches = self._journal.after(self._learnt)
-        if batches and batches[0][0] != self._learnt + 1:
-            raise UserError(
-                f"in {self.place}, {JOURNAL} follows a later checkpoint than the one in "
-                f"{DATABASE}; put back the files that belong together, or remove {JOURNAL}*"
-            )
-        return [body for _, body in batches]
+        return self._journal.after(self._learnt)
 
     def latest(self) -> tuple[Recipe, Job[Any]]:
         """Return the job with its journal replayed, under the settings that it ran with."""
@@ -184,8 +189,12 @@ class StateFolder(AbstractContextManager["StateFolder"]):
             with as_model_fault():
                 return job, [job.process(events) for events in journal]
         except ModelFault:
-            job = GuardedJob(recipe, self.open_job(recipe))
-            return job, [job.process(events) for events in journal]
+            return self.replay_guarded(recipe, journal)
+
+    def replay_guarded(self, recipe: Recipe, batches: list[Any]) -> tuple[Job[Any], list[Outcome]]:
+        """Return a guarded job that has gone on from the last checkpoint with these batches."""
+        job = GuardedJob(recipe, self.open_job(recipe))
+        return job, [job.process(events) for events in batches]
 
     def append(self, packed_events: bytes) -> None:
         """Add a batch to the journal, once there is a checkpoint. The next need not have ended."""

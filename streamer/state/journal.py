@@ -49,10 +49,16 @@ class Journal:
             self._db.execute("INSERT INTO journal VALUES (?, ?)", (self.last + 1, batch))
         self.last += 1
 
-    def after(self, number: int) -> list[tuple[int, bytes]]:
+    def first(self) -> int | None:
+        """Return the number of the oldest batch."""
         with self._lock:
-            query = "SELECT id, body FROM journal WHERE id > ? ORDER BY id"
-            return self._db.execute(query, (number,)).fetchall()
+            number: int | None = self._db.execute("SELECT min(id) FROM journal").fetchone()[0]
+        return number
+
+    def after(self, number: int) -> list[bytes]:
+        with self._lock:
+            query = "SELECT body FROM journal WHERE id > ? ORDER BY id"
+            return [body for (body,) in self._db.execute(query, (number,))]
 
     def drop_through(self, number: int) -> None:
         with self._lock:

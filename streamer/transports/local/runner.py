@@ -19,7 +19,7 @@ from typing import Any
 from streamer.errors import Unavailable
 from streamer.events import Decoded, Events, Message
 from streamer.formats.decoder import MessageDecoder
-from streamer.jobs.guarded import GuardedJob, ModelFault, as_model_fault
+from streamer.jobs.guarded import ModelFault, as_model_fault
 from streamer.jobs.job import Job, Outcome
 from streamer.monitor import count_records
 from streamer.state.fingerprints import positions_in
@@ -249,9 +249,8 @@ class LocalRunner(Runner):
             # Without a guard, the journal would stop every later run too.
             with self._models.lock:
                 self._checkpoints.wait()
-                self._models.job = GuardedJob(self._recipe, journal.open_job(self._recipe))
-                for earlier in journal.journal(self._recipe)[:-1]:
-                    self._models.job.process(earlier)
+                earlier = journal.journal(self._recipe)[:-1]
+                self._models.job, _ = journal.replay_guarded(self._recipe, earlier)
             return learn()
 
     def _finish(self) -> None:

@@ -8,6 +8,7 @@ from contextlib import closing
 
 import pytest
 
+from streamer.errors import UserError
 from streamer.state.folder import StateFolder
 from streamer.transports.local import checkpoints
 from tests.commands import RECORDS, entries, read_results, saved
@@ -101,20 +102,26 @@ def test_posts_after_a_file_go_to_the_journal(lowrank, tmp_path, monkeypatch):
 
 
 def test_a_journal_of_another_checkpoint_is_refused(lowrank, tmp_path, monkeypatch):
-    state, backup = tmp_path / "state", tmp_path / "backup.sqlite"
+    state, backup, output = (tmp_path / name for name in ("state", "backup.sqlite", "out.jsonl"))
+    job = "complete", {"state": state, "output": str(output)}
     for turn in range(2):
-        with serving(("complete", {"state": state})) as service:
+        with serving(job) as service:
             service.learn(list(entries(9)))
         if not turn:
             shutil.copy(state / "state.sqlite", backup)
     monkeypatch.setattr(checkpoints.Checkpoints, "is_due", lambda _: False)
-    with serving(("complete", {"state": state})) as service:
+    with serving(job) as service:
         service.learn(list(entries(9)))
         copy = crashed(state, tmp_path / "copy")
     for stale in copy.glob("state.sqlite*"):
         stale.unlink()
     shutil.copy(backup, copy / "state.sqlite")
     assert "follows a later checkpoint" in lowrank("state", "inspect", copy).error()
+    published = output.read_bytes()
+    again = {"state": copy, "output": str(output)}
+    with pytest.raises(UserError, match="follows a later"), serving(("complete", again)):
+        pass
+    assert output.read_bytes() == published
     for file in copy.glob("journal.sqlite*"):
         file.unlink()
     assert json.loads(lowrank("state", "inspect", copy).out)["models"] == 3
