@@ -131,6 +131,16 @@ def ask(job):
     job.summary()
 
 
+def prepared(name):
+    """Return the job's recipe, and a function that decodes a range of its records."""
+    settings, records = JOBS[name]
+    recipe = Recipe(settings)
+    decode = MessageDecoder(recipe.events, FormatSettings()).decode
+    messages = [Message(n, None, json.dumps(r).encode(), None) for n, r in enumerate(records)]
+    assert decode(messages).rejections == []
+    return recipe, lambda start, end: decode(messages[start:end]).events
+
+
 def published(outcomes):
     by_key = defaultdict(list)
     for outcome in outcomes:
@@ -141,19 +151,14 @@ def published(outcomes):
 
 @pytest.mark.parametrize("name", JOBS)
 def test_a_job_gives_the_same_results_through_batches_questions_and_restores(name):
-    settings, records = JOBS[name]
-    recipe = Recipe(settings)
-    decode = MessageDecoder(recipe.events, FormatSettings()).decode
-    messages = [Message(n, None, json.dumps(r).encode(), None) for n, r in enumerate(records)]
-    assert decode(messages).rejections == []
-
+    recipe, events = prepared(name)
     whole = recipe.new_job()
-    expected = published([whole.process(decode(messages).events), whole.finish()])
+    expected = published([whole.process(events(0, COUNT)), whole.finish()])
     assert sum(map(len, expected[0].values())) > COUNT / 2
 
     job, stored, outcomes = recipe.new_job(), {}, []
     for number, (start, end) in enumerate(cuts(1)):
-        outcomes.append(job.process(decode(messages[start:end]).events))
+        outcomes.append(job.process(events(start, end)))
         ask(job)
         if number % 2:
             stored |= job.snapshots(changed_only=True)
@@ -164,13 +169,10 @@ def test_a_job_gives_the_same_results_through_batches_questions_and_restores(nam
 
 @pytest.mark.parametrize("name", JOBS)
 def test_snapshots_that_are_read_late_are_as_of_their_call(name):
-    settings, records = JOBS[name]
-    recipe = Recipe(settings)
-    decode = MessageDecoder(recipe.events, FormatSettings()).decode
-    messages = [Message(n, None, json.dumps(r).encode(), None) for n, r in enumerate(records)]
+    recipe, events = prepared(name)
     job, taken = recipe.new_job(), []
     for start, end in cuts(1):
-        job.process(decode(messages[start:end]).events)
+        job.process(events(start, end))
         taken.append((dict(job.snapshots(False)), job.snapshots(False)))
     job.finish()
     assert taken[0][0] != taken[-1][0]

@@ -6,6 +6,7 @@ from itertools import islice
 from operator import itemgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.online.matrix.completion.model import CompletionModel
 from solvers.online.matrix.config import ORDERS
@@ -126,13 +127,9 @@ class Lister:
             lists.most_relevant(
                 state, self._completer.state, *asked, slots, relevances, scores, found
             )
-        order = np.lexsort((slots, -relevances)) + size * np.arange(len(keys))[:, None]
-        order = order[np.arange(size) < found[:, None]]
-        names = ranker.texts.of(state.cols, slots.take(order))
-        listed, rankings = zip(names, scores.take(order).tolist(), strict=True), []
-        for key, count in zip(keys.tolist(), found.tolist(), strict=True):
-            rankings.append(picked := list(islice(listed, count)))
-            if count < self._length:
+        rankings = _each_in_order(ranker, found, slots, relevances, scores)
+        for key, picked in zip(keys.tolist(), rankings, strict=True):
+            if len(picked) < self._length:
                 picked += self._forgotten(ranker, key, visited, picked)
         return rankings
 
@@ -165,6 +162,20 @@ def _in_order(model: Model, found: int, slots: Slots, picked_by: Scores, scores:
     order = np.lexsort((slots[:found], -picked_by[:found]))
     names = model.texts.of(model.state.cols, slots[order])
     return list(zip(names, scores[order].tolist(), strict=True))
+
+
+def _each_in_order(
+    model: Model, found: NDArray[np.int64], slots: Slots, picked_by: Scores, scores: Scores
+) -> list[Ranking]:
+    """`_in_order` for a heap in each row, whose empty places are picked by -inf."""
+    count, size = slots.shape
+    if count == 1:  # sorting all rows at once has a fixed cost, a sixth of a small model's list
+        return [_in_order(model, found[0], slots[0], picked_by[0], scores[0])]
+    order = np.lexsort((slots, -picked_by)) + size * np.arange(count)[:, None]
+    order = order[np.arange(size) < found[:, None]]
+    names = model.texts.of(model.state.cols, slots.take(order))
+    listed = zip(names, scores.take(order).tolist(), strict=True)
+    return [list(islice(listed, length)) for length in found.tolist()]
 
 
 def own_columns(ranker: RankingModel, row_key: int) -> tuple[Keys, Scores]:

@@ -19,12 +19,13 @@ from solvers.online.series.pmap.refit import SPARE
 from solvers.online.series.settings import Sensor
 from solvers.online.series.storage import Storage, advance
 from solvers.online.series.types import Array
-from solvers.snapshot import pack, refuse_unknown, unpack
+from solvers.snapshot import Stored, copied, pack, refuse_unknown, unpack
 
 DEFAULT_WINDOW = 512  # holds a week of half hours, in 45 kB of the 64 that a series takes
 
 _CLEAR_SHARE = 0.4  # of a profile that comes true; chance gives less
 _KIND = "series denoiser"
+_packed = partial(pack, _KIND, version=2)
 _SETTINGS = ("window", "lag", "rank", "delay", "half_life")
 _CHANGEABLE = ("step", *Sensor.__dataclass_fields__)
 
@@ -198,15 +199,18 @@ class SeriesDenoiser:
 
     def snapshot(self) -> bytes:
         """Return the settings and all learnt state."""
-        return self._copy()()
+        return _packed(self._fields())
 
     def _copy(self) -> Callable[[], bytes]:
+        return partial(_packed, copied(self._fields()))
+
+    def _fields(self) -> Stored:
         settings = {name: getattr(self, name) for name in _SETTINGS} | {"rank": self._rank}
         settings |= {"step": self.step} | asdict(self._sensor)
         fields = {"settings": settings, "shape": self._shape, "complex": self._complex}
         if self._storage:
-            fields |= {"schema": self._storage.map.schema, "state": self._storage.memory.copy()}
-        return partial(pack, _KIND, fields, version=2)
+            fields |= {"schema": self._storage.map.schema, "state": self._storage.memory}
+        return fields
 
     @classmethod
     def restore(cls, snapshot: bytes, **changes: Any) -> Self:

@@ -193,14 +193,15 @@ class Replica:
 
     def _restore(self) -> None:
         """A copy that is not sound goes on answering until its successor is there."""
-        for task, _ in self._recovery.finished():
+        for task, _ in (finished := self._recovery.finished()):
             assert isinstance(task, ModelTask)
             self._restores.inc()
             copy = self._copies[task.partition]
             with self._assigning:
                 if not copy.is_assigned:
                     copy.task, copy.goal = task, None
-            self._look()  # the task may be of a lineage that began after the last look
+        if finished:
+            self._look()  # a task may be of a lineage that began after the last look
         for partition, copy in self._copies.items():
             if copy.is_assigned or copy.is_sound():
                 self._recovery.abandon(partition)

@@ -42,11 +42,9 @@ class Restorer:
         self._wanted[partition] = _Request(partition, threading.Event(), Future())
         self._queue.put(self._wanted[partition])
 
-    def abandon(self, partition: Partition | None = None) -> None:
-        """Give up one partition, or all."""
-        for each in [partition] if partition else list(self._wanted):
-            if each in self._wanted:
-                self._wanted.pop(each).abandoned.set()
+    def abandon(self, partition: Partition) -> None:
+        if request := self._wanted.pop(partition, None):
+            request.abandoned.set()
 
     def finished(self) -> list[tuple[Task, int]]:
         """Return what `recover` has returned since the last call, or raise what it raised."""
@@ -54,7 +52,8 @@ class Restorer:
         return [self._wanted.pop(partition).future.result() for partition in done]
 
     def close(self) -> None:
-        self.abandon()
+        for partition in list(self._wanted):
+            self.abandon(partition)
         self._queue.put(None)
 
     def _work(self) -> None:

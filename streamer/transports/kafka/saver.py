@@ -35,7 +35,6 @@ class Saver:
         self._changed = threading.Condition()
         self._is_closed = False
         self._thread = threading.Thread(target=self._work, name="saver", daemon=True)
-        self._thread.start()
 
     def is_rested(self) -> bool:
         """Return whether it has nothing to do, and another snapshot would not be too soon."""
@@ -43,6 +42,8 @@ class Saver:
 
     def store(self, snapshot: PendingSnapshot) -> None:
         """Return at once. The snapshot says when it `is_stored`, and may be given again."""
+        if self._thread.ident is None:
+            self._thread.start()
         with self._changed:
             if not (snapshot.is_stored or snapshot in self._waiting):
                 self._waiting.append(snapshot)
@@ -52,7 +53,8 @@ class Saver:
         with self._changed:
             self._is_closed = True
             self._changed.notify()
-        self._thread.join(_CLOSE_SECONDS)  # a transaction left open would hold up the next owner
+        if self._thread.is_alive():  # a transaction left open would hold up the next owner
+            self._thread.join(_CLOSE_SECONDS)
 
     def _work(self) -> None:
         with closing(self._sender):
