@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 BYTES = 64
 SINGLES, DOUBLES = BYTES // 4, BYTES // 8
@@ -182,8 +182,8 @@ add_product: Callable[[Operand, Operand, Operand], Operand] = intrinsic(_add_pro
 """Return `a + b * c` of numbers or vectors, with one rounding wherever the processor can."""
 
 
-def aligned_zeros(rows: int, columns: int) -> NDArray[np.float32]:
-    """Return a matrix that starts on a cache line, so that no vector straddles two."""
-    block = np.zeros(rows * columns + SINGLES, np.float32)
+def aligned_zeros(rows: int, columns: int, kind: DTypeLike = np.float32) -> NDArray[Any]:
+    """Return a matrix that starts on a cache line, so that no vector or short row straddles two."""
+    block = np.zeros(rows * columns + SINGLES, kind)
     skip = -block.ctypes.data % BYTES // block.itemsize
     return block[skip : skip + rows * columns].reshape(rows, columns)

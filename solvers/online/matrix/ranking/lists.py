@@ -12,7 +12,7 @@ from solvers.online.matrix.ranking.factors import describe_row
 from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
 from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
 from solvers.online.matrix.ranking.sampling import context_of
-from solvers.online.matrix.ranking.scratch import SEEN, STATUS, TIMES, TOUCHED
+from solvers.online.matrix.ranking.scratch import SEEN, STATUS, TIMES, TOUCHED, Scratch
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.terms import add_ratings, compute_terms
 from solvers.online.matrix.ranking.trend import is_held
@@ -149,16 +149,29 @@ def _offer_all(
     compute_terms(ranker, count)
     add_ratings(ranker, completer, row_key, count)
     add_up(scratch.terms, count, ranker.weights.means[context, int(wanted.include_seen)], True)
+    ids = ranker.cols.ids
+    if found == 0:  # `allows` is slow and seldom refuses, so at first only the winners are checked
+        best = allowed = 0
+        for at in range(count):
+            col, relevance = _scored(scratch, at)
+            if would_keep(slots, relevances, best, col, relevance):
+                best = offer(slots, relevances, best, col, relevance)
+        while allowed < best and allows(wanted, completer, row_key, ids[slots[allowed], KEY]):
+            allowed += 1
+        if allowed == best:
+            return best
     for at in range(count):
-        col, relevance = (
-            np.int64(scratch.shortlist[at]).item(),
-            np.float64(scratch.terms[TERMS, at]),
-        )
+        col, relevance = _scored(scratch, at)
         if would_keep(slots, relevances, found, col, relevance) and allows(
-            wanted, completer, row_key, ranker.cols.ids[col, KEY]
+            wanted, completer, row_key, ids[col, KEY]
         ):
             found = offer(slots, relevances, found, col, relevance)
     return found
+
+
+@inlined
+def _scored(scratch: Scratch, at: int) -> tuple[int, np.float64]:
+    return np.int64(scratch.shortlist[at]).item(), np.float64(scratch.terms[TERMS, at])
 
 
 @inlined

@@ -25,6 +25,7 @@ from solvers.online.matrix.ranking.scratch import (
     KINDRED,
     KINDRED_NEAR,
     LATELY,
+    LINKS,
     SEEN,
     SHUNNED,
     SOURCES,
@@ -128,8 +129,9 @@ def walk(ranker: Ranker, row: int, touched: int, sources: int) -> int:
 @subroutine
 def clear(scratch: Scratch, touched: int) -> None:
     for at in range(touched):
+        col = np.uint64(scratch.touched[at])  # read once, so that the stores become one
         for part in range(STATUS + 1):
-            scratch.sums[np.uint64(scratch.touched[at]), part] = 0
+            scratch.sums[col, part] = 0
 
 
 @subroutine
@@ -149,7 +151,7 @@ def add_windows(
     Each adds its `closeness`, by distance, times `around` to the sum `part`. One that came later
     also adds it times `after` to AFTER. The entries of `row` are passed over.
     """
-    reach = len(closeness) - 1
+    reach, count = len(closeness) - 1, 0
     scratch, rows, clock = ranker.scratch, ranker.rows, ranker.totals[0].clock
     entries, postings = ranker.history.entries.items, ranker.history.postings.items
     oldest, stop = span(ranker.cols, col)
@@ -171,15 +173,15 @@ def add_windows(
         centre = first + place
         weight = scale * _fade(ranker, age_of(entries[centre].stamp, clock))
         weight *= Single(min(entries[centre].credit, UNIT)) * _PER_UNIT
+        if count + 2 * reach >= LINKS:
+            touched, count = _add_links(scratch, count, part, AFTER, touched), 0
         for near in range(max(first, centre - reach), min(end, centre + reach + 1)):
             entry = entries[np.uint64(near)]
             if entry.credit > 0 and near != centre:
                 link = weight * Single(entry.credit) * closeness[np.uint64(abs(near - centre))]
-                target = np.uint64(entry.col)
-                touched = _touch(scratch, touched, target)
-                scratch.sums[target, np.uint64(part)] += around * link
-                scratch.sums[target, AFTER] += (after if near > centre else Single(0)) * link
-    return touched
+                later = after if near > centre else Single(0)
+                count = _note_link(scratch, count, entry.col, around * link, later * link)
+    return _add_links(scratch, count, part, AFTER, touched)
 
 
 @inlined
@@ -216,7 +218,7 @@ def _add_overlaps(ranker: Ranker, row: int, col: int, weight: Single, found: int
 @inlined
 def _add_kindred(ranker: Ranker, found: int, touched: int) -> int:
     scratch, rows, entries = ranker.scratch, ranker.rows, ranker.history.entries.items
-    clock, best = ranker.totals[0].clock, Single(0)
+    clock, best, count = ranker.totals[0].clock, Single(0), 0
     for at in range(found):
         other = np.uint64(scratch.candidates[at])
         likeness = scratch.overlap[other] / np.sqrt(Single(rows.ids[other, LENGTH]) + PRIOR_COUNT)
@@ -232,15 +234,33 @@ def _add_kindred(ranker: Ranker, found: int, touched: int) -> int:
         first = max(first, min(centre - _KINDRED_ENTRIES // 2, end - _KINDRED_ENTRIES))
         weight = scratch.sizes[at] / best
         weight *= weight * _PER_UNIT
+        if count + _KINDRED_ENTRIES > LINKS:
+            touched, count = _add_links(scratch, count, KINDRED, KINDRED_NEAR, touched), 0
         for near in range(first, min(end, first + _KINDRED_ENTRIES)):
             entry = entries[np.uint64(near)]
             if entry.credit > 0:
-                link, target = weight * Single(entry.credit), np.uint64(entry.col)
-                link *= _fade(ranker, age_of(entry.stamp, clock))
-                touched = _touch(scratch, touched, target)
-                scratch.sums[target, KINDRED] += link
+                link = weight * Single(entry.credit) * _fade(ranker, age_of(entry.stamp, clock))
                 closeness = _KINDRED_CLOSENESS[np.uint64(abs(near - centre))]
-                scratch.sums[target, KINDRED_NEAR] += link * closeness
+                count = _note_link(scratch, count, entry.col, link, link * closeness)
+    return _add_links(scratch, count, KINDRED, KINDRED_NEAR, touched)
+
+
+@inlined
+def _note_link(scratch: Scratch, count: int, col: int, first: Single, second: Single) -> int:
+    prefetch(scratch.sums, col, 0)
+    link = scratch.links[np.uint64(count)]
+    link.col, link.first, link.second = col, first, second
+    return count + 1
+
+
+@subroutine
+def _add_links(scratch: Scratch, count: int, first: int, second: int, touched: int) -> int:
+    for at in range(np.uint64(count)):
+        link = scratch.links[at]
+        target = np.uint64(link.col)
+        touched = _touch(scratch, touched, target)
+        scratch.sums[target, np.uint64(first)] += link.first
+        scratch.sums[target, np.uint64(second)] += link.second
     return touched
 
 

@@ -30,6 +30,9 @@ _EXAMPLE = np.dtype(
         ("scale", np.float32),  # of the sum of their factors; 0 if there are none
     ]
 )
+LINKS = 512
+"""The most that wait in `Scratch.links`. One window of neighbours must fit."""
+_LINK = np.dtype([("col", np.uint32), ("first", np.float32), ("second", np.float32)])
 
 
 class Scratch(NamedTuple):
@@ -37,6 +40,8 @@ class Scratch(NamedTuple):
     """A row for each column. All are zero between uses."""
     touched: Whole
     """The columns whose `sums` are not zero."""
+    links: NDArray[Any]
+    """What is yet to be added to two of the sums, while their rows are being fetched."""
     overlap: Singles
     """For each row, how much it shares with the one in question. Zero between uses."""
     match: Whole
@@ -64,6 +69,7 @@ def new_scratch(rows: int, cols: int) -> Scratch:
     return Scratch(
         sums=aligned_zeros(cols, STATUS + 1),
         touched=np.zeros(cols + 1, np.int32),
+        links=np.zeros(LINKS, _LINK),
         overlap=np.zeros(rows, np.float32),
         match=np.zeros(rows, np.int32),
         shifts=np.zeros(rows, np.int32),

@@ -25,7 +25,13 @@ def keep_largest(
     """
     for at in range(BINS):
         bins[at] = 0
-    for at in range(np.uint64(count)):
+    whole = np.uint64(count & ~3)
+    # Four at a time: on some processors a read waits until each earlier write has its address.
+    for at in range(np.uint64(0), whole, np.uint64(4)):
+        four = sizes[at : at + np.uint64(4)]
+        for each in (_bin(four[0]), _bin(four[1]), _bin(four[2]), _bin(four[3])):
+            bins[each] += 1
+    for at in range(whole, np.uint64(count)):
         bins[_bin(sizes[at])] += 1
     last, above = BINS - 1, 0
     while last > 1 and above + bins[last] < wanted:
@@ -34,10 +40,9 @@ def keep_largest(
     kept, left = 0, wanted - above
     for at in range(np.uint64(count)):
         own = np.int64(_bin(sizes[at]))
-        ties = (own == last) & (left > 0)
-        slots[np.uint64(kept)], sizes[np.uint64(kept)] = slots[at], sizes[at]
-        kept += (own > last) | ties
-        left -= ties
+        if own > last or (own == last and left > 0):
+            slots[np.uint64(kept)], sizes[np.uint64(kept)] = slots[at], sizes[at]
+            kept, left = kept + 1, left - (own == last)
     return kept
 
 

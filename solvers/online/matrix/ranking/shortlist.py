@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.jit import inlined, subroutine
+from solvers.jit.intrinsics import prefetch
 from solvers.online.matrix.ranking.scratch import (
     AFTER,
     AROUND,
@@ -38,6 +39,8 @@ def choose(ranker: Ranker, touched: int, include_seen: bool) -> tuple[int, int]:
             links += sums[near, KINDRED]
             scratch.sizes[at] = links * np.float32(sums[near, STATUS] == TOUCHED)
         kept = keep_largest(scratch.candidates, scratch.sizes, touched, _NEIGHBOURS, scratch.bins)
+        for at in range(kept):
+            prefetch(ranker.cols.ids, scratch.candidates[at], 0)
         for at in range(kept):
             count = _add_unseen(ranker, scratch.candidates[at], count)
         for part in range(AGAINST):

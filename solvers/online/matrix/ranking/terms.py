@@ -36,6 +36,7 @@ _FLOORS[[*range(_LINKS), _AGAINST, _TIMES, _LATELY]] = 1
 _FLOORS[_POPULARITY:_AGAINST] = 0.3
 _MOST_RATING = Single(4)  # in scales
 _ONE = Single(1)
+_AHEAD = 8  # columns between a prefetch and its use
 
 
 @subroutine
@@ -68,7 +69,11 @@ def _gather(ranker: Ranker, count: int) -> None:
     scratch, cols, terms = ranker.scratch, ranker.cols, ranker.scratch.terms
     now, overall = load(scratch.vectors, NOW, 0), load(scratch.vectors, OVERALL, 0)
     for at in range(count):
-        prefetch_slot(cols, scratch.shortlist[min(at + 8, count - 1)])
+        coming = scratch.shortlist[min(at + _AHEAD, count - 1)]
+        prefetch(cols.factors, coming, 0)
+        prefetch(cols.terms, coming, 0)
+        prefetch(cols.ids, coming, 0)
+        prefetch(scratch.sums, coming, 0)
         col = scratch.shortlist[at]
         own, factors = scratch.sums[np.uint64(col)], load(cols.factors, col, 0)
         for term in range(_LINKS):

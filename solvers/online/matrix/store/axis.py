@@ -59,11 +59,12 @@ def build_axis(saved: Stored, rank: int, terms: int, cap: int) -> Axis:
     axis = Axis(
         factors=aligned_zeros(capacity, -(-4 * rank // SINGLES) * SINGLES),
         terms=np.zeros((capacity, terms), np.float32),
-        ids=np.full((capacity, 4), ABSENT, np.int64),
+        ids=aligned_zeros(capacity, 4, np.int64),
         by_key=index.empty(capacity),
         freed=np.zeros(capacity, np.int32),
         sizes=np.array([used, len(saved.get("freed", ()))], np.int64),
     )
+    axis.ids.fill(ABSENT)
     load(axis_fields(axis, rank), saved)
     index.fill(axis.by_key, axis.ids, used)
     return axis

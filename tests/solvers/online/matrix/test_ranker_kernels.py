@@ -74,20 +74,23 @@ def plain_neighbours(histories, own, disliked):
     return sums
 
 
-def test_the_neighbours_are_those_of_the_histories():
+@pytest.mark.parametrize(
+    ("width", "lengths"), [(60, (12, 30)), (50, (47, 51))], ids=["sparse", "more links than wait"]
+)
+def test_the_neighbours_are_those_of_the_histories(width, lengths):
     random, model = np.random.default_rng(0), MatrixCompleter()
     *histories, own = (
-        random.permutation(60)[: random.integers(12, 30)].tolist() for _ in range(30)
+        random.permutation(width)[: random.integers(*lengths)].tolist() for _ in range(32)
     )
     for row, history in enumerate([*histories, own[1:]]):
         model.update([row] * len(history), history)
-    model.update(29, own[0], weights=-1)
+    model.update(31, own[0], weights=-1)
     state = model._model._ranker.state
-    walked(state, slots_of(state.rows, np.array([29]))[0])
+    walked(state, slots_of(state.rows, np.array([31]))[0])
     expected = plain_neighbours(histories, own[1:], disliked=own[0])
-    found = state.scratch.sums[slots_of(state.cols, np.arange(60)), :5]
+    found = state.scratch.sums[slots_of(state.cols, np.arange(width)), :5]
     assert found.any(axis=0).all()
-    np.testing.assert_allclose(found, [expected[col] for col in range(60)], rtol=1e-4)
+    np.testing.assert_allclose(found, [expected[col] for col in range(width)], rtol=1e-4)
 
 
 def test_a_columns_sums_are_its_faded_credits():
