@@ -12,7 +12,7 @@ from solvers.online.matrix.ranking.factors import describe_row
 from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
 from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
 from solvers.online.matrix.ranking.sampling import context_of
-from solvers.online.matrix.ranking.scratch import SEEN, STATUS, TIMES, TOUCHED, Scratch
+from solvers.online.matrix.ranking.scratch import SEEN, STATUS, TIMES, TOUCHED, Scratch, status_of
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.terms import add_ratings, compute_terms
 from solvers.online.matrix.ranking.trend import is_held
@@ -96,7 +96,7 @@ def own_columns(ranker: Ranker, row: int, slots: Slots, times: Scores) -> int:
     scratch = ranker.scratch
     touched = neighbours.read_row(ranker, row)[0]
     for at in range(touched):
-        slots[at], sums = scratch.touched[at], scratch.sums[scratch.touched[at]]
+        slots[at], sums = scratch.touched[at], scratch.sums[at + 1]
         times[at] = sums[TIMES] if sums[STATUS] == SEEN else 0
     neighbours.clear(scratch, touched)
     return touched
@@ -121,7 +121,7 @@ def _scan(
         if (
             is_held(ranker, col)
             and not scratch.listed[col]
-            and scratch.sums[col, STATUS] <= highest_status
+            and status_of(scratch, col) <= highest_status
         ):
             scratch.shortlist[count] = col
             count += 1

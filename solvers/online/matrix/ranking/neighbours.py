@@ -33,6 +33,7 @@ from solvers.online.matrix.ranking.scratch import (
     TIMES,
     TOUCHED,
     Scratch,
+    place_of,
 )
 from solvers.online.matrix.ranking.selection import keep_largest
 from solvers.online.matrix.ranking.state import Ranker
@@ -71,18 +72,18 @@ def read_row(ranker: Ranker, row: int) -> tuple[int, int]:
         entry = entries[np.uint64(at)]
         if entry.col == ABSENT:
             continue
-        col, fade = np.uint64(entry.col), _fade(ranker, age_of(entry.stamp, clock))
-        if scratch.sums[col, STATUS] == 0:  # the latest entry for a column speaks for it
-            touched = _touch(scratch, touched, col)
+        col, fade = entry.col, _fade(ranker, age_of(entry.stamp, clock))
+        touched, place = _touch(scratch, touched, col)
+        if scratch.sums[place, STATUS] == TOUCHED:  # the latest entry for a column speaks for it
             is_liked = entry.strength > 0
-            scratch.sums[col, STATUS] = SEEN if is_liked else DISLIKED
+            scratch.sums[place, STATUS] = SEEN if is_liked else DISLIKED
             if liked < SOURCES - _DISLIKED_SOURCES if is_liked else disliked < _DISLIKED_SOURCES:
                 scratch.sources[liked + disliked] = col
                 scratch.strengths[liked + disliked] = fade * _PER_UNIT * Single(entry.strength)
                 liked, disliked = liked + is_liked, disliked + (not is_liked)
         if entry.strength > 0:
-            scratch.sums[col, TIMES] += fade
-            scratch.sums[col, LATELY] += _ONE / (_ONE + SLOW_FADE * Single(back))
+            scratch.sums[place, TIMES] += fade
+            scratch.sums[place, LATELY] += _ONE / (_ONE + SLOW_FADE * Single(back))
         back += 1
     return touched, liked + disliked
 
@@ -92,13 +93,13 @@ def read_visitor(ranker: Ranker, cols: Slots) -> tuple[int, int]:
     """Like `read_row`, for a row that has taken these columns, the last of them latest."""
     scratch, touched = ranker.scratch, 0
     for back in range(len(cols)):
-        col = np.uint64(cols[len(cols) - 1 - back])
-        if touched < SOURCES - _DISLIKED_SOURCES and scratch.sums[col, STATUS] == 0:
+        col = cols[len(cols) - 1 - back]
+        if touched < SOURCES - _DISLIKED_SOURCES and place_of(scratch, col) == 0:
             scratch.sources[touched], scratch.strengths[touched] = col, 1
-        touched = _touch(scratch, touched, col)
-        scratch.sums[col, STATUS] = SEEN
-        scratch.sums[col, TIMES] += _ONE
-        scratch.sums[col, LATELY] += _ONE / (_ONE + SLOW_FADE * Single(back))
+        touched, place = _touch(scratch, touched, col)
+        scratch.sums[place, STATUS] = SEEN
+        scratch.sums[place, TIMES] += _ONE
+        scratch.sums[place, LATELY] += _ONE / (_ONE + SLOW_FADE * Single(back))
     return touched, min(touched, SOURCES - _DISLIKED_SOURCES)
 
 
@@ -129,9 +130,9 @@ def walk(ranker: Ranker, row: int, touched: int, sources: int) -> int:
 @subroutine
 def clear(scratch: Scratch, touched: int) -> None:
     for at in range(touched):
-        col = np.uint64(scratch.touched[at])  # read once, so that the stores become one
+        scratch.places[np.uint64(scratch.touched[at])] = 0
         for part in range(STATUS + 1):
-            scratch.sums[col, part] = 0
+            scratch.sums[np.uint64(at + 1), part] = 0
 
 
 @subroutine
@@ -247,7 +248,7 @@ def _add_kindred(ranker: Ranker, found: int, touched: int) -> int:
 
 @inlined
 def _note_link(scratch: Scratch, count: int, col: int, first: Single, second: Single) -> int:
-    prefetch(scratch.sums, col, 0)
+    prefetch(scratch.places, col, 0)
     link = scratch.links[np.uint64(count)]
     link.col, link.first, link.second = col, first, second
     return count + 1
@@ -257,20 +258,22 @@ def _note_link(scratch: Scratch, count: int, col: int, first: Single, second: Si
 def _add_links(scratch: Scratch, count: int, first: int, second: int, touched: int) -> int:
     for at in range(np.uint64(count)):
         link = scratch.links[at]
-        target = np.uint64(link.col)
-        touched = _touch(scratch, touched, target)
-        scratch.sums[target, np.uint64(first)] += link.first
-        scratch.sums[target, np.uint64(second)] += link.second
+        touched, place = _touch(scratch, touched, link.col)
+        scratch.sums[place, np.uint64(first)] += link.first
+        scratch.sums[place, np.uint64(second)] += link.second
     return touched
 
 
 @inlined
-def _touch(scratch: Scratch, touched: int, col: np.uint64) -> int:
-    """Add a column to those that are touched, with no branch to mispredict."""
-    status = scratch.sums[col, STATUS]
+def _touch(scratch: Scratch, touched: int, col: int) -> tuple[int, np.uint64]:
+    """Return how many are touched with this column, and its place, with no branch to mispredict."""
+    place = place_of(scratch, col)
     scratch.touched[np.uint64(touched)] = col
-    scratch.sums[col, STATUS] = max(status, TOUCHED)
-    return int(touched + (status == 0))
+    touched += int(place == 0)
+    place += np.uint64(touched) * np.uint64(place == 0)
+    scratch.places[np.uint64(col)] = place
+    scratch.sums[place, STATUS] = max(scratch.sums[place, STATUS], TOUCHED)
+    return touched, place
 
 
 @inlined

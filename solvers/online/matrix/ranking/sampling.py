@@ -13,7 +13,7 @@ from solvers.jit.approximate import Single, log2
 from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.ranking import neighbours, shortlist
 from solvers.online.matrix.ranking.factors import describe_row
-from solvers.online.matrix.ranking.scratch import SEEN, STATUS
+from solvers.online.matrix.ranking.scratch import SEEN, status_of
 from solvers.online.matrix.ranking.state import LEADERS, POPULARITY, Ranker
 from solvers.online.matrix.ranking.terms import add_ratings, compute_terms
 from solvers.online.matrix.ranking.trend import is_held, popularity
@@ -98,7 +98,7 @@ def sample(
         add_ratings(
             ranker, completer, ranker.rows.ids[row, KEY] if row != ABSENT else ABSENT, count
         )
-    is_repeat = col != ABSENT and scratch.sums[col, STATUS] >= SEEN
+    is_repeat = col != ABSENT and status_of(scratch, col) >= SEEN
     stands_for = ranker.weights.schedule[context].since + 1
     # With seen columns first, since a step clears the terms beyond those that it is given.
     for with_seen in range(1, int(is_repeat) - 1, -1):
@@ -143,7 +143,7 @@ def _is_popular(ranker: Ranker, col: int, with_seen: int) -> bool:
 
 @inlined
 def _is_ahead(ranker: Ranker, other: int, col: int, with_seen: int) -> bool:
-    if not is_held(ranker, other) or (not with_seen and ranker.scratch.sums[other, STATUS] >= SEEN):
+    if not is_held(ranker, other) or (not with_seen and status_of(ranker.scratch, other) >= SEEN):
         return False
     its, own = popularity(ranker, other), popularity(ranker, col)
     return bool(its > own or (its == own and other < col))

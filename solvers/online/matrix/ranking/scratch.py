@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import inlined
 from solvers.jit.simd import SINGLES, aligned_zeros
 from solvers.online.matrix.ranking.selection import BINS
 from solvers.online.matrix.ranking.weights import TERMS, Singles
+from solvers.online.matrix.store.index import ABSENT
 
 Whole = NDArray[np.int32]
 
@@ -37,11 +39,13 @@ _LINK = np.dtype([("col", np.uint32), ("first", np.float32), ("second", np.float
 
 class Scratch(NamedTuple):
     sums: Singles
-    """A row for each column. All are zero between uses."""
+    """Row 0 is all zero, and stands for each untouched column. So are the others between uses."""
     touched: Whole
-    """The columns whose `sums` are not zero."""
+    """The columns of the rows of `sums` from 1 on. They lie side by side to stay in the cache."""
+    places: Whole
+    """For each column, its row of `sums`."""
     links: NDArray[Any]
-    """What is yet to be added to two of the sums, while their rows are being fetched."""
+    """What is yet to be added to two of the sums, while their places are being fetched."""
     overlap: Singles
     """For each row, how much it shares with the one in question. Zero between uses."""
     match: Whole
@@ -57,6 +61,8 @@ class Scratch(NamedTuple):
     shortlist: Whole
     listed: NDArray[np.bool_]
     """For each column, whether it is on the shortlist. False between uses."""
+    rated: Whole
+    """For each column, the slot that it last had in the completer. It is checked before use."""
     terms: Singles
     """A row for each term, with a number for each column of the shortlist; then two spare rows."""
     examples: NDArray[Any]
@@ -64,11 +70,22 @@ class Scratch(NamedTuple):
     system: NDArray[np.float64]
 
 
+@inlined
+def place_of(scratch: Scratch, col: int) -> np.uint64:
+    return np.uint64(np.uint32(scratch.places[np.uint64(col)]))
+
+
+@inlined
+def status_of(scratch: Scratch, col: int) -> np.float32:
+    return np.float32(scratch.sums[place_of(scratch, col), STATUS])
+
+
 def new_scratch(rows: int, cols: int) -> Scratch:
     width = -(-min(cols, SHORTLIST) // SINGLES) * SINGLES
     return Scratch(
-        sums=aligned_zeros(cols, STATUS + 1),
+        sums=aligned_zeros(cols + 1, STATUS + 1),
         touched=np.zeros(cols + 1, np.int32),
+        places=np.zeros(cols, np.int32),
         links=np.zeros(LINKS, _LINK),
         overlap=np.zeros(rows, np.float32),
         match=np.zeros(rows, np.int32),
@@ -80,6 +97,7 @@ def new_scratch(rows: int, cols: int) -> Scratch:
         bins=np.zeros(BINS, np.int32),
         shortlist=np.zeros(width, np.int32),
         listed=np.zeros(cols, np.bool_),
+        rated=np.full(cols, ABSENT, np.int32),
         terms=aligned_zeros(TERMS + 2, width),
         examples=np.zeros(EXAMPLES, _EXAMPLE),
         vectors=aligned_zeros(3 * EXAMPLES + 1, SINGLES),

@@ -13,6 +13,7 @@ from solvers.online.matrix.ranking.scratch import (
     STATUS,
     TIMES,
     TOUCHED,
+    status_of,
 )
 from solvers.online.matrix.ranking.selection import keep_largest
 from solvers.online.matrix.ranking.state import AGAINST, LEADERS, RECENT, Ranker
@@ -34,7 +35,7 @@ def choose(ranker: Ranker, touched: int, include_seen: bool) -> tuple[int, int]:
     else:
         sums = scratch.sums
         for at in range(np.uint64(touched)):
-            near = scratch.candidates[at] = np.uint32(scratch.touched[at])
+            near, scratch.candidates[at] = at + np.uint64(1), scratch.touched[at]
             links = _AFTER_SHARE * sums[near, AFTER] + _AROUND_SHARE * sums[near, AROUND]
             links += sums[near, KINDRED]
             scratch.sizes[at] = links * np.float32(sums[near, STATUS] == TOUCHED)
@@ -57,7 +58,7 @@ def choose(ranker: Ranker, touched: int, include_seen: bool) -> tuple[int, int]:
 @inlined
 def _add_unseen(ranker: Ranker, col: int, count: int) -> int:
     scratch = ranker.scratch
-    if not is_held(ranker, col) or scratch.listed[col] or scratch.sums[col, STATUS] > TOUCHED:
+    if not is_held(ranker, col) or scratch.listed[col] or status_of(scratch, col) > TOUCHED:
         return count
     scratch.listed[col], scratch.shortlist[count] = True, col
     return count + 1
@@ -66,8 +67,8 @@ def _add_unseen(ranker: Ranker, col: int, count: int) -> int:
 @inlined
 def _add_seen(ranker: Ranker, touched: int, count: int) -> int:
     scratch, own = ranker.scratch, 0
-    while own < touched and scratch.sums[scratch.touched[own], STATUS] >= SEEN:  # they come first
-        sums = scratch.sums[scratch.touched[own]]
+    while own < touched and scratch.sums[own + 1, STATUS] >= SEEN:  # they come first
+        sums = scratch.sums[own + 1]
         scratch.candidates[own] = scratch.touched[own]
         scratch.sizes[own] = sums[TIMES] + sums[LATELY] if sums[STATUS] == SEEN else 0
         own += 1

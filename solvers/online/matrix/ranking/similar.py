@@ -14,7 +14,7 @@ from solvers.online.matrix.ranking import neighbours
 from solvers.online.matrix.ranking.by_rating import POOR_ENTRIES
 from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
 from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
-from solvers.online.matrix.ranking.scratch import AROUND
+from solvers.online.matrix.ranking.scratch import AROUND, place_of
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.trend import is_held, popularity
 from solvers.online.matrix.store.axis import COUNT, KEY, Axis, Slots, slot_of
@@ -71,7 +71,8 @@ def _offer(
     scores: Scores,
     found: int,
 ) -> int:
-    keys, shared = ranker.cols.ids[:, KEY], np.float64(ranker.scratch.sums[other, AROUND])
+    keys, scratch = ranker.cols.ids[:, KEY], ranker.scratch
+    shared = np.float64(scratch.sums[place_of(scratch, other), AROUND])
     own, its = (
         popularity(ranker, col) + neighbours.PRIOR_COUNT,
         popularity(ranker, other) + neighbours.PRIOR_COUNT,

@@ -73,9 +73,10 @@ def _gather(ranker: Ranker, count: int) -> None:
         prefetch(cols.factors, coming, 0)
         prefetch(cols.terms, coming, 0)
         prefetch(cols.ids, coming, 0)
-        prefetch(scratch.sums, coming, 0)
+        prefetch(scratch.places, coming, 0)
+        prefetch(scratch.rated, coming, 0)
         col = scratch.shortlist[at]
-        own, factors = scratch.sums[np.uint64(col)], load(cols.factors, col, 0)
+        own, factors = scratch.sums[sums.place_of(scratch, col)], load(cols.factors, col, 0)
         for term in range(_LINKS):
             terms[term, at] = own[term]
         for part in range(state.AGAINST + 1):
@@ -97,14 +98,18 @@ def add_ratings(ranker: Ranker, completer: State, row_key: int, count: int) -> N
         return
     scratch, cols, row = ranker.scratch, completer.cols, slot_of(completer.rows, row_key)
     for at in range(count):
-        index.prefetch_cell(cols.by_key, ranker.cols.ids[scratch.shortlist[at], KEY])
+        col = np.uint64(scratch.shortlist[at])
+        if scratch.rated[col] == ABSENT:
+            index.prefetch_cell(cols.by_key, ranker.cols.ids[col, KEY])
+        else:
+            prefetch(cols.ids, scratch.rated[col], 0)
+            prefetch_slot(cols, scratch.rated[col])
     for at in range(count):
-        key = ranker.cols.ids[scratch.shortlist[at], KEY]
-        prefetch(cols.ids, index.likely_row(cols.by_key, key), 0)
-    for at in range(count):
-        scratch.candidates[at] = slot_of(cols, ranker.cols.ids[scratch.shortlist[at], KEY])
-        prefetch_slot(cols, scratch.candidates[at])
-    for at in range(count):
-        if scratch.candidates[at] != ABSENT:
-            rating = column_score(completer.rows.factors, row, cols, scratch.candidates[at])
+        col = np.uint64(scratch.shortlist[at])
+        key, known = ranker.cols.ids[col, KEY], scratch.rated[col]
+        if known == ABSENT or known >= len(cols.ids) or cols.ids[known, KEY] != key:
+            scratch.rated[col] = slot_of(cols, key)
+        slot = scratch.rated[col]
+        if slot != ABSENT:
+            rating = column_score(completer.rows.factors, row, cols, slot)
             scratch.terms[_RATING, at] = min(max(rating, -_MOST_RATING), _MOST_RATING)

@@ -88,7 +88,7 @@ def test_the_neighbours_are_those_of_the_histories(width, lengths):
     state = model._model._ranker.state
     walked(state, slots_of(state.rows, np.array([31]))[0])
     expected = plain_neighbours(histories, own[1:], disliked=own[0])
-    found = state.scratch.sums[slots_of(state.cols, np.arange(width)), :5]
+    found = state.scratch.sums[state.scratch.places[slots_of(state.cols, np.arange(width))], :5]
     assert found.any(axis=0).all()
     np.testing.assert_allclose(found, [expected[col] for col in range(width)], rtol=1e-4)
 
