@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from streamer.events import Decoded, Reason
+from streamer.events import Decoded, Message, Reason
 from streamer.formats.messages.senml import begins_with_base_fields
 from streamer.jobs.job import Outcome
 from streamer.transports.base import Runner
@@ -74,10 +74,11 @@ def event_routes(directory: JobDirectory, posting: Posting) -> APIRouter:
     return routes
 
 
-def _read(runner: Runner, body: bytes) -> tuple[Decoded[Any], Reply]:
+def _read(runner: Runner, body: bytes) -> tuple[Decoded[Any] | Message, Reply]:
     if not (records := as_messages(_split(body))):
         raise HTTPException(422, "the body holds no record")
-    return runner.decode(records), partial(_receipt, len(records))
+    decoded = runner.decode(records) if len(records) > 1 else records[0]
+    return decoded, partial(_receipt, len(records))
 
 
 def _receipt(records: int, outcome: Outcome) -> Response:

@@ -6,8 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from streamer.errors import UserError
 from streamer.jobs.complete.job import CompleteJob
 from streamer.state.journal import Journal
+from streamer.transports.local.runner import LocalRunner
 from streamer.web.lanes import Lanes
 from tests.servers import eventually
 from tests.streamer.web.records import ratings
@@ -25,6 +27,7 @@ def together(monkeypatch):
         return future
 
     def send(service, requests):
+        joined.clear()
         with ThreadPoolExecutor(len(requests)) as threads, monkeypatch.context() as patch:
             patch.setattr(Lanes, "join", noted)
             with service.runners[0].locked_job(""):
@@ -55,6 +58,8 @@ ENTRIES = [
     [],
     [{"model": "other", "row": 1, "col": 2, "value": 3}, {"row": "ann", "op": "delete_row"}],
     {"row": "ann", "col": "b", "value": 5},
+    {"row": "dee", "col": "b", "value": "five"},
+    {"user": "dee", "item": "a", "rating": 2},
 ]
 SAMPLES = [
     *({"time": 60 * n, "a": n, "b": -n} for n in range(1, 5)),
@@ -78,6 +83,23 @@ def test_posts_share_one_write(together, monkeypatch, tmp_path, kind, options, b
     with serving((kind, options | {"state": tmp_path})) as service:
         assert together(service, requests) == expected
     assert len(writes) <= 2  # the first did not wait for the others
+
+
+def test_lone_records_share_one_decoding_but_fail_alone(together, monkeypatch):
+    def without_an_extra(runner, records):
+        if any(b"exotic" in record.value for record in records):
+            raise UserError("an extra is missing")
+        return decode(runner, records)
+
+    decode = LocalRunner.decode
+    monkeypatch.setattr(LocalRunner, "decode", without_an_extra)
+    bodies = [json.dumps({"row": row, "col": "a", "value": 3}) for row in (*"abcde", "exotic")]
+    requests = [("POST", "/v1/events", body) for body in bodies]
+    with serving("complete") as service:
+        calls = counting(monkeypatch, LocalRunner, "decode")
+        assert {status for status, _ in together(service, requests[:-1])} == {200}
+        assert len(calls) <= 2
+        assert [status for status, _ in together(service, requests)] == [200] * 5 + [415]
 
 
 def test_no_post_is_answered_before_its_write(monkeypatch, tmp_path):
