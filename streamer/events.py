@@ -82,11 +82,15 @@ class Events:
         ]
         return type(self)(*columns)
 
-    def part(self, start: int, count: int) -> Self:
-        """Return `count` events from `start` on, and the rest of the last one's record."""
+    def end_of_part(self, start: int, count: int) -> int:
         stop = min(start + count, len(self))
         while stop < len(self) and self.origins[stop] == self.origins[stop - 1]:
             stop += 1
+        return stop
+
+    def part(self, start: int, count: int) -> Self:
+        """Return `count` events from `start` on, and the rest of the last one's record."""
+        stop = self.end_of_part(start, count)
         if stop - start == len(self):
             return self
         return type(self)(*(column[start:stop] for column in self.columns().values()))
@@ -226,6 +230,11 @@ class Decoded(Generic[Batch]):
 
     events: Batch
     rejections: list[Rejection] = field(default_factory=list)
+
+    @classmethod
+    def join(cls, runs: Sequence[Self]) -> Self:
+        events = runs[0].events.join([run.events for run in runs])
+        return cls(events, [rejection for run in runs for rejection in run.rejections])
 
 
 def series_name(key: str, channel: str) -> str:

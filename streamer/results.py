@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Sequence
+from operator import methodcaller
 
 import msgspec
 
@@ -51,7 +52,7 @@ class SampleResult(msgspec.Struct, Timed, gc=False, omit_defaults=True):
     score: float | None
     outlier: bool
     filled: bool = False
-    forecast: list[Forecast] | None = None
+    forecast: Sequence[Forecast] | None = None
     # A default that comes from a factory is written out all the same.
     baseline: Number = msgspec.field(default_factory=lambda: None)
     anomaly: float | None = msgspec.field(default_factory=lambda: None)
@@ -91,3 +92,6 @@ def op_result(model: str, row: str, col: str, op: Op) -> EntryResult:
 
 
 Results = Sequence[SampleResult] | Sequence[EntryResult]
+
+to_json = msgspec.json.Encoder(enc_hook=methodcaller("as_json"))
+"""Encodes results, and any part of one. A forecast that is not a list writes itself."""

@@ -24,6 +24,8 @@ from streamer.web.settings import WebSettings
 _RECORDS = 700
 _WAVES = [(n, math.sin(n / 5), math.cos(n / 5)) for n in range(_RECORDS)]
 _REMOVALS = (Op.RETRACT, Op.DELETE_ROW, Op.DELETE_COL)
+_REMOVED = [json.dumps({"row": 9, "col": 9, "op": op.name.lower()}) for op in _REMOVALS]
+_VIEW = json.dumps({"row": 2, "col": 2, "value": None, "event": "view"})
 
 Run = tuple[str, list[str], dict[str, Any]]
 """The name and the lines of an input, and the job's options."""
@@ -63,8 +65,9 @@ def _ask(job: object, is_picture: bool) -> None:
 
 def _sample_runs() -> Iterator[Run]:
     samples = ["time,a,b", *(f"{n},{a},{b}" for n, a, b in _WAVES)]
-    yield "samples.csv", samples, {}
-    yield "samples.csv", samples, {"joint": True, "horizon": 2, "delay": 2}
+    for lines in (samples, [*samples, samples[-1]]):  # the second amends a sample
+        yield "samples.csv", lines, {}
+        yield "samples.csv", lines, {"joint": True, "horizon": 2}
     pairs = [json.dumps({"value": {"re": a, "im": b}}) for _, a, b in _WAVES]
     yield "complex.jsonl", pairs, {"horizon": 2}
 
@@ -72,12 +75,16 @@ def _sample_runs() -> Iterator[Run]:
 def _entry_runs() -> Iterator[Run]:
     ratings = ["row,col,value", *(f"{n % 31},{n % 23},{a}" for n, a, _ in _WAVES)]
     yield "ratings.csv", ratings, {"top": 2}
+    yield "ratings.csv", ratings, {}
     yield "clicks.csv", [line.rpartition(",")[0] for line in ratings], {"top": 2}
-    removals = [json.dumps({"row": 9, "col": 9, "op": op.name.lower()}) for op in _REMOVALS]
+    views = [json.dumps({"row": 1, "col": 1, "value": 1}), *_REMOVED[:1], _VIEW]
+    for options in ({}, {"top": 2}):
+        yield "views.jsonl", views, options
+        yield "views.jsonl", views, options | {"rank": 2}
     clicks = [json.dumps({"row": n % 31, "col": n % 23}) for n in range(_RECORDS)]
-    yield "capped.jsonl", [*clicks, *removals], {"max_entries": 500, "max_rows": 30}
+    yield "capped.jsonl", [*clicks, *_REMOVED], {"max_entries": 500, "max_rows": 30}
     pixels = [json.dumps({"row": n % 31, "col": n % 23, "value": [a, b, 0]}) for n, a, b in _WAVES]
-    yield "pixels.jsonl", [*pixels, *removals], {"ordered": True}
+    yield "pixels.jsonl", [*pixels, *_REMOVED], {"ordered": True}
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ import random
 from collections import defaultdict
 from itertools import pairwise
 
-import msgspec
 import numpy as np
 import pytest
 
@@ -19,6 +18,7 @@ from streamer.jobs.catalog import Recipe
 from streamer.jobs.complete.job import CompleteJob
 from streamer.jobs.complete.settings import CompleteSettings
 from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer.results import to_json
 
 COUNT = 600
 
@@ -101,6 +101,7 @@ JOBS = {
     "events, no lists": (CompleteSettings(no_lists=True), untidy_events()),
     "denoise": (DenoiseSettings(), untidy_samples()),
     "delay": (DenoiseSettings(window=64, delay=5, horizon=3), untidy_samples()),
+    "forecasts": (DenoiseSettings(window=64, horizon=3), untidy_samples("ab")),
     "joint": (DenoiseSettings(window=64, joint=True), untidy_samples("abc")),
     "capped": (DenoiseSettings(window=64, max_series=2, expire="10m"), untidy_samples()),
     "sensor": (DenoiseSettings(window=16, hold=True, wrap=2, missing=("25",)), untidy_samples()),
@@ -145,7 +146,7 @@ def published(outcomes):
     by_key = defaultdict(list)
     for outcome in outcomes:
         for result in outcome.results:
-            by_key[result.message_key()].append(msgspec.json.encode(result))
+            by_key[result.message_key()].append(to_json.encode(result))
     return by_key, [rejection for outcome in outcomes for rejection in outcome.rejections]
 
 

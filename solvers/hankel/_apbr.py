@@ -36,12 +36,18 @@ def apbr(
     tolerance: float = 1e-8,
     max_iterations: int = 2000,
 ) -> Fit:
-    """Search from many random `starts` (M) for the series of that rank nearest to the data.
+    """Search from many random starts for the series of that rank nearest to the data.
 
-    Each start takes `search_steps` (P) steps of eq. 22, then OAP steps to convergence. With
-    `selection` (section 5.2.2) only the promising ones get the latter; without it (section 5.2.1)
-    all do. Distance is by `weights`, or else by the Frobenius norm. `starts` defaults to 100 for a
-    short series and to fewer, down to 2, for a long one. `iterations` counts the winner's steps.
+    Each start takes some random steps, and then OAP steps to convergence. Distance is by `weights`,
+    or else by the Frobenius norm. `iterations` counts the winner's steps.
+
+    Args:
+        series, rank, lag, weights, tolerance, max_iterations: As for `pmap`.
+        starts: How many (M): 100 for a short series, and fewer, down to 2, for a long one.
+        selection: Take only the promising starts to convergence (section 5.2.2), and not all
+            (section 5.2.1).
+        search_steps: Steps of eq. 22 from each start (P).
+        seed: Seed of the starts.
 
     >>> apbr([3, 4, 2, 1, 5, 6, 7, 1, 2], rank=3, lag=4).series[:3].round(2)
     array([3.45, 3.53, 2.  ])

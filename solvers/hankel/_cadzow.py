@@ -30,6 +30,9 @@ def ssa(
     The result is near the rank but does not have it, which suits series that are only roughly of
     low rank.
 
+    Args:
+        series, rank, lag, weights, tolerance, max_iterations: As for `pmap`.
+
     >>> ssa([1.0, 2.0, 4.0, 8.0, 16.0], rank=1).series.round(6)
     array([ 1.,  2.,  4.,  8., 16.])
     """
@@ -53,9 +56,12 @@ def cadzow(
 ) -> Fit:
     """Cadzow's method, `x ← Π_H(Π_r(H(x)))`: the AP of Gillard and Zhigljavsky (eq. 19).
 
-    The plain "frobenius" `norm` weighs the middle of the series most. The others come nearer to
-    equal weights: "alpha" is Cadzow(α), "chat" is Cadzow-Ĉ and "qr" is the (Q, R) norm. The last
-    two follow `weights`, and "chat" is the default when those are given.
+    Args:
+        series, rank, lag, weights, tolerance, max_iterations: As for `pmap`.
+        norm: "frobenius" weighs the middle of the series most. The others come nearer to equal
+            weights: "alpha" is Cadzow(α), "chat" is Cadzow-Ĉ and "qr" is the (Q, R) norm. The last
+            two follow `weights`, and "chat" is the default when those are given.
+        alpha: The α of that norm. The smaller it is, the more equal the weights.
 
     >>> cadzow([3, 4, 2, 1, 5, 6, 7, 1, 2], rank=3, lag=4).series[:3].round(2)
     array([2.94, 3.22, 2.14])
@@ -85,6 +91,9 @@ def oap(
     """Orthogonalised alternating projections (Gillard and Zhigljavsky, 2015, eq. 20).
 
     Cadzow's method, with each iterate scaled to lie as near to the data as it can.
+
+    Args:
+        series, rank, lag, weights, tolerance, max_iterations: As for `pmap`.
 
     >>> oap([3, 4, 2, 1, 5, 6, 7, 1, 2], rank=3, lag=4).series[:3].round(2)
     array([2.95, 3.23, 2.14])

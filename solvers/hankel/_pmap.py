@@ -28,8 +28,19 @@ def pmap(
     """Minimise `Σ w |x - a|² + ρ · dist²(H(x), rank r)` by Algorithm 1 of the paper.
 
     By default gaps are filled first, as at `ρ = 0`, and `ρ` then grows by a tenth each step until
-    the series has the rank. A given `penalty` is a fixed `ρ`, for weights scaled to a largest of 1:
-    the objective then never rises, and the result lies between the data and the rank.
+    the series has the rank.
+
+    Args:
+        series: Real or complex samples, with NaN for a missing one; or a 2-D array of one series to
+            a row.
+        rank: 2 for each real sinusoid, and 1 or 2 for a trend. It comes from the data when absent.
+        lag: Rows of the trajectory matrix, half the length when absent. For a 2-D array it may be
+            `(rows, samples)`.
+        weights: How far to trust each sample; 0 is missing.
+        penalty: A fixed `ρ`, for weights scaled to a largest of 1. The objective then never rises,
+            and the result lies between the data and the rank.
+        tolerance: Stop once a step moves the series by this share of its spread.
+        max_iterations: Stop after so many steps, with `converged` false.
 
     >>> wave = np.sin(np.arange(60) / 3)
     >>> gappy = np.where(np.arange(60) % 4 == 1, np.nan, wave)

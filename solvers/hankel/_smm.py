@@ -27,10 +27,14 @@ def smm(
 ) -> Fit:
     """Minimise `Σ w |x - y|²` at the rank by a sequence of weighted Cadzow fits (Algorithm 3.2).
 
-    `majorant` is the choice of `(p, q)`, in the order of the paper's Table 1: "max", "max-lp",
-    "column" or "column-lp". `warm_start` is for a series that ends in a forecast to refine: that
-    many leading samples are reset to the data after each subproblem (section 5.2 c).
-    `iterations` counts subproblems.
+    `iterations` and `max_iterations` count those subproblems.
+
+    Args:
+        series, rank, lag, weights, tolerance, max_iterations: As for `pmap`.
+        majorant: The choice of `(p, q)`, in the order of the paper's Table 1: "max", "max-lp",
+            "column" or "column-lp".
+        warm_start: For a series that ends in a forecast to refine: so many leading samples are
+            reset to the data after each subproblem (section 5.2 c).
 
     >>> smm([1.0, 2.0, np.nan, 8.0, 16.0, 32.0], rank=1).series.round(1)
     array([ 1.,  2.,  4.,  8., 16., 32.])

@@ -14,12 +14,21 @@ class Components:
     """The terms `amplitude · exp(-damping · t) · cos(2π · frequency · t + phase)`, from t = 0.
 
     For a complex series the cosine is `exp(i …)` and frequencies may be negative.
+
+    Attributes:
+        frequency: Cycles per sample, at most 0.5.
+        damping: Per sample; negative for a term that grows.
+        amplitude, phase: At the first sample, the phase in radians.
+
+    >>> from solvers.hankel import pmap
+    >>> wave = 0.9 ** np.arange(40) * np.cos(2 * np.pi * np.arange(40) / 8)
+    >>> found = pmap(wave, rank=2).components()
+    >>> found.frequency.round(3), np.exp(-found.damping).round(3)
+    (array([0.125]), array([0.9]))
     """
 
     frequency: Array
-    """Cycles per sample, at most 0.5."""
     damping: Array
-    """Per sample; negative for a term that grows."""
     amplitude: Array
     phase: Array
 

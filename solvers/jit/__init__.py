@@ -4,5 +4,6 @@ It extends classes that Numba does not promise to keep, so pyproject.toml pins t
 """
 
 from solvers.jit.decorators import brief, inlined, kernel, monomorphic, subroutine
+from solvers.jit.structs import by_reference
 
-__all__ = ["brief", "inlined", "kernel", "monomorphic", "subroutine"]
+__all__ = ["brief", "by_reference", "inlined", "kernel", "monomorphic", "subroutine"]

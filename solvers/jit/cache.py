@@ -6,7 +6,6 @@ alone, and so goes on running old code of the kernels that it calls.
 """
 
 import hashlib
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
@@ -14,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+
+from solvers.jit import helper, progress
 
 _JIT = Path(__file__).parent
 _MODELS = _JIT.parent / "online"
@@ -37,8 +38,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         for folder in self._folders:
             with suppress(OSError):
                 if (compiled := folder.load_overload(signature, context)) is not None:
+                    progress.loaded(self._function)
                     return compiled
-        _announce_compiling()
+        helper.QUEUE.start_helper()
         return None
 
     def save_overload(self, signature: object, compiled: object) -> None:
@@ -46,11 +48,6 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             with suppress(OSError):
                 folder.save_overload(signature, compiled)
                 return
-
-
-@cache
-def _announce_compiling() -> None:
-    logging.getLogger(__name__).info("compiling kernels, which later runs will find in the cache")
 
 
 @cache

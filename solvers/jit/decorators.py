@@ -3,25 +3,30 @@
 Arithmetic runs as it is written. With any fast-math flag, rounding would depend on the processor
 and on what the process compiled before, and two workers would not agree. See `simd`.
 
-Compiled code cannot allocate arrays, and so counts no references: a model's state is some twenty
-arrays, and counting them would cost more than many a call does.
+Compiled code cannot allocate arrays, and so counts no references, which would cost more than many
+a call does. Nor can it use closures, `with`, `raise` or arithmetic on whole arrays.
 """
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from types import UnionType
+from typing import Any, TypeVar, cast, get_origin
 
 import numba
-from numba.core import codegen, compiler
 
 from solvers.jit.cache import KernelCache
+from solvers.jit.compiler import Kernel, Subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on first use. It is cached and releases the GIL."""
-    return _cached(function)
+    """Compile a function to machine code of its own, on first use. It is cached.
+
+    Python calls it with the GIL released. Another kernel may call it too, if it returns None, an
+    int or two: that suits a large part, which can then be compiled on another core.
+    """
+    return _cached(function, nogil=True)
 
 
 def brief(function: Function) -> Function:
@@ -33,61 +38,40 @@ def monomorphic(function: Function) -> Function:
     """Like `kernel`, for one whose callers always pass the same types, layouts included.
 
     Numba works out the types at each call, which for a model's state takes twenty times as long
-    as the call itself. Here that is done once, and nothing checks the later calls.
+    as the call itself. Here that is done once, and nothing checks the later calls. An argument
+    that is a kernel or None may differ from call to call.
     """
     compiled: Any = kernel(function)
-    entry_point = None
+    hints = list(function.__annotations__.values())
+    varying = [at for at, hint in enumerate(hints) if get_origin(hint) in (Callable, UnionType)]
+    entry_points: dict[object, Callable[..., object]] = {}
 
     @wraps(function)
     def call(*arguments: object) -> object:
-        nonlocal entry_point
-        if entry_point is None:
-            entry_point = compiled.compile(tuple(map(numba.typeof, arguments)))
-        return entry_point(*arguments)
+        key = tuple([_variant(arguments[at]) for at in varying]) if varying else None
+        if key not in entry_points:
+            entry_points[key] = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entry_points[key](*arguments)
 
-    call.checked = compiled  # type: ignore[attr-defined]
+    vars(call).update(checked=compiled, py_func=function, _numba_type_=numba.typeof(compiled))
     return cast(Function, call)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels can call. It cannot return an array."""
-    return cast(Function, _compile(function, no_cpython_wrapper=True))
+    return cast(Function, Subroutine(function))
 
 
 def inlined(function: Function) -> Function:
     """Like `subroutine`, for one that is too short to be worth a call."""
-    return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True))
+    return cast(Function, Subroutine(function, forceinline=True))
 
 
-def _cached(function: Function, **options: object) -> Function:
-    compiled = _compile(function, **options)
+def _cached(function: Function, nogil: bool) -> Function:
+    compiled = Kernel(function, nogil=nogil)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
-def _compile(function: Function, **options: object) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
-    return numba.njit(pipeline_class=_Compiler, no_cfunc_wrapper=True, **options)(function)
-
-
-class _Compiler(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Function) -> object:
-        kind = _Subroutine if self.state.flags.no_cpython_wrapper else codegen.JITCodeLibrary
-        self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
-
-
-class _Subroutine(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Becomes machine code only within a kernel, and not again at each level of calls."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # sets a copy aside for the callers
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-        super()._finalize_final_module()
+def _variant(argument: object) -> object:
+    return argument if callable(argument) else type(argument)

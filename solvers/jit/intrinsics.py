@@ -37,6 +37,16 @@ def _assume(_typing: Any, fact: Any) -> Any:
     return types.void(types.boolean), generate
 
 
+def _take_number(_typing: Any, counter: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", first, first.type.pointee(1), "monotonic")
+
+    return counter.dtype(counter), generate
+
+
+take_number: Callable[[NDArray[Any]], int] = intrinsic(_take_number)
+"""Add 1 to `counter[0]` and return what it held. No two threads get the same number."""
 prefetch: Callable[[NDArray[Any], int, int], None] = intrinsic(_prefetch)
 """Start fetching `array[row, column]`, or `array[row]` of a vector. Any index is harmless."""
 assume: Callable[[bool], None] = intrinsic(_assume)

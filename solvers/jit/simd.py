@@ -27,6 +27,7 @@ class Vector(Protocol):
     def __add__(self, other: Self) -> Self: ...
     def __sub__(self, other: Self) -> Self: ...
     def __mul__(self, other: Self) -> Self: ...
+    def __truediv__(self, other: Self) -> Self: ...
 
 
 Real = float | np.float32
@@ -59,6 +60,7 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 
 def element_pointer(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
@@ -83,15 +85,23 @@ def _broadcast(builder: Any, number: Any, count: int) -> Any:
     return _shuffle(builder, builder.insert_element(empty, number, INDEX(0)), [0] * count)
 
 
-def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
-    """Call the LLVM intrinsic whose name has `{}` in place of the result's type."""
-    if isinstance(result, ir.VectorType):
-        suffix = f"v{result.count}{result.element.intrinsic_name}"
+def _call(builder: Any, name: str, operand: Any, result: Any, arguments: Any) -> Any:
+    """Call the LLVM intrinsic whose name has `{}` in place of the type `operand`."""
+    if isinstance(operand, ir.VectorType):
+        suffix = f"v{operand.count}{operand.element.intrinsic_name}"
     else:
-        suffix = result.intrinsic_name
+        suffix = operand.intrinsic_name
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, kind, name.format(suffix))
     return builder.call(function, arguments)
+
+
+def _part(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> list[Any]:
+    """Return the pointer, the alignment and the mask for `(vector, start, count)`."""
+    count = context.cast(builder, arguments[2], signature.args[2], types.int32)
+    limit = _broadcast(builder, count, kind.count)
+    wanted = builder.icmp_signed("<", ir.Constant(limit.type, list(range(kind.count))), limit)
+    return [element_pointer(context, builder, signature, arguments, kind), INDEX(4), wanted]
 
 
 def _load(_typing: Any, array: Any, row: Any, column: Any) -> Any:
@@ -108,12 +118,9 @@ def _load_some(_typing: Any, array: Any, start: Any, count: Any) -> Any:
     kind = _VectorType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        width = kind.native.count
-        limit = _broadcast(builder, context.cast(builder, arguments[2], count, types.int32), width)
-        wanted = builder.icmp_signed("<", ir.Constant(limit.type, list(range(width))), limit)
-        source = element_pointer(context, builder, signature, arguments, kind.native)
-        given = [source, INDEX(4), wanted, ir.Constant(kind.native, None)]
-        return _call(builder, "llvm.masked.load.{}.p0", kind.native, given)
+        native = kind.native
+        given = [*_part(context, builder, signature, arguments, native), ir.Constant(native, None)]
+        return _call(builder, "llvm.masked.load.{}.p0", native, native, given)
 
     return kind(array, start, count), generate
 
@@ -126,14 +133,27 @@ def _store(_typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     return types.void(array, row, column, vector), generate
 
 
-def _broadcast_single(_typing: Any, number: Any) -> Any:
-    kind = _VectorType(types.float32)
+def _store_some(_typing: Any, array: Any, start: Any, count: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        given = [arguments[3], *_part(context, builder, signature, arguments, vector.native)]
+        _call(builder, "llvm.masked.store.{}.p0", vector.native, ir.VoidType(), given)
 
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        single = context.cast(builder, arguments[0], number, types.float32)
-        return _broadcast(builder, single, kind.native.count)
+    if vector.element != array.dtype:
+        return None
+    return types.void(array, start, count, vector), generate
 
-    return kind(number), generate
+
+def _broadcaster(element: Any) -> Any:
+    kind = _VectorType(element)
+
+    def broadcast(_typing: Any, number: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            converted = context.cast(builder, arguments[0], number, element)
+            return _broadcast(builder, converted, kind.native.count)
+
+        return kind(number), generate
+
+    return intrinsic(broadcast)
 
 
 def _total(_typing: Any, vector: Any) -> Any:
@@ -148,10 +168,17 @@ def _total(_typing: Any, vector: Any) -> Any:
     return vector.element(vector), generate
 
 
+def _first_of(_typing: Any, vector: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], INDEX(0))
+
+    return vector.element(vector), generate
+
+
 def _add_product(_typing: Any, start: Any, _left: Any, _right: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         addend, *factors = arguments
-        return _call(builder, "llvm.fmuladd.{}", addend.type, [*factors, addend])
+        return _call(builder, "llvm.fmuladd.{}", addend.type, addend.type, [*factors, addend])
 
     return start(start, start, start), generate
 
@@ -175,8 +202,11 @@ load: Callable[[NDArray[Any], int, int], Vector] = intrinsic(_load)
 load_some: Callable[[NDArray[Any], int, int], Vector] = intrinsic(_load_some)
 """Read at most `count` elements of a vector from `start` on; the rest is zero."""
 store: Callable[[NDArray[Any], int, int, Vector], None] = intrinsic(_store)
-broadcast: Callable[[Real], Vector] = intrinsic(_broadcast_single)
+store_some: Callable[[NDArray[Any], int, int, Vector], None] = intrinsic(_store_some)
+broadcast: Callable[[Real], Vector] = _broadcaster(types.float32)
 """Put a number in every element, as a single."""
+broadcast_double: Callable[[Real], Vector] = _broadcaster(types.float64)
+first_of: Callable[[Vector], float] = intrinsic(_first_of)
 total: Callable[[Vector], np.floating[Any]] = intrinsic(_total)
 add_product: Callable[[Operand, Operand, Operand], Operand] = intrinsic(_add_product)
 """Return `a + b * c` of numbers or vectors, with one rounding wherever the processor can."""

@@ -1,6 +1,5 @@
 """Lets kernels view memory as arrays and records, without allocating or counting references."""
 
-from collections import namedtuple
 from collections.abc import Callable
 from functools import reduce
 from typing import Any, TypeVar, cast
@@ -11,6 +10,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from solvers.fields import Fields, declared, dtype_of
+from solvers.jit.structs import Struct, struct_of
 
 Declared = TypeVar("Declared", bound=Fields)
 
@@ -24,7 +24,7 @@ def viewer(state: Declared) -> Callable[[int], Declared]:
     first, *arrays = fields.values()
     head = from_dtype(dtype_of(first))
     kinds = [types.Array(from_dtype(dtype_of(f.element)), len(f.axes), "C") for f in arrays]
-    views = types.NamedTuple([head, *kinds], namedtuple("Views", fields))
+    views = Struct("Views", dict(zip(fields, [head, *kinds], strict=True)))
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         record = builder.inttoptr(arguments[0], context.get_value_type(head))
@@ -36,7 +36,7 @@ def viewer(state: Declared) -> Callable[[int], Declared]:
             )
             view, start = _array_at(context, builder, kind, start, list(map(builder.load, sizes)))
             made.append(view)
-        return context.make_tuple(builder, views, made)
+        return struct_of(context, builder, views, made)
 
     attach = intrinsic(lambda _typing, _address: (views(types.int64), generate))
     return cast(Callable[[int], Declared], attach)

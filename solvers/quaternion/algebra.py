@@ -44,6 +44,9 @@ def complex_form(matrix: Matrix) -> Pairs:
 def matmul(*matrices: Matrix) -> Matrix:
     """Return the product of matrices, from left to right.
 
+    Args:
+        matrices: Each has as many columns as the next has rows.
+
     >>> i, j = np.array([[quaternion.x]]), np.array([[quaternion.y]])
     >>> matmul(i, j)[0, 0] == quaternion.z, matmul(j, i)[0, 0] == -quaternion.z
     (True, True)

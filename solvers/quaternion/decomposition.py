@@ -12,6 +12,10 @@ def svd(matrix: Matrix, rank: int | None = None) -> tuple[Matrix, NDArray[np.flo
 
     U and V have orthonormal columns, also where singular values repeat or vanish.
 
+    Args:
+        matrix: A two-dimensional array of quaternions.
+        rank: How many singular values to keep; all when absent.
+
     >>> import quaternion
     >>> left, values, right = svd(np.diag([3 * quaternion.x, 4 * quaternion.y]))
     >>> values.round(9).tolist()

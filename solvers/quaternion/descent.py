@@ -1,6 +1,6 @@
 """Algorithms 5.1 to 5.3 of Sha's thesis: each takes one observed entry and returns new factors.
 
-`rate` is the thesis's η. Two of its lines are misprinted, and corrected here as noted.
+Two of the thesis's lines are misprinted, and corrected here as noted.
 """
 
 from typing import Any
@@ -16,6 +16,15 @@ def hermitian_step(factors: Matrix, row: int, col: int, value: Any, rate: float)
     """Algorithm 5.1, for M = U U*: U - 2 η d² (r e_i e_j* + conj(r) e_j e_i*) U.
 
     Here r is the residual (U U* - M) at (i, j).
+
+    Args:
+        factors: U, with a row of `rank` quaternions for each row of M.
+        row, col, value, rate: As for `balanced_step`.
+
+    >>> import quaternion
+    >>> factors = hermitian_step(np.full((2, 1), quaternion.one), 0, 1, 1 + quaternion.x, rate=0.01)
+    >>> round(matmul(factors, star(factors))[0, 1].x, 2)  # on its way from 0 to 1
+    0.16
     """
     factors = as_numpy(factors)
     move = 2 * rate * len(factors) ** 2 * _residual(factors, factors, row, col, value)
@@ -32,6 +41,15 @@ def balanced_step_by_svd(
 
     Line 6 takes the conjugate residual, e_j e_i* and the balanced U, where the thesis repeats
     line 5's.
+
+    Args:
+        left, right, row, col, value, rate: As for `balanced_step`.
+
+    >>> import quaternion
+    >>> left = right = np.full((2, 1), quaternion.one)
+    >>> left, right = balanced_step_by_svd(left, right, 0, 1, 1 + quaternion.x, rate=0.01)
+    >>> round(matmul(left, star(right))[0, 1].x, 2)  # on its way from 0 to 1
+    0.16
     """
     left, right = as_numpy(left), as_numpy(right)
     w_u, d, w_v = svd(matmul(left, star(right)), left.shape[1])
@@ -42,7 +60,19 @@ def balanced_step_by_svd(
 def balanced_step(
     left: Matrix, right: Matrix, row: int, col: int, value: Any, rate: float
 ) -> tuple[Matrix, Matrix]:
-    """Algorithm 5.3: the same U V* as algorithm 5.2 gives, from SVDs of rank-by-rank matrices."""
+    """Algorithm 5.3: the same U V* as algorithm 5.2 gives, from SVDs of rank-by-rank matrices.
+
+    Args:
+        left, right: U and V, with a row of `rank` quaternions for each row and each column of M.
+        row, col, value: The entry that was observed.
+        rate: The step size, η.
+
+    >>> import quaternion
+    >>> left = right = np.full((2, 1), quaternion.one)
+    >>> left, right = balanced_step(left, right, 0, 1, 1 + quaternion.x, rate=0.01)
+    >>> round(matmul(left, star(right))[0, 1].x, 2)  # on its way from 0 to 1
+    0.16
+    """
     left, right = as_numpy(left), as_numpy(right)
     for_left, for_right = preconditioners(matmul(star(left), left), matmul(star(right), right))
     along_left, along_right = matmul(right[[col]], for_left), matmul(left[[row]], for_right)

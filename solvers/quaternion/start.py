@@ -22,7 +22,17 @@ def spectral_start(
 ) -> tuple[Matrix, Matrix]:
     """Return balanced U and V such that U V* is the top `rank` of the scaled batch.
 
-    `rows` and `cols` are positions, and `values` is a vector of quaternions.
+    Args:
+        rows, cols: The entries' positions.
+        values: A quaternion for each.
+        shape: That of the whole matrix.
+        rank: Columns of U and V.
+
+    >>> import quaternion
+    >>> values = np.array([1, 2, 3, 6]) * quaternion.y
+    >>> left, right = spectral_start([0, 0, 1, 1], [0, 1, 0, 1], values, (2, 2), rank=1)
+    >>> round(matmul(left, star(right))[1, 1].y, 6)
+    6.0
     """
     sample = _sample(rows, cols, values, shape)
     basis = _leading_rows(sample.conj().T.tocsr(), rank, shift=None)
@@ -37,6 +47,16 @@ def hermitian_start(
 
     Sampling makes some eigenvalues negative. The SVD would take the large ones among them for
     signal, so this keeps the largest eigenvalues instead.
+
+    Args:
+        rows, cols, values, rank: As for `spectral_start`.
+        size: Rows of the whole matrix, which is square.
+
+    >>> import quaternion
+    >>> values = np.array([1, 2, 2, 4]) * quaternion.one
+    >>> factors = hermitian_start([0, 0, 1, 1], [0, 1, 0, 1], values, size=2, rank=1)
+    >>> np.abs(factors).round(6).tolist()
+    [[1.0], [2.0]]
     """
     sample = _sample(rows, cols, values, (size, size))
     sample = (sample + sample.conj().T) / 2

@@ -21,16 +21,33 @@ _PATIENCE = 30  # steps without a lower held-out error that end a trial
 
 @dataclass(frozen=True, eq=False)
 class Completion:
-    """The matrix `row_factors @ col_factors.T`."""
+    """The matrix `row_factors @ col_factors.T`.
+
+    Attributes:
+        row_factors, col_factors: A row of `rank` numbers for each row, and for each column.
+        iterations: The steps taken.
+        converged: False if the solver ran out of iterations before the fit settled or stopped
+            improving.
+
+    >>> fitted = complete(np.outer([1.0, 2.0, 3.0], [1.0, 2.0]), rank=1)
+    >>> fitted.row_factors.shape, fitted.col_factors.shape
+    ((3, 1), (2, 1))
+    """
 
     row_factors: Matrix
     col_factors: Matrix
     iterations: int
     converged: bool
-    """False if the solver ran out of iterations before the fit settled or stopped improving."""
 
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Matrix:
-        """Return the entries at the given positions."""
+        """Return the entries at the given positions.
+
+        Args:
+            rows, cols: A position from 0 in each, for each entry.
+
+        >>> complete(np.outer([1.0, 2.0, 3.0], [1.0, 2.0]), rank=1).predict([0, 2], [1, 1]).round()
+        array([2., 6.])
+        """
         return Factors(self.row_factors, self.col_factors).at(
             as_positions("rows", rows, len(self.row_factors)),
             as_positions("cols", cols, len(self.col_factors)),
@@ -49,11 +66,17 @@ def complete(
 ) -> Completion:
     """Minimise `½‖W∘(X - Y)‖² + ρ/2 · dist²(X, rank r)`, where `W` marks the observed entries.
 
-    `matrix` is a SciPy sparse array, whose stored entries are the observed ones, or a dense array
-    with NaN. Memory grows with the entries and the factors, never with rows times columns.
+    On noisy data the exact minimum fits the noise, so a trial run first holds out a tenth of the
+    entries. Memory grows with the entries and the factors, never with rows times columns.
 
-    On noisy data the exact minimum fits the noise. So a trial run holds out a tenth of the entries,
-    chosen by `seed`, to find the rank and, with `early_stopping`, the step at which to stop.
+    Args:
+        matrix: A SciPy sparse array, whose stored entries are the observed ones, or a dense array
+            with NaN.
+        rank: r. The trial finds it when absent.
+        penalty: ρ. At 0 the observed entries are matched as closely as the rank allows.
+        early_stopping: Stop at the step at which the trial's held-out error was least.
+        seed: Chooses the entries that are held out.
+        tolerance, max_iterations: As for `rpca`.
 
     >>> table = np.outer([1.0, 2.0, 3.0], [1.0, 2.0, 4.0])
     >>> table[2, 2] = np.nan

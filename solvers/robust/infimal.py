@@ -2,11 +2,7 @@
 
 All three minimise `½‖A(L) + S - D‖² + λ‖S‖₁ + μ‖L‖*`, which is eq. 3.4 times its `μ`, over `L`
 alone: the best `S` is a function of `L` (eq. 3.7). The problem is convex and needs no rank, but
-each step takes a full SVD. With a `concavity` (b, above 1) the MCP of eq. 3.10 replaces `‖S‖₁`:
-entries beyond `b λ` do not affect `L`.
-
-`threshold` (λ) and `shrinkage` (μ) come from the data, unless both are given: the run then starts
-from `L = 0`, as in the thesis.
+each step takes a full SVD.
 """
 
 from collections.abc import Callable, Iterator
@@ -35,7 +31,16 @@ def ic_pgm(
     tolerance: float = 1e-5,
     max_iterations: int = 2000,
 ) -> Parts:
-    """IC-PGM (eq. 3.9): proximal gradient steps on `L`, twice as long as plain PGM may take."""
+    """IC-PGM (eq. 3.9): proximal gradient steps on `L`, twice as long as plain PGM may take.
+
+    Args:
+        matrix, threshold, shrinkage, concavity, tolerance, max_iterations: As for `ic_admm`.
+
+    >>> dirty = np.outer(np.arange(1.0, 9.0), [1.0, 2.0, 1.0, 3.0, 2.0, 1.0])
+    >>> dirty[2, 3] += 50
+    >>> round(float(ic_pgm(dirty).sparse[2, 3]))
+    50
+    """
     problem = as_problem(matrix, tolerance, max_iterations)
     return _solve(_pgm, problem, threshold, shrinkage, concavity)
 
@@ -49,7 +54,16 @@ def ic_fista(
     tolerance: float = 1e-5,
     max_iterations: int = 2000,
 ) -> Parts:
-    """IC-FISTA: IC-PGM from an extrapolated point."""
+    """IC-FISTA: IC-PGM from an extrapolated point.
+
+    Args:
+        matrix, threshold, shrinkage, concavity, tolerance, max_iterations: As for `ic_admm`.
+
+    >>> dirty = np.outer(np.arange(1.0, 9.0), [1.0, 2.0, 1.0, 3.0, 2.0, 1.0])
+    >>> dirty[2, 3] += 50
+    >>> round(float(ic_fista(dirty).sparse[2, 3]))
+    50
+    """
     problem = as_problem(matrix, tolerance, max_iterations)
     return _solve(_fista, problem, threshold, shrinkage, concavity)
 
@@ -64,6 +78,13 @@ def ic_admm(
     max_iterations: int = 2000,
 ) -> Parts:
     """IC-ADMM: two-block ADMM on `μ‖L‖* + h(Z)` with `L + Z = D`. The fastest of the three.
+
+    Args:
+        matrix, tolerance, max_iterations: As for `rpca`.
+        threshold, shrinkage: λ and μ. They come from the data, unless both are given: the run then
+            starts from `L = 0`, as in the thesis.
+        concavity: b, above 1. With it the MCP of eq. 3.10 replaces `‖S‖₁`, and errors beyond `b λ`
+            do not affect `L`.
 
     >>> clean = np.outer(np.arange(1.0, 9.0), [1.0, 2.0, 1.0, 3.0, 2.0, 1.0])
     >>> dirty = clean.copy()

@@ -22,12 +22,19 @@ def nonlinear_rpca(
     tolerance: float = 1e-5,
     max_iterations: int = 500,
 ) -> Parts:
-    """Split the rows of `matrix`, points near a manifold, into clean points and sparse errors.
+    """Split points near a manifold into clean points and sparse errors.
 
-    Each point and its `neighbours` (k) make a patch, which is nearly flat and so of low rank. All
-    patches share one sparse part (eq. 4.2), and are drawn anew in each of `rounds` (T). The
-    manifold's `dimension` and the deviation of the dense `noise` come from the patches unless
-    given. `low_rank` holds the clean points: it has low rank only patch by patch.
+    Each point and its neighbours make a patch, which is nearly flat and so of low rank. All patches
+    share one sparse part (eq. 4.2). `low_rank` holds the clean points: it has low rank only patch
+    by patch.
+
+    Args:
+        matrix: A point in each row.
+        dimension: That of the manifold. It comes from the patches when absent.
+        neighbours: Points in a patch beside its own, k.
+        noise: The deviation of the dense noise. It comes from the patches when absent.
+        rounds: How often the patches are drawn, T.
+        tolerance, max_iterations: As for `rpca`.
 
     >>> angle = np.linspace(0, 5, 200)
     >>> arc = np.column_stack([np.cos(angle), np.sin(angle), np.cos(angle + 1), np.sin(angle + 1)])

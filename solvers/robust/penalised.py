@@ -20,11 +20,15 @@ def rpca_pmap(
     tolerance: float = 1e-7,
     max_iterations: int = 2000,
 ) -> Parts:
-    """Minimise `‖M - L - S‖² + ρ · dist²(L, rank r)` with at most `outliers` (ε) entries in `S`.
+    """Minimise `‖M - L - S‖² + ρ · dist²(L, rank r)` with at most ε entries in `S`.
 
-    The rank and the count come from the data unless both are given. The errors do not affect
-    `L`, so with the right rank and count this is exact on data without dense noise. The low-rank
-    part that is returned is `Π_r(L)`.
+    The errors do not affect `L`, so with the right rank and count this is exact on data without
+    dense noise. The low-rank part that is returned is `Π_r(L)`.
+
+    Args:
+        matrix, tolerance, max_iterations: As for `rpca`.
+        rank, outliers: r and ε. They come from the data, unless both are given.
+        penalty: ρ, which draws `L` towards the rank.
 
     >>> clean = np.outer(np.arange(1.0, 9.0), [1.0, 2.0, 1.0, 3.0, 2.0, 1.0])
     >>> dirty = clean.copy()

@@ -16,15 +16,24 @@ FAULT_SCORE = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """A matrix as `low_rank + sparse + noise`."""
+    """A matrix as `low_rank + sparse + noise`.
+
+    Attributes:
+        low_rank: The clean matrix, with its missing entries filled.
+        sparse: The gross errors; zero elsewhere and where an entry is missing.
+        iterations: The steps taken.
+        converged: False if the solver ran out of iterations; the parts are then its last iterate.
+
+    >>> from solvers.robust import rpca
+    >>> parts = rpca(np.outer(np.arange(1.0, 9.0), np.arange(1.0, 7.0)))
+    >>> parts.converged, bool(parts.sparse.any())
+    (True, False)
+    """
 
     low_rank: Matrix
-    """The clean matrix, with its missing entries filled."""
     sparse: Matrix
-    """The gross errors; zero elsewhere and where an entry is missing."""
     iterations: int
     converged: bool
-    """False if the solver ran out of iterations; the parts are then its last iterate."""
 
 
 @dataclass(frozen=True)

@@ -32,10 +32,16 @@ def rpca(
 ) -> Parts:
     """Minimise `½‖A(L) + S - D‖² + λ‖S‖₁ + μ‖L‖*` over `rank(L) ≤ max_rank` (eq. 2.7).
 
-    This is Algorithm 2.2, or 2.1 if not `accelerated`, with stepsize `step` (t). `A` drops the
-    entries that are NaN. `threshold` (λ), `shrinkage` (μ) and the rank come from the data, unless
-    both of the first two are given: the run is then the thesis's own, from `L = 0`. `start` is a
-    guess at `L`, such as that of an overlapping window.
+    Args:
+        matrix: Real numbers, with NaN for a missing entry, which `A` drops.
+        max_rank: The bound on the rank of `L`.
+        threshold, shrinkage: λ and μ. They and the rank come from the data, unless both are given:
+            the run is then the thesis's own, from `L = 0`.
+        accelerated: Algorithm 2.2 if true, and 2.1 if not.
+        step: The step size, t.
+        start: A guess at `L`, such as that of an overlapping window.
+        tolerance: Stop once a step moves `L` by this share of its norm.
+        max_iterations: Stop after so many steps, with `converged` false.
 
     >>> clean = np.outer(np.arange(1.0, 9.0), [1.0, 2.0, 1.0, 3.0, 2.0, 1.0])
     >>> dirty = clean.copy()

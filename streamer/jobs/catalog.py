@@ -15,6 +15,8 @@ from streamer.jobs.kinds import JOB_KINDS, JobSettings
 from streamer.quoting import printable
 
 _USE_NEWER = "open it with the release that wrote it, or a later one"
+_SAMPLES_AT_ONCE = 48_000
+_POINTS_IN_A_RESULT = 4  # of a forecast, that take as much memory as the rest of a result
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,17 @@ class Recipe:
         if not isinstance(settings, CompleteSettings) or settings.batch:
             return False
         return bool(new_config(settings).lists)
+
+    @property
+    def least_batch(self) -> int:
+        """How many events to take at once where all are at hand.
+
+        A series is cheaper with more samples to each visit of its model, but forecasts take room.
+        """
+        settings = self.settings
+        if isinstance(settings, CompleteSettings) or settings.method != "pmap":
+            return 1
+        return _SAMPLES_AT_ONCE // (1 + settings.horizon // _POINTS_IN_A_RESULT)
 
     def new_job(self) -> Job[Any]:
         return JOB_KINDS[self.kind].new_job(self.settings)

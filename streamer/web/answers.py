@@ -5,6 +5,8 @@ from typing import Any
 import msgspec
 from fastapi import Response
 
+from streamer.results import to_json
+
 _REFERENCE = "#/components/schemas/{name}"
 _HEADERS = (
     (b"content-type", b"application/json"),
@@ -20,7 +22,7 @@ class Problem(msgspec.Struct):
 
 
 def answer(content: object, status: int = 200) -> Response:
-    response = Response(msgspec.json.encode(content), status)
+    response = Response(to_json.encode(content), status)
     response.raw_headers += _HEADERS
     return response
 

@@ -7,11 +7,13 @@ An entry goes to two models. The completer learns its value, and the ranker that
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.online.matrix import turns
 from solvers.online.matrix.completion import learning
 from solvers.online.matrix.completion.model import CompletionModel
 from solvers.online.matrix.completion.score import predict_all
@@ -28,7 +30,7 @@ from solvers.snapshot import SnapshotError, Stored, refuse_unknown
 __all__ = [
     "CatalogueFull",
     "Choices",
-    "HitCounts",
+    "Learnt",
     "Lister",
     "MatrixModel",
     "Ranking",
@@ -39,14 +41,12 @@ __all__ = [
 Values = NDArray[np.float64]
 
 
-class HitCounts(NamedTuple):
-    """How lists of ten fared before sampled entries. A sample counts for those it stands for."""
-
-    samples: float = 0.0
-    entries: float = 0.0
-    hits: float = 0.0
-    popular_hits: float = 0.0
-    """Those of the ten most popular columns."""
+class Learnt(NamedTuple):
+    predicted: Values
+    """Just before each entry."""
+    estimates: Values
+    """Just after it, if they were asked for."""
+    rankings: list[Ranking]
 
 
 class MatrixModel:
@@ -90,11 +90,11 @@ class MatrixModel:
             text += f" and {self._ranker.learnt - self.learnt:,} entries without a value"
         return text + f"; {len(self._catalogue):,} columns described" * bool(self._catalogue)
 
-    def take_hit_counts(self, include_seen: bool) -> HitCounts:
-        """Return the counts since the last call."""
+    def take_hit_counts(self, include_seen: bool) -> list[float]:
+        """Return the samples, entries, hits and popular hits since the last call."""
         if self._ranker is None:
-            return HitCounts()
-        counts = HitCounts(*self._ranker.tallies[int(include_seen)].tolist())
+            return []
+        counts: list[float] = self._ranker.tallies[int(include_seen)].tolist()
         self._ranker.tallies[:] = 0
         return counts
 
@@ -113,11 +113,34 @@ class MatrixModel:
 
     def learn(
         self, rows: Ids, cols: Ids, values: Values, weights: Values | None, estimate: bool
-    ) -> tuple[Values, Values]:
-        """Return the predictions before each entry and, if asked for, the estimates after it.
+    ) -> Learnt:
+        """`weights` is finite, or NaN for an entry that has none."""
+        return self._learn(rows, cols, values, weights, estimate, None)
 
-        `weights` is finite, or NaN for an entry that has none.
-        """
+    def learn_and_list(
+        self, rows: Ids, cols: Ids, values: Values, weights: Values, choices: Choices
+    ) -> Learnt:
+        """Like `learn`, and list for each entry's row just after the entry."""
+        in_kernel = self._ranker and choices.by == "relevance"
+        step, parts = choices.at_a_time if in_kernel else 1, []
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            entries = rows[part], cols[part], values[part], weights[part]
+            parts.append(learnt := self._learn(*entries, True, choices if in_kernel else None))
+            if not in_kernel:
+                learnt.rankings.append(self.lister(choices).for_row(rows[start]))
+        predicted, estimates, rankings = zip(*parts, strict=True)
+        return Learnt(np.vstack(predicted), np.vstack(estimates), list(chain(*rankings)))
+
+    def _learn(
+        self,
+        rows: Ids,
+        cols: Ids,
+        values: Values,
+        weights: Values | None,
+        estimate: bool,
+        choices: Choices | None,
+    ) -> Learnt:
         count, parts = values.shape
         weighted = weights is not None and not np.isnan(weights).any()
         may_be_views = parts > 0 and (weights is not None or self._only_views)
@@ -127,9 +150,9 @@ class MatrixModel:
         keys = _paired_keys(rows, cols)
         weights = np.full(count, np.nan) if weights is None else weights
         if are_nulls or (parts == 0 and self.parts and (self.learnt or self.config.hermitian)):
-            self._learn_interest(*keys, weights, rows, cols)
-            predicted = self.predict(rows, cols)
-            return predicted, predicted
+            views = turns.Entries(rows, cols, *keys, np.full((count, 1), np.nan), weights)
+            rankings = self._take_turns(views, None, choices)
+            return Learnt(predicted := self._predict(*keys), predicted, rankings)
 
         if parts != self.parts:
             self._completer = CompletionModel(self.config, parts, saved={})
@@ -140,10 +163,12 @@ class MatrixModel:
         batch = learning.Batch(
             *keys, values, weights, predicted, estimates, np.zeros(count, np.bool_)
         )
-        self._learn_both(batch, rows, cols)
+        rankings = self._learn_both(
+            turns.Entries(rows, cols, *keys, values, weights), batch, choices
+        )
         if parts != 1 and not self.learnt:  # nulls alone do not settle the kind of value
             self._completer, self._only_views = CompletionModel(self.config, 1, saved={}), False
-        return predicted, estimates
+        return Learnt(predicted, estimates, rankings)
 
     def predict(self, rows: Ids, cols: Ids) -> Values:
         return self._predict(*_paired_keys(rows, cols))
@@ -261,7 +286,7 @@ class MatrixModel:
         if ranker:
             model._ranker = RankingModel(config, ranker)
         elif config.lists:
-            model._ranker = RankingModel.from_completer(model._completer)
+            model._ranker = turns.ranker_from(model._completer)
         model._catalogue = Catalogue(config.max_cols, fields.get("catalogue", {}))
         model._only_views = bool(ranker) and fields.get("only_views", False)
         return model
@@ -271,31 +296,27 @@ class MatrixModel:
         predict_all(self._completer.state, row_keys, col_keys, predicted)
         return predicted
 
-    def _learn_both(self, batch: learning.Batch, rows: Ids, cols: Ids) -> None:
-        completer, count = self._completer, len(batch.row_keys)
-        completer.make_room(count)
+    def _learn_both(
+        self, entries: turns.Entries, batch: learning.Batch, choices: Choices | None
+    ) -> list[Ranking]:
+        completer = self._completer
+        completer.make_room(len(batch.row_keys))
         replaced = completer.learnt - int(completer.state.memory.cursor[NUMBER])
-        stops: Iterable[int] = [count]
-        if self._ranker:
-            entries = batch.row_keys, batch.col_keys, batch.values, batch.weights
-            stops = self._ranker.learn(completer, *entries, rows, cols)
-        start = 0
-        for stop in stops:
-            completer.learn(batch, start, stop, rows, cols)
-            start = stop
+        rankings = self._take_turns(entries, batch, choices)
         if not self.parts:
             replaced += int(np.count_nonzero(batch.weights < 0))
             self.repeats += completer.learnt - int(completer.state.memory.cursor[NUMBER]) - replaced
+        return rankings
 
-    def _learn_interest(
-        self, row_keys: Keys, col_keys: Keys, weights: Values, rows: Ids, cols: Ids
-    ) -> None:
+    def _take_turns(
+        self, entries: turns.Entries, batch: learning.Batch | None, choices: Choices | None
+    ) -> list[Ranking]:
         if self._ranker:
-            nulls = np.full((len(row_keys), 1), np.nan)
-            for _ in self._ranker.learn(
-                self._completer, row_keys, col_keys, nulls, weights, rows, cols
-            ):
-                pass
+            lister = self.lister(choices) if choices else None
+            return turns.learn(self._ranker, self._completer, entries, batch, lister)
+        if batch:
+            self._completer.learn(batch, entries.rows, entries.cols)
+        return []
 
 
 def grid_extent(rows: Ids, cols: Ids) -> tuple[int, int]:

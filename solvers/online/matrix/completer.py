@@ -91,13 +91,18 @@ class MatrixCompleter:
     ) -> NDArray[Any]:
         """Learn entries in order, and return what was predicted for each just before it.
 
-        `values` has shape (n,) or (n, 2 to 4), or the quaternion dtype; NaN is unobserved. Without
-        it the entries are clicks, and predictions lie between 0 and 1. The first entry learnt
-        settles the kind. An entry replaces an earlier one of the same row and column.
+        Args:
+            rows, cols: An id in each, text or a whole number, for each entry. An entry replaces an
+                earlier one of the same row and column.
+            values: Shape (n,) or (n, 2 to 4), or the quaternion dtype; NaN is unobserved. Without
+                it the entries are clicks, and predictions lie between 0 and 1. The first entry
+                learnt settles the kind.
+            weights: How much interest each entry shows, such as 1 for a view and 5 for a purchase.
+                A negative one is a dislike. With a weight, an entry whose value is missing still
+                counts for the lists, so views can be mixed with ratings.
 
-        `weights` says how much interest each entry shows, such as 1 for a view and 5 for a
-        purchase. A negative one is a dislike. With a weight, an entry whose value is missing still
-        counts for the lists, so views can be mixed with ratings.
+        >>> MatrixCompleter().update(["ann", "bob"], ["dune", "dune"], [4, 5]).round().tolist()
+        [0.0, 4.0]
         """
         rows, cols = as_ids(rows), as_ids(cols)
         array = None if values is None else as_array(values)
@@ -106,7 +111,7 @@ class MatrixCompleter:
         given = None if weights is None else as_weights(weights, len(rows))
         model = self._model
         first = not (model.learnt and model.parts)
-        predicted, _ = model.learn(rows, cols, as_parts(array, len(rows)), given, estimate=False)
+        predicted = model.learn(rows, cols, as_parts(array, len(rows)), given, False).predicted
         if first and model.learnt and model.parts:
             self._as_quaternions = is_quaternion(array)
         return from_parts(predicted, is_quaternion(array) and predicted.shape[1] == 4)
@@ -115,6 +120,14 @@ class MatrixCompleter:
         """Return a value for each pair, in the form of the first values learnt.
 
         For an id that it does not know it falls back on the average and the other id's bias.
+
+        Args:
+            rows, cols: An id in each, for each pair.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob"], ["dune", "alien"], [4, 4])
+        >>> model.predict(["ann"], ["alien"]).round().tolist()
+        [4.0]
         """
         return from_parts(self._model.predict(as_ids(rows), as_ids(cols)), self._as_quaternions)
 
@@ -136,6 +149,8 @@ class MatrixCompleter:
         columns overall. Hidden columns are never listed, nor, with lists on, disliked ones.
 
         Args:
+            row: An id, as given to `update`.
+            n: The length of the list.
             candidates: Choose among these columns. Unknown ones are left out.
             exclude: Leave these columns out.
             tags: Choose among the columns that have all of these; see `describe`.
@@ -143,6 +158,11 @@ class MatrixCompleter:
             by: "relevance" picks what the row is likely to take and like. "rating" picks by the
                 score alone, as a model without lists always does.
             offset: Pass over so many of the best, for a later page.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> [col for col, score in model.recommend("ann")]
+        ['stove', 'map']
         """
         choices = _choices(n, candidates, exclude, tags, include_seen, by, offset)
         return self._model.lister(choices).for_row(row)
@@ -157,7 +177,17 @@ class MatrixCompleter:
         include_seen: bool = False,
         offset: int = 0,
     ) -> Ranking:
-        """Like `recommend`, for a visitor who took `cols` in this order. It teaches nothing."""
+        """Like `recommend`, for a visitor known only by a few columns. It teaches nothing.
+
+        Args:
+            cols: What the visitor took, oldest first.
+            n, candidates, exclude, tags, include_seen, offset: As for `recommend`.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> [col for col, score in model.recommend_for(["stove"], n=1)]
+        ['tent']
+        """
         choices = _choices(n, candidates, exclude, tags, include_seen, "relevance", offset)
         return self._model.lister(choices).for_visitor(as_ids(cols))
 
@@ -172,7 +202,17 @@ class MatrixCompleter:
         by: str = "relevance",
         offset: int = 0,
     ) -> list[Ranking]:
-        """Return what `recommend` gives for each of `rows`, in their order."""
+        """Return what `recommend` gives for each of `rows`, in their order.
+
+        Args:
+            rows: Their ids.
+            n, candidates, exclude, tags, include_seen, by, offset: As for `recommend`.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> [top[0][0] for top in model.recommend_many(["ann", "bob"], n=1)]
+        ['stove', 'map']
+        """
         choices = _choices(n, candidates, exclude, tags, include_seen, by, offset)
         return list(self._model.lister(choices).for_rows(as_ids(rows)))
 
@@ -185,37 +225,101 @@ class MatrixCompleter:
         tags: Iterable[str] = (),
         offset: int = 0,
     ) -> Ranking:
-        """Return `(col, score)` for the `n` columns most like `col`; none if it is unknown."""
+        """Return `(col, score)` for the `n` columns most like `col`; none if it is unknown.
+
+        Args:
+            col: An id, as given to `update`.
+            n, candidates, exclude, tags, offset: As for `recommend`.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> [col for col, score in model.similar("tent", n=1)]
+        ['stove']
+        """
         choices = _choices(n, candidates, exclude, tags, False, "relevance", offset)
         return self._model.lister(choices).similar(col)
 
     def describe(
         self, col: Id, tags: Iterable[str] | None = None, hidden: bool | None = None
     ) -> None:
-        """Replace a column's tags, or hide it from lists or show it again. None changes nothing."""
+        """Set a column's tags, or hide it from lists or show it again.
+
+        Args:
+            col: Its id. It may have no entry yet.
+            tags: These replace its tags; None leaves them.
+            hidden: Whether to keep it out of all lists; None leaves that as it is.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> model.describe("map", tags=["sale"])
+        >>> [col for col, score in model.recommend("ann", tags=["sale"])]
+        ['map']
+        """
         if hidden not in (None, True, False):
             raise ValueError(f"hidden must be True or False, not {hidden!r}")
         self._model.describe(col, None if tags is None else as_tags(tags), hidden)
 
     def knows(self, row: Id | None = None, col: Id | None = None) -> bool:
-        """Return whether it holds the given ids. If not, answers about them are fallbacks."""
+        """Return whether it holds the given ids. If not, answers about them are fallbacks.
+
+        Args:
+            row, col: Either or both.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> model.knows("ann"), model.knows("ann", "kayak")
+        (True, False)
+        """
         return self._model.knows(row, col)
 
     def retract(self, rows: Ids, cols: Ids) -> None:
-        """Take entries back. One that is not remembered is passed over."""
+        """Take entries back. One that is not remembered is passed over.
+
+        Args:
+            rows, cols: An id in each, for each entry.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> model.retract(["ann"], ["tent"])
+        >>> "tent" in dict(model.recommend("ann"))
+        True
+        """
         self._model.retract(as_ids(rows), as_ids(cols))
 
     def delete(self, *, rows: Ids = (), cols: Ids = ()) -> None:
-        """Erase rows and columns, with their entries, from the model and its later snapshots."""
+        """Erase rows and columns, with their entries, from the model and its later snapshots.
+
+        Args:
+            rows, cols: The ids to erase. Unknown ones are passed over.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> model.delete(rows=["ann"])
+        >>> model.knows("ann")
+        False
+        """
         self._model.delete(as_ids(rows), as_ids(cols))
 
     def snapshot(self) -> bytes:
-        """Return the settings and all learnt state."""
+        """Return the settings and all learnt state.
+
+        >>> model = MatrixCompleter()
+        >>> _ = model.update(["ann", "bob", "bob", "cy"], ["tent", "tent", "stove", "map"])
+        >>> MatrixCompleter.restore(model.snapshot()).recommend("ann") == model.recommend("ann")
+        True
+        """
         return pack(_KIND, {**self._model.fields(), "as_quaternions": self._as_quaternions})
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
-        """Return a model that goes on exactly as the one that wrote `snapshot` would have."""
+        """Return a model that goes on exactly as the one that wrote `snapshot` would have.
+
+        Args:
+            snapshot: What `snapshot` returned, in this release or an earlier one.
+
+        >>> MatrixCompleter.restore(MatrixCompleter().snapshot()).knows("ann")
+        False
+        """
         fields = unpack(_KIND, snapshot)
         model = cls.__new__(cls)
         model._as_quaternions = fields.pop("as_quaternions", False)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import pairwise
 from operator import itemgetter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solvers.online.matrix.completion.model import CompletionModel
 from solvers.online.matrix.config import ORDERS
@@ -25,7 +24,7 @@ Ranking = list[tuple[str, float]]
 Model = CompletionModel | RankingModel
 
 _NONE, _NOBODY = np.empty(0, np.int64), np.array([ABSENT], np.int64)
-_COLUMNS_AT_A_TIME = 10_000  # of the lists of several rows
+_COLUMNS_AT_A_TIME = 10_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,11 @@ class Choices:
     include_seen: bool = False
     by: str = "relevance"
     offset: int = 0
+
+    @property
+    def at_a_time(self) -> int:
+        """How many lists to make together, so that long ones take little memory."""
+        return max(_COLUMNS_AT_A_TIME // max(self.offset + self.n, 1), 1)
 
 
 class Lister:
@@ -71,13 +75,13 @@ class Lister:
         return self._for_keys(_NOBODY if row is None else keys_of([row]))[0]
 
     def for_rows(self, rows: Ids) -> Iterator[Ranking]:
-        keys, step = keys_of(rows), max(_COLUMNS_AT_A_TIME // max(self._length, 1), 1)
-        for start in range(0, len(keys), step):
-            yield from self._for_keys(keys[start : start + step])
+        keys = keys_of(rows)
+        for start in range(0, len(keys), self._choices.at_a_time):
+            yield from self._for_keys(keys[start : start + self._choices.at_a_time])
 
     def _for_keys(self, keys: Keys) -> list[Ranking]:
         if self._ranker and self._choices.by == "relevance":
-            return list(map(self._page, self._by_relevance(self._ranker, keys, _NONE)))
+            return self._by_relevance(self._ranker, self.room_for(keys))
         return list(map(self._rated_for, keys.tolist()))
 
     def _rated_for(self, key: int) -> Ranking:
@@ -93,7 +97,11 @@ class Lister:
             raise ValueError(
                 "a visitor's list is picked by relevance, so it needs a model with lists"
             )
-        return self._page(self._by_relevance(self._ranker, _NOBODY, keys_of(cols))[0])
+        visited = keys_of(cols)
+        made = self.room_for(_NOBODY)._replace(
+            visitor=axis.slots_of(self._ranker.state.cols, visited)
+        )
+        return self._by_relevance(self._ranker, made, visited)[0]
 
     def similar(self, col: Id) -> Ranking:
         key, state = keys_of([col]), self._completer.state
@@ -108,30 +116,45 @@ class Lister:
             found = similar.taken_alike(ranker.state, state, known[0], self._filter, slots, scores)
         else:
             found = similar.rated_alike(state, known[0], self._filter, slots, scores)
-        return self._page(_in_order(model, found, slots, scores, scores))
+        return self._page(_named(model, slots[:found], scores[:found]))
 
     def _by_rating(self, key: int, wanted: Filter, length: int) -> Ranking:
         model, (slots, ranked_by, scores) = self._completer, _heap(self._completer, length)
         found = len(slots) and by_rating.best_columns(
             model.state, key, wanted, slots, ranked_by, scores
         )
-        return _in_order(model, found, slots, ranked_by, scores)
+        return _named(model, slots[:found], scores[:found])
 
-    def _by_relevance(self, ranker: RankingModel, keys: Keys, visited: Keys) -> list[Ranking]:
-        state, size = ranker.state, min(self._length, axis.held(ranker.state.cols))
-        slots, found = np.zeros((len(keys), size), np.int64), np.zeros(len(keys), np.int64)
-        relevances, scores = np.full(slots.shape, -np.inf), np.empty(slots.shape)
-        visitor = axis.slots_of(state.cols, visited) if len(visited) else _NONE
-        if size:
-            asked = keys, visitor, self._filter
-            lists.most_relevant(
-                state, self._completer.state, *asked, slots, relevances, scores, found
-            )
-        rankings = _each_in_order(ranker, found, slots, relevances, scores)
-        for key, picked in zip(keys.tolist(), rankings, strict=True):
+    def room_for(self, row_keys: Keys, new_columns: int = 0) -> lists.Lists:
+        """Return what the ranker's kernel fills. So many columns may come before it is done."""
+        assert self._ranker
+        size = min(self._length, axis.held(self._ranker.state.cols) + new_columns)
+        room, starts = size * len(row_keys), np.zeros(len(row_keys) + 1, np.int64)
+        answers = np.empty(size), np.empty(room, np.int64), np.empty(room), starts
+        return lists.Lists(row_keys, _NONE, self._filter, self._length, *answers)
+
+    def read(
+        self, made: lists.Lists, start: int, stop: int, visited: Keys = _NONE
+    ) -> list[Ranking]:
+        """Return some lists that the kernel has made. A short one is filled as of now."""
+        assert self._ranker
+        starts, rankings = made.starts[start : stop + 1].tolist(), []
+        span = slice(starts[0], starts[-1])
+        listed = _named(self._ranker, made.slots[span], made.scores[span])
+        for at, (first, end) in enumerate(pairwise(starts), start):
+            picked = listed[first - span.start : end - span.start]
             if len(picked) < self._length:
-                picked += self._forgotten(ranker, key, visited, picked)
+                key = made.row_keys.item(at)
+                picked += self._forgotten(self._ranker, key, visited, picked)
+            rankings.append(self._page(picked))
         return rankings
+
+    def _by_relevance(
+        self, ranker: RankingModel, made: lists.Lists, visited: Keys = _NONE
+    ) -> list[Ranking]:
+        if made.slots.size:
+            lists.most_relevant(ranker.state, self._completer.state, made, 0, len(made.row_keys))
+        return self.read(made, 0, len(made.row_keys), visited)
 
     def _forgotten(self, ranker: RankingModel, key: int, visited: Keys, picked: Ranking) -> Ranking:
         """Fill a short list with columns that only the completer holds, as happens past a cap."""
@@ -158,24 +181,8 @@ def _heap(model: Model, length: int) -> tuple[Slots, Scores, Scores]:
     return np.empty(size, np.int64), np.empty(size), np.empty(size)
 
 
-def _in_order(model: Model, found: int, slots: Slots, picked_by: Scores, scores: Scores) -> Ranking:
-    order = np.lexsort((slots[:found], -picked_by[:found]))
-    names = model.texts.of(model.state.cols, slots[order])
-    return list(zip(names, scores[order].tolist(), strict=True))
-
-
-def _each_in_order(
-    model: Model, found: NDArray[np.int64], slots: Slots, picked_by: Scores, scores: Scores
-) -> list[Ranking]:
-    """`_in_order` for a heap in each row, whose empty places are picked by -inf."""
-    count, size = slots.shape
-    if count == 1:  # sorting all rows at once has a fixed cost, a sixth of a small model's list
-        return [_in_order(model, found[0], slots[0], picked_by[0], scores[0])]
-    order = np.lexsort((slots, -picked_by)) + size * np.arange(count)[:, None]
-    order = order[np.arange(size) < found[:, None]]
-    names = model.texts.of(model.state.cols, slots.take(order))
-    listed = zip(names, scores.take(order).tolist(), strict=True)
-    return [list(islice(listed, length)) for length in found.tolist()]
+def _named(model: Model, slots: Slots, scores: Scores) -> Ranking:
+    return list(zip(model.texts.of(model.state.cols, slots), scores.tolist(), strict=True))
 
 
 def own_columns(ranker: RankingModel, row_key: int) -> tuple[Keys, Scores]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.jit import subroutine
+from solvers.jit import kernel, subroutine
 from solvers.online.series import bounds, warmup, watching
 from solvers.online.series.dense import fill
 from solvers.online.series.noise.outliers import RESOLUTIONS, THRESHOLD, resolution
@@ -23,7 +23,7 @@ from solvers.online.series.types import Array
 from solvers.online.series.update import FAR, predict, relative_weight
 
 
-@subroutine
+@kernel
 def amend(state: State, age: int, values: Array, weights: Array, out: Array, work: Array) -> None:
     """Merge another reading of the sample `age` steps before the newest, by a weighted mean."""
     head, at = state.head, state.head.held - 1 - age

@@ -13,7 +13,7 @@ from solvers.online.series.denoiser import SeriesDenoiser
 from solvers.online.series.kernels import NEW
 from solvers.online.series.outputs import Component, Forecast, Outputs, Values, Window
 from solvers.online.series.settings import Sensor
-from solvers.online.series.storage import advance
+from solvers.online.series.storage import start_steps
 from solvers.online.series.types import Array, Integers
 
 __all__ = ["NEW", "Method", "Outputs", "Pmap", "Sensor", "SeriesModel", "Steps"]
@@ -66,8 +66,11 @@ class Method(Protocol):
 
     def restore(self, snapshot: bytes, /) -> SeriesModel: ...
 
-    def run(self, steps: Steps, horizon: int) -> Outputs:
-        """Take the steps, and forecast `horizon` samples after each."""
+    def start(self, steps: Steps, horizon: int) -> Callable[[], Outputs]:
+        """Begin the steps, each with a forecast of `horizon` samples; return what finishes them.
+
+        Until that has been called, nothing else may use their models.
+        """
 
 
 class Pmap:
@@ -94,6 +97,6 @@ class Pmap:
     def restore(self, snapshot: bytes) -> SeriesDenoiser:
         return SeriesDenoiser.restore(snapshot, **self._sensor)
 
-    def run(self, steps: Steps, horizon: int) -> Outputs:
+    def start(self, steps: Steps, horizon: int) -> Callable[[], Outputs]:
         threads = self._threads if len(steps.owners) >= _LEAST_FOR_THREADS else None
-        return advance([model._storage for model in steps.models], *steps[1:], horizon, threads)
+        return start_steps([model._storage for model in steps.models], *steps[1:], horizon, threads)

@@ -8,6 +8,7 @@ import math
 
 from solvers.fields import Fields, array
 from solvers.jit import inlined, subroutine
+from solvers.online.series.dense import modulo
 from solvers.online.series.noise.outliers import RESOLUTIONS
 from solvers.online.series.outputs import BAND, BASELINE, LOWER, PREDICTED, UPPER
 from solvers.online.series.types import Array, Channel, Head, State
@@ -54,7 +55,7 @@ def nearest_turn(head: Head, angle: float, reference: float) -> float:
     """Return `angle` plus the whole turns that bring it nearest to `reference`."""
     if not head.wrap:
         return angle
-    return reference + (angle - reference + head.wrap / 2) % head.wrap - head.wrap / 2
+    return reference + modulo(angle - reference + head.wrap / 2, head.wrap) - head.wrap / 2
 
 
 @subroutine
@@ -63,8 +64,7 @@ def confined(head: Head, channel: Channel, value: float) -> float:
     lowest, highest = -channel.extremes[0], channel.extremes[1]
     if head.wrap:
         start = -head.wrap / 2 if lowest < 0 else 0.0
-        turned = (value - start) % head.wrap
-        return start + (0.0 if turned == head.wrap else turned)
+        return start + modulo(value - start, head.wrap)
     if value < lowest and min(channel.landings[0], channel.rests[0]) >= _PROOF:
         value = lowest
     if value > highest and min(channel.landings[1], channel.rests[1]) >= _PROOF:

@@ -17,7 +17,7 @@ from solvers.online.series.migration import from_version_1
 from solvers.online.series.outputs import Component, Denoised, Forecast, Values, Window
 from solvers.online.series.pmap.refit import SPARE
 from solvers.online.series.settings import Sensor
-from solvers.online.series.storage import Storage, advance
+from solvers.online.series.storage import Storage, start_steps
 from solvers.online.series.types import Array
 from solvers.snapshot import Stored, copied, pack, refuse_unknown, unpack
 
@@ -137,11 +137,20 @@ class SeriesDenoiser:
     def update(
         self, values: ArrayLike, weights: ArrayLike | None = None, times: ArrayLike | None = None
     ) -> Denoised:
-        """Learn the next samples: shape (n,), or (n, channels) to model channels jointly.
+        """Learn the next samples, and return the estimates and the alert of each.
 
-        NaN, or a weight of 0, is missing. A weight is inversely proportional to the variance of
-        its sample's noise; there is one per sample or one per value. `times`, in seconds or
-        as `datetime64`, keep the seasons in place across samples that were left out.
+        Args:
+            values: Shape (n,), or (n, channels) to model channels jointly. NaN is missing.
+            weights: One for each sample or each value, inversely proportional to the variance of
+                its noise. 0 is missing.
+            times: Seconds or `datetime64`. They keep the seasons in place across samples that were
+                left out, and need a `step`.
+
+        >>> values = np.random.default_rng(0).normal(20, 1, 1000)
+        >>> values[900:920] += 10
+        >>> result = SeriesDenoiser().update(values)
+        >>> result.alert[[890, 910, 990]].tolist(), round(result.baseline[910])
+        ([False, True, False], 20)
         """
         values = np.atleast_1d(as_numpy(values))
         if not len(values):
@@ -162,28 +171,63 @@ class SeriesDenoiser:
         return Denoised(*estimates, baseline, anomaly, alert != 0)
 
     def amend(self, age: int, value: ArrayLike, weight: ArrayLike = 1.0) -> Any:
-        """Add a reading of the sample `age` steps before the newest; return its new estimate.
+        """Add a late reading of a sample, and return its new estimate.
 
         It fills the sample if that was missing, and is averaged with it otherwise.
+
+        Args:
+            age: How many steps before the newest sample it is, within the window.
+            value: The reading; one for each channel, if there are several.
+            weight: As in `update`.
+
+        >>> denoiser = SeriesDenoiser()
+        >>> _ = denoiser.update([1.0, np.nan, 3.0])
+        >>> float(denoiser.amend(1, 2.0))
+        2.0
         """
         _within("age", age, 0, self._storage.held - 1 if self._storage else -1)
         reals, weights = self._to_real(as_numpy(value)[None], as_numpy(weight)[None])
         return self._from_real(self._take_steps(age, reals, weights).estimate)[0]
 
     def forecast(self, horizon: int) -> Forecast:
-        """Return the next `horizon` values with their 95% band."""
+        """Return the next values with their 95% band.
+
+        Args:
+            horizon: How many steps to look ahead.
+
+        >>> denoiser = SeriesDenoiser()
+        >>> _ = denoiser.update([1.0, 2.0, 3.0, 4.0] * 200)
+        >>> denoiser.forecast(3).value.round().tolist()
+        [1.0, 2.0, 3.0]
+        """
         _within("horizon", horizon, 0, 10_000_000)
         out = self._storage.forecast(horizon) if self._storage else np.full((1, 3, horizon), np.nan)
         return Forecast(*(self._from_real(out[:, part].T) for part in range(3)))
 
     def history(self) -> Window:
-        """Return the samples in the window, with estimates that use all of them."""
+        """Return the samples in the window, with estimates that use all of them.
+
+        >>> denoiser = SeriesDenoiser(window=4)
+        >>> _ = denoiser.update(range(6))
+        >>> denoiser.history().values.tolist()
+        [2.0, 3.0, 4.0, 5.0]
+        """
         out = self._storage.window() if self._storage else np.empty((1, 4, 0))
         values, weights, estimates = (self._from_real(out[:, part].T) for part in range(3))
         return Window(values, weights.real, estimates)
 
     def components(self, channel: int = 0) -> list[Component]:
-        """Return the oscillations and trends in a channel's fit, strongest first."""
+        """Return the oscillations and trends in a channel's fit, strongest first.
+
+        Args:
+            channel: Its position, where several are modelled jointly.
+
+        >>> denoiser = SeriesDenoiser()
+        >>> _ = denoiser.update(3 * np.sin(2 * np.pi * np.arange(1000) / 24))
+        >>> strongest = denoiser.components()[0]
+        >>> round(strongest.period), round(strongest.amplitude)
+        (24, 3)
+        """
         # Loading SciPy's FFT would slow the start of every run.
         from solvers.hankel.harmonics import components
 
@@ -198,7 +242,11 @@ class SeriesDenoiser:
         return outputs.components_of(components(fit[::-1].conj(), rank, rows))
 
     def snapshot(self) -> bytes:
-        """Return the settings and all learnt state."""
+        """Return the settings and all learnt state.
+
+        >>> SeriesDenoiser.restore(SeriesDenoiser(window=64).snapshot()).window
+        64
+        """
         return _packed(self._fields())
 
     def _copy(self) -> Callable[[], bytes]:
@@ -216,7 +264,12 @@ class SeriesDenoiser:
     def restore(cls, snapshot: bytes, **changes: Any) -> Self:
         """Return a denoiser that goes on exactly as the one that wrote `snapshot` would have.
 
-        `changes` may give new values to `step` and to the settings that follow it.
+        Args:
+            snapshot: What `snapshot` returned, in this release or an earlier one.
+            changes: New values for `step`, and for the settings that follow it in the constructor.
+
+        >>> SeriesDenoiser.restore(SeriesDenoiser().snapshot(), step=60).step
+        60
         """
         if fixed := changes.keys() - _CHANGEABLE:
             raise ValueError(f"{min(fixed)} cannot change; only {', '.join(_CHANGEABLE)} can")
@@ -261,7 +314,7 @@ class SeriesDenoiser:
             np.full(count, np.nan) if times is None else times,
             np.full(count, self.step or 0, float),
         )
-        return advance([self._storage], owners, ages, reals.ravel(), weights.ravel(), *clock)
+        return start_steps([self._storage], owners, ages, reals.ravel(), weights.ravel(), *clock)()
 
     def _to_seconds(self, times: ArrayLike, count: int) -> Array:
         if not self.step:

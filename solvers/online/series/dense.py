@@ -2,9 +2,35 @@
 
 import math
 
-from solvers.jit import subroutine
-from solvers.jit.simd import DOUBLES, add_product, load_some, total
+import numpy as np
+
+from solvers.jit import inlined, subroutine
+from solvers.jit.simd import (
+    BYTES,
+    DOUBLES,
+    add_product,
+    broadcast_double,
+    first_of,
+    load,
+    load_some,
+    store,
+    store_some,
+    total,
+)
 from solvers.online.series.types import Array, Singles
+
+_ROWS, _COLUMNS = (
+    3,
+    2 * DOUBLES,
+)  # of a block of a product, whose sums fill most of AVX2's registers
+
+
+@inlined
+def modulo(number: float, period: float) -> float:
+    """Return `number % period`, which as a call to the C library takes many times as long."""
+    rest = number - period * np.floor(number / period)
+    rest += period if rest < 0 else 0.0
+    return 0.0 if rest < 0 or rest >= period else float(rest)
 
 
 @subroutine
@@ -32,45 +58,80 @@ def fill(target: Array, value: float) -> None:
 @subroutine
 def copy(target: Array | Singles, source: Array | Singles) -> None:
     """Copy forwards, so `source` may be a later part of `target`."""
+    lanes = BYTES // target.itemsize
+    whole = len(target) - len(target) % lanes
+    for i in range(0, whole, lanes):
+        store_some(target, i, lanes, load_some(source, i, lanes))
+    for i in range(whole, len(target)):
+        target[i] = source[i]
+
+
+@subroutine
+def convert(target: Array | Singles, source: Array | Singles) -> None:
+    """Copy between precisions."""
     for i in range(len(target)):
         target[i] = source[i]
 
 
 @subroutine
-def add_combination(target: Array, factors: Array, rows: Array) -> None:
-    """Add `factors @ rows` to `target`, four rows to each pass over it."""
-    whole = len(factors) - len(factors) % 4
-    for k in range(0, whole, 4):
-        a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
-        for i in range(len(target)):
-            half = add_product(add_product(target[i], a, rows[k, i]), b, rows[k + 1, i])
-            target[i] = add_product(add_product(half, c, rows[k + 2, i]), d, rows[k + 3, i])
-    for k in range(whole, len(factors)):
-        add_scaled(target, factors[k], rows[k])
+def multiply(left: Array, right: Array, out: Array, rows: int, inner: int, columns: int) -> None:
+    """Write `left[:rows, :inner] @ right[:inner, :columns]` to the same corner of `out`."""
+    if columns < _COLUMNS:
+        for i in range(rows):
+            fill(out[i, :columns], 0.0)
+            for k in range(inner):
+                add_scaled(out[i, :columns], left[i, k], right[k])
+        return
+    # The last blocks overlap those before them, and write the same sums again.
+    for start in range(0, columns, _COLUMNS):
+        low = min(start, columns - _COLUMNS)
+        high = low + DOUBLES
+        for a in range(0, rows, _ROWS):
+            b, c = min(a + 1, rows - 1), min(a + 2, rows - 1)
+            a_low = a_high = b_low = b_high = c_low = c_high = broadcast_double(0.0)
+            for k in range(np.uint64(inner)):
+                lows, highs = load(right, k, low), load(right, k, high)
+                x = broadcast_double(left[a, k])
+                a_low, a_high = add_product(a_low, x, lows), add_product(a_high, x, highs)
+                x = broadcast_double(left[b, k])
+                b_low, b_high = add_product(b_low, x, lows), add_product(b_high, x, highs)
+                x = broadcast_double(left[c, k])
+                c_low, c_high = add_product(c_low, x, lows), add_product(c_high, x, highs)
+            store(out, a, low, a_low)
+            store(out, a, high, a_high)
+            store(out, b, low, b_low)
+            store(out, b, high, b_high)
+            store(out, c, low, c_low)
+            store(out, c, high, c_high)
 
 
 @subroutine
 def factorise(matrix: Array) -> None:
-    """Overwrite the lower triangle of a positive definite matrix with its Cholesky factor."""
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = rest / matrix[j, j]
-            else:
-                matrix[i, i] = math.sqrt(max(rest, 1e-14 * matrix[i, i]))
+    """Overwrite the upper triangle of a positive definite matrix with its Cholesky factor."""
+    size = len(matrix)
+    for i in range(np.uint64(size)):
+        row = matrix[i]
+        least = pivot = 1e-14 * row[i]
+        for j in range(np.int64(i), size, DOUBLES):
+            rest = load_some(row, j, size - j)
+            for k in range(i):
+                rest = rest - broadcast_double(matrix[k, i]) * load_some(matrix[k], j, size - j)
+            if j == i:
+                pivot = math.sqrt(max(first_of(rest), least))
+            store_some(row, j, size - j, rest / broadcast_double(pivot))
+        row[i] = pivot
 
 
 @subroutine
 def solve(factor: Array, vector: Array) -> None:
     """Overwrite `vector` with the solution of the system whose Cholesky factor is given."""
-    for i in range(len(factor)):
+    for i in range(np.uint64(len(factor))):
+        rest = vector[i]
         for k in range(i):
-            vector[i] -= factor[i, k] * vector[k]
-        vector[i] /= factor[i, i]
-    for i in range(len(factor) - 1, -1, -1):
-        vector[i] /= factor[i, i]
-        for k in range(i):
-            vector[k] -= factor[i, k] * vector[i]
+            rest -= factor[k, i] * vector[k]
+        vector[i] = rest / factor[i, i]
+    for back in range(len(factor) - 1, -1, -1):
+        last = np.uint64(back)
+        vector[last] = found = vector[last] / factor[last, last]
+        for k in range(last):
+            vector[k] -= factor[k, last] * found

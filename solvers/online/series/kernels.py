@@ -1,14 +1,15 @@
 """The kernels that Python calls. They take denoisers by the addresses of their memory."""
 
 from solvers.jit import kernel
+from solvers.jit.intrinsics import take_number
 from solvers.online.series.amendment import amend
 from solvers.online.series.bounds import confined
 from solvers.online.series.outputs import DELAYED
 from solvers.online.series.predictor.forecast import look_ahead
 from solvers.online.series.predictor.smoother import smooth
-from solvers.online.series.state import attach
+from solvers.online.series.state import State, attach
 from solvers.online.series.types import Array, Integers
-from solvers.online.series.update import append, set_time
+from solvers.online.series.update import append
 
 NEW = -1
 """The age of a step that appends a sample."""
@@ -17,36 +18,52 @@ NEW = -1
 @kernel
 def run_steps(
     order: Integers,
+    cuts: Integers,
+    claimed: Integers,
     addresses: Integers,
-    ages: Integers,
+    ages: Integers | None,
     times: Array,
     spacings: Array,
     starts: Integers,
     values: Array,
     weights: Array,
     out: Array,
-    forecasts: Array,
+    forecasts: Array | None,
     scratch: Array,
 ) -> None:
-    """Take the steps listed in `order`.
+    """Take the steps listed in `order`, beside any other thread that shares `claimed`.
 
+    Each thread claims the steps between two `cuts` at a time, until none are left.
     Step i appends a sample to the denoiser at `addresses[i]`, or amends the one `ages[i]` old.
     Its channels are the rows from `starts[i]` of the other arrays.
+
+    Without `ages` every step appends, and without `forecasts` there are no delayed estimates
+    either. The code for those is then not compiled.
     """
-    for step in order:
-        state, start = attach(addresses[step]), starts[step]
-        head = state.head
-        if ages[step] == NEW:
-            set_time(state, times[step], spacings[step], scratch)
-            append(state, values[start:], weights[start:], out[start:], scratch)
-        else:
-            amend(state, ages[step], values[start:], weights[start:], out[start:], scratch)
-        for index in range(head.channels):
-            if ages[step] == NEW and head.count > head.delay > 0:
-                smooth(state, index, scratch[: head.delay + 1], scratch[head.delay + 1 :])
-                out[start + index, DELAYED] = confined(head, state.channels[index], scratch[0])
-            if forecasts.shape[2]:
-                look_ahead(state, index, forecasts[start + index], scratch)
+    share = take_number(claimed)
+    while share < len(cuts) - 1:
+        for step in order[cuts[share] : cuts[share + 1]]:
+            state, start = attach(addresses[step]), starts[step]
+            given, trust, rows, is_new = values[start:], weights[start:], out[start:], True
+            if ages is not None and ages[step] != NEW:
+                amend(state, ages[step], given, trust, rows, scratch)
+                is_new = False
+            else:
+                append(state, times[step], spacings[step], given, trust, rows, scratch)
+            if forecasts is not None:
+                _look_both_ways(state, is_new, rows, forecasts[start:], scratch)
+        share = take_number(claimed)
+
+
+@kernel
+def _look_both_ways(state: State, is_new: bool, out: Array, ahead: Array, scratch: Array) -> None:
+    head = state.head
+    for index in range(head.channels):
+        if is_new and head.count > head.delay > 0:
+            smooth(state, index, scratch[: head.delay + 1], scratch[head.delay + 1 :])
+            out[index, DELAYED] = confined(head, state.channels[index], scratch[0])
+        if ahead.shape[2]:
+            look_ahead(state, index, ahead[index], scratch)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Owns the memory that kernels work on, and hands them many denoisers in one call."""
 
 import math
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import lru_cache
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from solvers.fields import Bytes, MemoryMap, declared, dtype_of
+from solvers.jit.simd import aligned_zeros
 from solvers.online.series import kernels
 from solvers.online.series.alerts import peaks
 from solvers.online.series.calendar import profiles
@@ -24,9 +26,6 @@ from solvers.snapshot import SnapshotError
 Threads = tuple[Executor, int]
 """A pool, and how many threads work, the caller's included."""
 
-_SHARES_PER_THREAD = 16
-"""Threads take shares as they go, so that none waits long for one on a slower core."""
-
 _HEAD, _SETTINGS = dtype_of(Head()), list(declared(Settings()))
 
 
@@ -38,7 +37,7 @@ def _map_for(**sizes: int) -> MemoryMap:
 class Storage:
     """The state of one denoiser, with the `Settings` given."""
 
-    __slots__ = ("address", "channels", "map", "memory", "working_space")
+    __slots__ = ("address", "channels", "has_delay", "map", "memory", "working_space")
 
     def __init__(
         self, channels: int, window: int, lag: int, hop: int, vectors: int, **others: float
@@ -48,14 +47,14 @@ class Storage:
         self.map = _map_for(capacity=capacity, **sizes)
         self.memory = self.map.new()
         self.address: int = self.memory.ctypes.data
-        self.channels = channels
+        self.channels, self.has_delay = channels, bool(others.get("delay"))
         # The most that any kernel needs, which is a refit's matrices or a forecast's history.
         self.working_space = (
             max(
                 side * (side + 2 * vectors + 8) + (channels + 3) * capacity + 4 * vectors,
                 profiles.WORKING_SPACE,
             )
-            + 6 * contest.LONGEST
+            + 8 * contest.LONGEST
         )
         head = self.head
         for name, value in (sizes | {"hop": hop, "capacity": capacity} | others).items():
@@ -107,15 +106,20 @@ class Storage:
         """Return the next values and their band, in shape (channels, 3, horizon)."""
         out = np.full((self.channels, 3, horizon), np.nan)
         if self.held:
-            kernels.read_forecast(self.address, out, np.empty(self.working_space + 2 * horizon))
+            kernels.read_forecast(self.address, out, _scratch(self.working_space, horizon))
         return out
 
     def window(self) -> Array:
         """Return the values, weights, estimates and fit, in shape (channels, 4, held)."""
         out = np.empty((self.channels, 4, self.held))
         if out.size:
-            kernels.read_window(self.address, out, np.empty(self.working_space))
+            kernels.read_window(self.address, out, _scratch(self.working_space))
         return out
+
+
+def _scratch(working_space: int, horizon: int = 0) -> Array:
+    scratch: Array = aligned_zeros(1, working_space + 6 * horizon, np.float64)[0]
+    return scratch
 
 
 def _trial_fits(channel: Any) -> bool:
@@ -134,7 +138,7 @@ def _calendar_fits(calendar: Any) -> bool:
     )
 
 
-def advance(
+def start_steps(
     models: Sequence[Storage],
     owners: Integers,
     ages: Integers,
@@ -144,32 +148,41 @@ def advance(
     spacings: Array,
     horizon: int = 0,
     threads: Threads | None = None,
-) -> Outputs:
-    """Take many steps of many denoisers in one call. `batch.Steps` describes the arguments."""
+) -> Callable[[], Outputs]:
+    """Begin many steps of many denoisers. `batch.Steps` describes the arguments.
+
+    The other threads set to work at once. The caller joins them when it asks for the outputs.
+    """
     out = np.empty((len(values), COLUMNS))
     forecasts = np.empty((len(values), 3, horizon))
     addresses = np.array([model.address for model in models])[owners]
     channels = np.array([model.channels for model in models])[owners]
     starts = np.cumsum(channels) - channels
-    space = max(model.working_space for model in models) + 2 * horizon
-
-    def run(shares: Iterable[Integers]) -> None:
-        arrays = (addresses, ages, times, spacings, starts, values, weights, out, forecasts)
-        scratch = np.empty(space)
-        for share in shares:
-            kernels.run_steps(share, *arrays, scratch)
-
     # Taking each model's steps together keeps its state in the cache.
     order = np.argsort(owners, kind="stable")
-    if threads is None:
-        run([order])
-    else:
-        pool, count = threads
-        ordered, parts = owners[order], count * _SHARES_PER_THREAD
-        cuts = np.searchsorted(ordered, ordered[np.arange(1, parts) * len(order) // parts])
-        shares = iter(np.split(order, cuts))
-        helpers = [pool.submit(run, shares) for _ in range(count - 1)]
-        run(shares)
+    cuts = np.searchsorted(owners[order], np.arange(len(models) + 1))
+    amended = ages if ages.max() > kernels.NEW else None
+    ahead = forecasts if horizon or any(model.has_delay for model in models) else None
+    arrays = order, cuts, np.zeros(1, np.int64), addresses, amended, times, spacings, starts
+
+    def work(on_start: Callable[[], None] = lambda: None) -> None:
+        on_start()
+        # Naming `models` here keeps their memory alive while a thread works on it.
+        scratch = _scratch(max(model.working_space for model in models), horizon)
+        kernels.run_steps(*arrays, values, weights, out, ahead, scratch)
+
+    helpers = []
+    if threads:
+        # Unless the caller waits until they have the GIL, they start milliseconds late.
+        (pool, count), started = threads, threading.Semaphore(0)
+        helpers = [pool.submit(work, started.release) for _ in range(count - 1)]
+        for _ in helpers:
+            started.acquire()
+
+    def finish() -> Outputs:
+        work()
         for helper in helpers:
             helper.result()
-    return Outputs.of(out, forecasts)
+        return Outputs.of(out, forecasts)
+
+    return finish

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.jit import subroutine
+from solvers.jit import kernel, subroutine
 from solvers.online.series import bounds, warmup, watching, window
 from solvers.online.series.calendar.baseline import moment_at
 from solvers.online.series.dense import fill
@@ -31,10 +31,19 @@ _EXTRA_VARIANCE_KEPT = 0.7  # at each good sample, as the estimates behind the f
 _MOST_NOISE_WEIGHT = 4.0  # a sample's error is signal too, which its weight must not blow up
 
 
-@subroutine
-def append(state: State, values: Array, weights: Array, out: Array, scratch: Array) -> None:
-    """Learn the next sample. Each argument has an element, or a row, per channel."""
+@kernel
+def append(
+    state: State,
+    time: float,
+    spacing: float,
+    values: Array,
+    weights: Array,
+    out: Array,
+    scratch: Array,
+) -> None:
+    """Learn the next sample. Each array has an element, or a row, per channel."""
     head = state.head
+    _set_time(state, time, spacing, scratch)
     if head.channels > 1:
         for index in range(head.channels):
             channel = state.channels[index]
@@ -63,13 +72,11 @@ def append(state: State, values: Array, weights: Array, out: Array, scratch: Arr
     for index in range(head.channels):
         if head.count % every == 0:
             regression.refresh(state.channels[index], every, head.decay, scratch)
-        _look_to(state, index, head.time + head.spacing)
-        predict(state, index, scratch)
-        hold_trial(state, index, scratch)
+        _look_to(state, index, head.time + head.spacing, True, scratch)
 
 
 @subroutine
-def set_time(state: State, time: float, spacing: float, scratch: Array) -> None:
+def _set_time(state: State, time: float, spacing: float, scratch: Array) -> None:
     """Move the clock to the next sample, which is `spacing` later unless its `time` is known."""
     head = state.head
     if math.isnan(time):
@@ -77,19 +84,21 @@ def set_time(state: State, time: float, spacing: float, scratch: Array) -> None:
     if abs(time - head.time - head.spacing) > spacing / 2:
         for index in range(head.channels):
             if state.calendars[index].width:
-                _look_to(state, index, time)
-                predict(state, index, scratch)
+                _look_to(state, index, time, False, scratch)
     head.time, head.spacing = time, spacing
 
 
-@subroutine
-def _look_to(state: State, index: int, time: float) -> None:
-    """Tell the predictor how far the baseline moves from the newest sample to `time`."""
+@kernel
+def _look_to(state: State, index: int, time: float, has_learnt: bool, scratch: Array) -> None:
+    """Predict the sample at `time`. If the newest has just been learnt, move the trial on too."""
     calendar = state.calendars[index]
     start, end = moment_at(calendar, state.head.time), moment_at(calendar, time)
     channel = state.channels[index]
     channel.predictor.baseline_step = watching.season_step(state, index, start, end)
     channel.edge = 0.0
+    predict(state, index, scratch)
+    if has_learnt:
+        hold_trial(state, index, scratch)
 
 
 @subroutine
@@ -98,7 +107,7 @@ def predict(state: State, index: int, scratch: Array) -> None:
     head, channel = state.head, state.channels[index]
     fit = state.fit[index, : head.held]
     limits = window.limits(channel, 1.0, channel.predictor.baseline_step)
-    continued = continue_fit(state.recurrence, head.rows, fit, channel.centre)
+    continued = continue_fit(state.recurrence, head.rows, fit, channel.centre, 0.0)
     past = season.period_ago(state, index, head.held - 1)
     regression.mix(channel, scratch)
     predictor = channel.predictor
@@ -163,7 +172,7 @@ def _append_value(
     out[ESTIMATE] = bounds.confined(head, channel, out[ESTIMATE])
 
 
-@subroutine
+@kernel
 def _filter(
     state: State, index: int, value: float, weight: float, out: Array, scratch: Array
 ) -> None:

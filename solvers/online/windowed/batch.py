@@ -55,7 +55,10 @@ class SlidingMethod:
     def restore(self, snapshot: bytes) -> Watched:
         return Watched.restore(snapshot, self._kind, self._watchers, self._bounds)
 
-    def run(self, steps: Steps, horizon: int) -> Outputs:
+    def start(self, steps: Steps, horizon: int) -> Callable[[], Outputs]:
+        return partial(self._run, steps, horizon)
+
+    def _run(self, steps: Steps, horizon: int) -> Outputs:
         out = np.full((len(steps.values), COLUMNS), np.nan)
         forecasts, first = np.empty((len(out), 3, horizon)), 0
         for owner, age in zip(steps.owners.tolist(), steps.ages.tolist(), strict=True):
@@ -68,7 +71,7 @@ class SlidingMethod:
                 forecasts[rows] = ahead.value, ahead.lower, ahead.upper
         out[:, _BOUNDED] = np.clip(out[:, _BOUNDED], *self._bounds)
         watchers = [model.watcher for model in steps.models]
-        watched = self._watchers.run(steps._replace(models=watchers), 0)
+        watched = self._watchers.start(steps._replace(models=watchers), 0)()
         out[:, BASELINE:] = np.transpose(watched[BASELINE:COLUMNS])
         return Outputs.of(out, forecasts)
 

@@ -7,7 +7,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import msgspec
@@ -269,9 +269,11 @@ def _times(
     elif parser.decimal is None and "," in lines:
         raise _NotClean
     else:
-        stamps = _parsed(lines, parser, _numbers) or list(map(parser.stamp, _listed(cells)))
+        stamps = _parsed(lines, parser, _numbers) or list(map(cache(parser.stamp), _listed(cells)))
     if are_dates or not set(map(type, stamps)) <= {int, float}:
-        return stamps, np.array([parser.seconds(stamp, dated) for stamp in stamps])
+        # Series share their times. Only a cell of text is sure to be fit for a key.
+        seconds = parser.seconds if lines is None else lru_cache(None, typed=True)(parser.seconds)
+        return stamps, np.array([seconds(stamp, dated) for stamp in stamps])
     return stamps, _from_numbers(np.array(stamps, np.float64), form)
 
 

@@ -5,21 +5,18 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
 
-import msgspec
-
 from streamer.formats.base import RecordStream
 from streamer.formats.messages.line_protocol import JsonOrPoints
 from streamer.formats.messages.senml import begins_with_base_fields
 from streamer.formats.text.files import HEAD_LINES, InputFile
 from streamer.formats.text.json import item_batches
 from streamer.formats.text.lines import LineBatch
-from streamer.results import Results
+from streamer.results import Results, to_json
 
 _ARRAY = re.compile(r"\s*\[\s*(?:[\[\]{]|$)")
 _RECORD = re.compile(r'\s*(?:\{\s*(?:["\'}]|$)|\[\s*(?:-?\d|"))')
 _RUN_TOGETHER = re.compile(r'\s*\{(?:"(?:[^"\\]++|\\.)*+"|[^"}]++|\}(?!\s*\{))*+\}\s*\{')
 _FIRST_ITEM = re.compile(r"[^}\]]{0,1000}+.", re.DOTALL)
-_to_json = msgspec.json.Encoder()
 
 
 class JsonLines(JsonOrPoints):
@@ -33,10 +30,10 @@ class JsonLines(JsonOrPoints):
         return _is_closed(head[-1]) or len(head) > 1
 
     def lines(self, results: Results) -> bytes:
-        return _to_json.encode_lines(results)
+        return to_json.encode_lines(results)
 
     def messages(self, results: Results) -> list[bytes]:
-        return list(map(_to_json.encode, results))
+        return list(map(to_json.encode, results))
 
 
 class Json(JsonOrPoints):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -222,7 +222,7 @@ def _fields(name: str, value: object) -> Iterator[str]:
     elif isinstance(value, str):
         text = printable(value).replace("\\", "\\\\").replace('"', '\\"')
         yield f'{name}="{text}"'
-    elif isinstance(value, list):
+    elif isinstance(value, Sequence):
         for position, item in enumerate(value, 1):
             yield from _fields(f"{name}_{position}", item)
     elif isinstance(value, msgspec.Struct):

@@ -1,14 +1,20 @@
 """Writes a time in the form of a neighbouring stamp, for filled points and forecasts."""
 
 import math
+import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from streamer.events import Stamp
 from streamer.formats.fields import times
 from streamer.time_units import DAY, EPOCH, SMALLEST_EPOCH, units_per_second
 
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(Z|[+-]\d\d:\d\d|)", re.ASCII)
+_remembered = lru_cache(maxsize=1024, typed=True)  # series are often sampled at the same times
 
+
+@_remembered
 def date_order(stamp: Stamp, seconds: float) -> str | None:
     """Return the order in which a date like 01/02/2024 was read, given the time that it gave.
 
@@ -24,6 +30,7 @@ def date_order(stamp: Stamp, seconds: float) -> str | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
+@_remembered
 def stamp_like(example: Stamp, seconds: float, order: str | None = None) -> tuple[Stamp, float]:
     """Write a time in the unit, zone and layout of `example`, a stamp of a time near it.
 
@@ -68,6 +75,9 @@ def _number_like(example: float, seconds: float) -> tuple[Stamp, float]:
 
 
 def _text_like(example: str, seconds: float, order: str | None = None) -> tuple[str, float]:
+    if not seconds % 1 and (iso := _ISO.fullmatch(example)):  # what follows, in a tenth of the time
+        moment = (EPOCH + timedelta(seconds=seconds)).astimezone(times.zone_of(iso[2] or None))
+        return moment.isoformat(iso[1])[: iso.start(2)] + iso[2], seconds
     match = times.match_stamp(example)
     parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
     digits = min(len(parts.get("fraction", "")), 6)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-import msgspec
 from msgspec.structs import astuple
 
 from streamer.events import Samples
@@ -17,12 +16,11 @@ from streamer.formats.tables.sections import has_sections, with_labels
 from streamer.formats.tables.separators import SEMICOLONS, join_quoted_lines, separator_named
 from streamer.formats.text.files import HEAD_LINES, InputFile
 from streamer.formats.text.lines import LineBatch
-from streamer.results import Complex, EntryResult, Results, SampleResult
+from streamer.results import Complex, EntryResult, Results, SampleResult, to_json
 
 _FORMULA = re.compile(r"[ \n]*[=+\-@\t\r]")
 _PLAIN_NUMBER = re.compile(r"-\d+\.?\d*", re.ASCII)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
-_to_json = msgspec.json.Encoder()
 
 
 class Csv(Format):
@@ -116,7 +114,7 @@ def _from_line(batches: Iterator[LineBatch], first: int) -> Iterator[LineBatch]:
 
 def _plain_lines(rows: list[tuple[object, ...]]) -> bytes | None:
     """Make CSV from JSON arrays, which is quick, unless some cell needs care."""
-    arrays, count = _to_json.encode_lines(rows), len(rows)
+    arrays, count = to_json.encode_lines(rows), len(rows)
     if any(mark in arrays for mark in (b"\\", b"{", b";", b"=", b"@")):
         return None
     # A minus sign is common and a blank may be, so those two are looked for after a quote.
@@ -138,6 +136,6 @@ def csv_cell(value: object) -> str:
         real, imaginary = csv_cell(value.re), csv_cell(value.im)
         sign = "" if imaginary.startswith("-") else "+"
         return f"{real}{sign}{imaginary}j" if real and imaginary else ""
-    elif (text := _to_json.encode(value).decode()) == "null":
+    elif (text := to_json.encode(value).decode()) == "null":
         return ""
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

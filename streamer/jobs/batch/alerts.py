@@ -22,7 +22,7 @@ def watch(frame: Frame, watchers: Pmap, incidents: Counter[str]) -> list[list[Wa
         model = watchers.create(1, is_complex)
         trust = np.repeat(weights, 1 + is_complex)
         reals = np.where(trust > 0, np.ascontiguousarray(values).view(np.float64), np.nan)
-        out = watchers.run(Steps([model], owners, ages, reals, trust, *clock), 0)
+        out = watchers.start(Steps([model], owners, ages, reals, trust, *clock), 0)()
         baselines = np.ascontiguousarray(out.baseline).view(values.dtype).tolist()
         anomalies = np.fmax.reduce(out.anomaly.reshape(count, -1), axis=1).tolist()
         alerts = np.logical_or.reduce(out.alert.reshape(count, -1), axis=1)

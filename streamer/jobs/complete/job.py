@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby, repeat, starmap
+from itertools import groupby, repeat
 from operator import not_
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.batch import Choices, Lister, MatrixModel, Ranking
+from solvers.online.matrix.batch import Choices, Lister, MatrixModel
 from solvers.snapshot import copied, pack, pack_large, refuse_unknown, unpack
 from streamer.errors import as_user_error
 from streamer.events import Entries, Op, Rejection
@@ -22,13 +22,12 @@ from streamer.jobs.complete.answers import (
     VisitorRecommendation,
 )
 from streamer.jobs.complete.event_types import EventTypes
-from streamer.jobs.complete.matrix import Applied, HeldMatrix, as_lists
+from streamer.jobs.complete.matrix import Applied, HeldMatrix, as_lists, ranked
 from streamer.jobs.complete.picture import drawing
 from streamer.jobs.complete.settings import MAX_PIXELS, CompleteSettings, new_config, resumed_config
 from streamer.jobs.complete.spelling import respelt
 from streamer.jobs.job import TASK_STATE, Outcome
 from streamer.jobs.views import Encode, Views
-from streamer.results import Ranked
 
 _MODEL_KIND = "complete model"
 _TASK_KIND = "complete task"
@@ -141,7 +140,7 @@ class CompleteJob:
     ) -> Iterator[Recommendation]:
         lister = self._lister(model, asked)
         names, known = respelt(rows, self._model(model).holds_rows)
-        tops = map(_ranked, lister.for_rows(names))
+        tops = map(ranked, lister.for_rows(names))
         return map(Recommendation, repeat(model), rows, tops, map(not_, known))
 
     def recommend_for(self, model: str, cols: list[str], **asked: Any) -> VisitorRecommendation:
@@ -149,13 +148,13 @@ class CompleteJob:
         lister = self._lister(model, asked | {"by": asked.get("by") or Choices.by})
         with as_user_error("cannot make the list", ValueError):
             top = lister.for_visitor(names)
-        return VisitorRecommendation(model, cols, _ranked(top), not any(known))
+        return VisitorRecommendation(model, cols, ranked(top), not any(known))
 
     def similar(self, model: str, col: str, n: int, **asked: Any) -> SimilarColumns:
         lister = self._lister(model, {"n": n, **asked})
         (name,), (known,) = respelt([col], self._model(model).holds_cols)
         ranking = lister.similar(name) if known else lister.for_row(None)
-        return SimilarColumns(model, col, _ranked(ranking), not known)
+        return SimilarColumns(model, col, ranked(ranking), not known)
 
     def rows(self, model: str) -> tuple[list[str], int]:
         """Return the ids of a model's rows, and how many more it holds but cannot name."""
@@ -228,7 +227,3 @@ class CompleteJob:
 def _copy(matrix: HeldMatrix) -> Encode:
     fields = {**copied(matrix.model.fields()), "last_used": matrix.last_used, "shape": matrix.shape}
     return partial(pack_large, _MODEL_KIND, fields)
-
-
-def _ranked(ranking: Ranking) -> list[Ranked]:
-    return list(starmap(Ranked, ranking))

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.online.matrix.batch import CatalogueFull, Choices, MatrixModel, Values, grid_extent
+from solvers.online.matrix.batch import (
+    CatalogueFull,
+    Choices,
+    MatrixModel,
+    Ranking,
+    Values,
+    grid_extent,
+)
 from solvers.online.matrix.config import MAX_MAGNITUDE
 from streamer.events import MAX_PARTS, Entries, Op, Reason, Rejection
 from streamer.jobs.job import Hits, Outcome
@@ -40,8 +47,7 @@ class HeldMatrix:
         results: list[Any] = []
         rejections: dict[int, Rejection] = {}
         actions = self._actions(entries, weights)
-        # A list that is refreshed after each entry leaves nothing to do in bulk.
-        alone = np.ones(len(actions), np.bool_) if top.n else actions == _DESCRIBE
+        alone = (actions == _DESCRIBE) | ((actions == _RETRACT) & (top.n > 0))
         cuts = (1 + ((np.diff(actions) != 0) | alone[1:]).nonzero()[0]).tolist()
         for start, stop in pairwise([0, *cuts, len(actions)]):
             action, run = int(actions[start]), slice(start, stop)
@@ -56,10 +62,9 @@ class HeldMatrix:
             if _PREDICT < action <= _DESCRIBE:
                 results += self._operate(entries, run, Op(action - _PREDICT))
             else:
-                results += self._learn(entries, run, action, weights[run], outcome)
-            if top.n and action not in (_DELETE_ROW, _DELETE_COL, _DESCRIBE):
-                ranking = self.model.lister(top).for_row(entries.rows[start])
-                results[-1].top = list(starmap(Ranked, ranking))
+                results += self._learn(entries, run, action, weights[run], top, outcome)
+            if top.n and action == _RETRACT:
+                results[-1].top = ranked(self.model.lister(top).for_row(entries.rows[start]))
         outcome.hits.add(Hits(*self.model.take_hit_counts(top.include_seen)))
         return results, rejections
 
@@ -110,17 +115,28 @@ class HeldMatrix:
         return None
 
     def _learn(
-        self, entries: Entries, run: slice, action: int, weights: Values, outcome: Outcome
+        self,
+        entries: Entries,
+        run: slice,
+        action: int,
+        weights: Values,
+        top: Choices,
+        outcome: Outcome,
     ) -> Iterator[Any]:
         rows, cols = entries.rows[run], entries.cols[run]
         given: Any = repeat(None)
         if action == _PREDICT:
             predicted = estimates = self.model.predict(rows, cols)
+            rankings = list(self.model.lister(top).for_rows(rows)) if top.n else []
         else:
             parts = {_VIEW: 0, _NULL_VIEW: 1}.get(action, action)
             values = np.ascontiguousarray(entries.values[run, :parts])
             held_clicks = self.model.learnt and not self.model.parts
-            predicted, estimates = self.model.learn(rows, cols, values, weights, estimate=True)
+            predicted, estimates, rankings = (
+                self.model.learn_and_list(rows, cols, values, weights, top)
+                if top.n
+                else self.model.learn(rows, cols, values, weights, estimate=True)
+            )
             if held_clicks and self.model.parts:
                 outcome.incidents["values_after_views"] += 1
             if parts and not self.model.config.lists and (weighted := ~np.isnan(weights)).any():
@@ -139,8 +155,8 @@ class HeldMatrix:
         if self.model.config.ordered:
             height, width = grid_extent(rows, cols)
             self.shape = max(self.shape[0], height), max(self.shape[1], width)
-        names = entries.keys[run]
-        return map(EntryResult, names, rows, cols, given, as_lists(predicted), as_lists(estimates))
+        numbers, tops = map(as_lists, (predicted, estimates)), [map(ranked, rankings)] * bool(top.n)
+        return map(EntryResult, entries.keys[run], rows, cols, given, *numbers, *tops)
 
     def _operate(self, entries: Entries, run: slice, op: Op) -> Iterator[EntryResult]:
         rows, cols = entries.rows[run], entries.cols[run]
@@ -151,6 +167,10 @@ class HeldMatrix:
         elif op is Op.DELETE_COL:
             self.model.delete(cols=cols)
         return map(op_result, entries.keys[run], rows, cols, repeat(op))
+
+
+def ranked(ranking: Ranking) -> list[Ranked]:
+    return list(starmap(Ranked, ranking))
 
 
 def as_lists(values: Values) -> list[Any]:

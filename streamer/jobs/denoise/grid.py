@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import msgspec
 
@@ -131,6 +132,19 @@ class Grid(msgspec.Struct, array_like=True, gc=False):
         incidents["no_reading"] += 1
         return 0
 
+    def is_even(self) -> bool:
+        """Say whether the latest sample lies exactly on its slot, and slots are not months."""
+        return self.newest == self.latest and 0 < self.step < MONTH / 2
+
+    def advance_evenly(self, count: int, time: float) -> None:
+        """On an even grid, `place` so many samples a step apart, of which the last is at `time`."""
+        if not self.given:
+            self.intervals = (self.intervals + [self.step] * min(count, _INTERVALS))[-_INTERVALS:]
+            self.averaged = min(self.averaged + count, _LONGEST_AVERAGE)
+        self.span += count - 1
+        self._advance(time, 1, 0.0, learn=False)
+        self.newest = time
+
     def times_between(self, start: float, count: int) -> list[float]:
         """Return the times of the `count` slots between `start` and the newest."""
         months, rest = divmod(months_between(start, self.latest), count + 1)
@@ -151,8 +165,7 @@ class Grid(msgspec.Struct, array_like=True, gc=False):
             else months_between(self.latest - self.intervals[-1], self.latest)
         ):
             return [months_later(self.latest, months * slot) for slot in slots]
-        start = self.newest if self.given else self.latest
-        return [start + slot * self.step for slot in slots]
+        return evenly(self.newest if self.given else self.latest, self.step, slots)
 
     def _is_young(self) -> bool:
         return not self.given and len(self.intervals) < 2
@@ -287,6 +300,11 @@ def by_record(events: Samples, positions: Iterable[int]) -> Iterator[list[int]]:
             group = {}
         current, group[channel] = record, at
     yield list(group.values())
+
+
+@lru_cache(maxsize=64)  # series are often sampled at the same times
+def evenly(start: float, step: float, slots: range) -> list[float]:
+    return [start + slot * step for slot in slots]
 
 
 def _is_common_step(step: float, intervals: list[float]) -> bool:

@@ -5,7 +5,7 @@ samples -> `scheduler` -> `schedule` -> the models -> `publishing` -> `delay` ->
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 from msgspec.structs import asdict
 
@@ -17,6 +17,7 @@ from streamer.jobs.denoise import saving
 from streamer.jobs.denoise.angles import AngleHint
 from streamer.jobs.denoise.keys import Clock, Key, KeyTable
 from streamer.jobs.denoise.publishing import results_of
+from streamer.jobs.denoise.schedule import Schedule
 from streamer.jobs.denoise.scheduler import Scheduler
 from streamer.jobs.denoise.sensor import sensor_of
 from streamer.jobs.denoise.settings import DenoiseSettings
@@ -30,6 +31,7 @@ from streamer.time_units import read_duration
 
 _CLOCK = "denoise clock"
 _SERIES_IN_SUMMARY = 8
+_PARTS, _LEAST_PART = 4, 2000  # of a batch, on several threads
 _MODEL_SETTINGS = ("window", "lag", "rank", "delay", "half_life")
 
 
@@ -61,17 +63,22 @@ class DenoiseJob:
         scheduler = Scheduler(
             events, self._codes, self._table, method, settings, self._step, self._expire
         )
-        for schedule in scheduler.run():
-            for track in schedule.expired:
-                results += track.backlog.release_all(track.model)
+        # While other threads take one part's steps, this one publishes the last and plans the next.
+        size = max(len(events) // _PARTS, _LEAST_PART) if settings.threads > 1 else len(events)
+        last, finish = Schedule(events), None
+        for schedule in chain(scheduler.run(size), [Schedule(events)]):
+            outputs = finish() if finish else None
+            if outputs and not settings.wrap:
+                self._angles.look(last, outputs.predicted)
             for real_model, complex_model in schedule.turned_complex:
                 window = real_model.history()
                 complex_model.update(window.values.astype(complex), window.weights)
-            if schedule.tracks:
-                outputs = method.run(schedule.steps(), settings.horizon)
-                results += results_of(schedule, outputs, settings.delay, settings.wrap, outcome)
-                if not settings.wrap:
-                    self._angles.look(schedule, outputs.predicted)
+            finish = method.start(schedule.steps(), settings.horizon) if schedule.tracks else None
+            if outputs:
+                results += results_of(last, outputs, settings.delay, settings.wrap, outcome)
+            for track in schedule.expired:
+                results += track.backlog.release_all(track.model)
+            last = schedule
         outcome.rejections = scheduler.rejections
         outcome.incidents.update(scheduler.incidents)
         return outcome

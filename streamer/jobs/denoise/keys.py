@@ -71,6 +71,10 @@ class KeyTable:
     def tracks(self) -> Iterator[Track]:
         return (track for key in self.keys.values() for track in key.distinct_tracks())
 
+    def track_of(self, name: str, channel: str) -> Track | None:
+        key = self.keys.get(name)
+        return key.tracks.get(channel) if key else None
+
     def touch(self, name: str, key: Key, now: float) -> None:
         self.keys.move_to_end(name)
         self.changed[name] = None

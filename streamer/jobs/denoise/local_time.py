@@ -54,12 +54,12 @@ def on_local_clock(seconds: NDArray[np.float64], stamps: list[Stamp]) -> NDArray
     >>> on_local_clock(np.zeros(3), ["1970-01-01T01:00+01:00", "31 Dec 1969 19:00 -0500", 0])
     array([  3600., -18000.,      0.])
     """
-    if str not in set(map(type, stamps)):
-        return seconds
-    texts = "\n".join([stamp for stamp in stamps if isinstance(stamp, str)])
+    distinct = set(stamps)
+    texts = "\n".join([stamp for stamp in distinct if isinstance(stamp, str)])
     if "+" not in texts and not _MAY_END_WEST_OF_UTC.search(texts):
         return seconds
-    return seconds + np.fromiter(map(_offset_of, stamps), np.float64, len(stamps))
+    offsets = {stamp: _offset_of(stamp) for stamp in distinct}
+    return seconds + np.fromiter(map(offsets.__getitem__, stamps), np.float64, len(stamps))
 
 
 def is_wall_time(stamp: Stamp) -> bool:

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.online.series.batch import Outputs
+from streamer.events import Stamp
 from streamer.jobs.denoise.angles import shortest
+from streamer.jobs.denoise.forecasts import forecasts_of
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
 from streamer.jobs.job import Outcome
 from streamer.results import Complex, Forecast, Number, SampleResult
@@ -23,6 +25,9 @@ def results_of(
     with np.errstate(over="ignore", invalid="ignore"):
         _count_errors(schedule, outputs, wrap, outcome)
         rows = _result_for_each_row(schedule, outputs)
+    if schedule.forecasts:
+        has_pairs = any(track.is_complex for track in schedule.owners[0])
+        _add_forecasts(rows, schedule, outputs, are_final=not (delay or has_pairs))
     if len(rows) == len(schedule.tracks) and not delay:
         results, outliers = rows, int(np.count_nonzero(outputs.outlier))
     else:
@@ -48,7 +53,7 @@ def _count_errors(
     scored = np.isfinite(squares)
     outcome.squared_error += float(squares[scored].sum())
     if len(values) > len(schedule.tracks):  # a complex value counts once
-        scored &= np.array(schedule.positions) < len(schedule.events)
+        scored &= schedule.position_array < len(schedule.events)
     outcome.scored += int(scored.sum())
 
 
@@ -68,26 +73,35 @@ def _alerts_opened(schedule: Schedule, outputs: Outputs) -> int:
 def _result_for_each_row(schedule: Schedule, outputs: Outputs) -> list[SampleResult]:
     """Make a result of each real number, named for the first series of its track."""
     events, positions = schedule.events, schedule.positions
-    stamps, seconds = events.stamps, events.seconds.tolist()
-    names = [track.names[0] for track in schedule.tracks]
+    names, stamps = [track.names[0] for track in schedule.tracks], events.stamps
     if len(positions) > len(names):
-        stamps, seconds, names = 2 * stamps, 2 * seconds, [""] * len(positions)
+        stamps, names = 2 * stamps, [""] * len(positions)
     numbers = schedule.readings[0], *outputs[:5]
     times = [stamps[position] for position in positions]
     fields = *map(_listed, numbers), outputs.outlier.tolist(), repeat(False), repeat(None)
     alerts = _listed(outputs.baseline), _listed(outputs.anomaly), outputs.alert.tolist()
     rows = list(map(SampleResult, names, times, *fields, *alerts))
-    for result, position in zip(rows, positions, strict=True):
-        result.seconds = seconds[position]
+    seconds = events.seconds.take(schedule.event_of_row).tolist()
+    for result, time in zip(rows, seconds, strict=True):
+        result.seconds = time
     for row, (stamp, time) in schedule.fills.items():
         rows[row].time, rows[row].seconds, rows[row].filled = stamp, time, True
-    if schedule.forecasts:
-        values, lows, highs = (_listed(outputs.forecast[:, part].ravel()) for part in range(3))
-        for row, (stamps_ahead, seconds_ahead) in schedule.forecasts.items():
-            span = slice(row * len(stamps_ahead), (row + 1) * len(stamps_ahead))
-            points = list(map(Forecast, stamps_ahead, values[span], lows[span], highs[span]))
-            rows[row].forecast, rows[row].seconds_ahead = points, seconds_ahead
     return rows
+
+
+def _add_forecasts(
+    rows: list[SampleResult], schedule: Schedule, outputs: Outputs, are_final: bool
+) -> None:
+    """Results that are yet to be joined or held back get points of their own."""
+    together: list[Any] = [None] * len(rows)
+    if are_final:
+        unknown: list[Stamp] = [None] * outputs.forecast.shape[2]
+        aheads = map(schedule.forecasts.get, range(len(rows)))
+        together = forecasts_of(outputs.forecast, [a.stamps if a else unknown for a in aheads])
+    for row, ahead in schedule.forecasts.items():
+        if (points := together[row]) is None:
+            points = list(map(Forecast, ahead.stamps, *_listed(outputs.forecast[row])))
+        rows[row].forecast, rows[row].seconds_ahead = points, ahead.seconds
 
 
 def _by_step(
@@ -134,7 +148,9 @@ def _joined(real: Any, imaginary: Any) -> Number:
 
 def _listed(numbers: NDArray[np.float64]) -> list[Any]:
     """Return the numbers, with None for those that are not finite."""
-    listed: list[Any] = numbers.tolist()
-    for position in np.flatnonzero(~np.isfinite(numbers)).tolist():
-        listed[position] = None
+    shown: Any = numbers
+    if not (finite := np.isfinite(numbers)).all():
+        shown = numbers.astype(object)
+        shown[~finite] = None
+    listed: list[Any] = shown.tolist()
     return listed

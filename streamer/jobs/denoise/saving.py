@@ -14,7 +14,7 @@ from streamer.jobs.denoise.delay import Backlog, Waiting
 from streamer.jobs.denoise.grid import Grid
 from streamer.jobs.denoise.keys import Key
 from streamer.jobs.denoise.migration import waiting_seconds
-from streamer.jobs.denoise.track import Track
+from streamer.jobs.denoise.track import Ahead, Track
 from streamer.jobs.views import Encode
 from streamer.options import flag
 
@@ -43,7 +43,7 @@ def copy_key(settings: dict[str, Any], method: Method, key: Key) -> Encode:
             replace(track.grid, intervals=track.grid.intervals.copy()),
             track.backlog.slots,
             [each._replace(result=replace(each.result)) for each in track.backlog.waiting],
-            list(track.stamps_ahead.items()),
+            list(zip(track.ahead.seconds, track.ahead.stamps, strict=True)),
             [each.result.seconds for each in track.backlog.waiting],
             track.date_order,
         )
@@ -76,7 +76,7 @@ def load_key(name: str, snapshot: bytes, settings: dict[str, Any], method: Metho
             saved.is_complex,
             saved.grid,
             Backlog(saved.slots, saved.waiting),
-            dict(saved.stamps_ahead),
+            Ahead([stamp for _, stamp in saved.stamps_ahead], [at for at, _ in saved.stamps_ahead]),
             saved.date_order,
         )
         key.tracks.update(dict.fromkeys(saved.channels, track))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solvers.online.series.batch import NEW, SeriesModel, Steps
 from streamer.events import Samples, Stamp
-from streamer.jobs.denoise.track import Track
+from streamer.jobs.denoise.track import Ahead, Track
 
 ABSENT = -1
 """In place of an event's position, for a value that no event sent."""
@@ -39,8 +39,8 @@ class Schedule:
     """For each row, that of its event; plus the number of events for an imaginary part."""
     fills: dict[int, tuple[Stamp, float]] = field(default_factory=dict)
     """By row, the stamp and seconds of those that fill a gap."""
-    forecasts: dict[int, tuple[list[Stamp], list[float]]] = field(default_factory=dict)
-    """By row, the stamps and seconds of its forecast."""
+    forecasts: dict[int, Ahead] = field(default_factory=dict)
+    """By row, the times of its forecast."""
 
     def add(self, track: Track, positions: Sequence[int], time: float, age: int = NEW) -> range:
         """Add a step, given an event's position for each channel of the track; return its rows."""
@@ -57,10 +57,18 @@ class Schedule:
         return range(first, len(self.positions))
 
     @cached_property
+    def position_array(self) -> NDArray[np.intp]:
+        return np.fromiter(self.positions, np.intp, len(self.positions))
+
+    @cached_property
+    def event_of_row(self) -> NDArray[np.intp]:
+        """It means nothing for a row that is `ABSENT`."""
+        return self.position_array % len(self.events)
+
+    @cached_property
     def readings(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each row's value as it was sent, and its weight, which is 0 if it cannot be learnt."""
-        events, positions = self.events, np.array(self.positions)
-        at = positions % len(events)
+        events, positions, at = self.events, self.position_array, self.event_of_row
         real = np.where(positions == ABSENT, np.nan, events.values[at])
         imaginary = np.where(np.isnan(events.imaginary[at]), 0 * real, events.imaginary[at])
         values, weights = np.where(positions < len(events), real, imaginary), events.weights[at]

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +11,18 @@ from solvers.online.series.batch import NEW, Method
 from streamer.events import Reason, Rejection, Samples, series_name
 from streamer.formats.fields.codes import MissingCodes
 from streamer.formats.output.stamps import stamp_like
+from streamer.jobs.denoise.ahead import TimesAhead
 from streamer.jobs.denoise.grid import Grid, by_record
 from streamer.jobs.denoise.keys import Key, KeyTable
 from streamer.jobs.denoise.local_time import on_local_clock
 from streamer.jobs.denoise.schedule import ABSENT, Schedule
 from streamer.jobs.denoise.settings import DenoiseSettings
+from streamer.jobs.denoise.steady import Steady, place_steady
 from streamer.jobs.denoise.track import Track
 from streamer.time_units import DAY
 
 MOST_JOINT_CHANNELS = 64
+_NEARLY = 0.99  # of `--expire`, so that rounding never makes a key expire late
 
 
 class Scheduler:
@@ -38,7 +41,8 @@ class Scheduler:
         self.rejections: list[Rejection] = []
         self.incidents: Counter[str] = Counter()
         # A code is sent when a reading is due, so unlike an empty row it shows the step.
-        self._empty: set[int] = set(np.flatnonzero(np.isnan(events.values)).tolist())
+        self._are_empty = np.isnan(events.values)
+        self._empty: set[int] = set(np.flatnonzero(self._are_empty).tolist())
         events = codes.drop(events, self.incidents)
         self._events, self._table, self._method, self._settings = events, table, method, settings
         self._step, self._expire = step_seconds, expire_seconds
@@ -49,51 +53,78 @@ class Scheduler:
         self._local: list[float] = self._times if local is events.times else local.tolist()
         self._clock = table.clock.follow(events.seconds)
         self._complex: set[int] = set(np.flatnonzero(~np.isnan(events.imaginary)).tolist())
+        self._ahead = TimesAhead(settings.horizon) if settings.horizon else None
         self._schedules = [Schedule(events)]
         self._next_expiry = math.inf if self._expire is None else -math.inf
 
-    def run(self) -> list[Schedule]:
-        """Return schedules to run in turn. A new one starts where a model must be up to date."""
-        if self._settings.joint:
-            for positions in by_record(self._events, range(len(self._events))):
-                self._take(positions)
-        elif self._settings.horizon or self._settings.hold or self._complex:
-            for position in range(len(self._events)):
-                self._take([position])
-        else:
-            self._take_plain()
-        return self._schedules
+    def run(self, size: int) -> Iterator[Schedule]:
+        """Yield schedules to run in turn, for about `size` samples at a time.
 
-    def _take_plain(self) -> None:
+        A new one also starts where a model must be up to date.
+        """
+        start = 0
+        while start < len(self._events):
+            positions = range(start, start := self._events.end_of_part(start, size))
+            if self._settings.joint:
+                for group in by_record(self._events, positions):
+                    self._take(group)
+            elif self._settings.hold or self._complex:
+                for position in positions:
+                    self._take([position])
+            else:
+                self._take_plain(slice(positions.start, positions.stop))
+            made, self._schedules = self._schedules, [Schedule(self._events)]
+            yield from made
+
+    def _take_plain(self, part: slice) -> None:
+        """Take real samples: those of steady series in bulk, and the others one by one."""
+        table, start, ticks = self._table, part.start, self._table.clock.ticks
+        room, steady = self._settings.max_series - table.series, None
+        oldest = min(table.oldest_use(), self._clock[start])
+        if not self._expire or self._clock[part.stop - 1] <= oldest + _NEARLY * self._expire:
+            steady = place_steady(self._events, part, self._are_empty, table, room, self._ahead)
+        for position in steady.others if steady else range(start, part.stop):
+            if steady and start < position:
+                self._add_steady(steady, range(start, position), part.start)
+            self._take_real(position)
+            start = position + 1
+        if steady:
+            self._add_steady(steady, range(start, part.stop), part.start)
+            for position in steady.lasts:  # leaves the keys as a touch for each sample would
+                table.clock.ticks, name = ticks + position - part.start, self._events.keys[position]
+                table.touch(name, table.keys[name], self._clock[position])
+
+    def _add_steady(self, steady: Steady, positions: range, first: int) -> None:
+        schedule, own = self._schedules[-1], slice(positions.start - first, positions.stop - first)
+        schedule.forecasts.update(enumerate(steady.aheads[own], len(schedule.positions)))
+        schedule.tracks += steady.tracks[own]
+        schedule.positions += positions
+        schedule.times += self._local[positions.start : positions.stop]
+        schedule.spacings += steady.spacings[own]
+
+    def _take_real(self, position: int) -> None:
         """Do what `_take` does, with a short cut for the next real sample of a known series."""
-        events, table = self._events, self._table
-        find, touch = table.keys.get, table.touch
-        window, incidents = self._method.window, self.incidents
-        stamps, local, empty = events.stamps, self._local, self._empty
-        rows = zip(events.keys, events.channels, self._times, self._clock, strict=True)
-        for position, (name, channel, time, now) in enumerate(rows):
-            key = find(name)
-            track = key.tracks.get(channel) if key else None
-            if key is None or track is None or track.is_complex or now > self._next_expiry:
-                self._take([position])
-                continue
-            touch(name, key, now)
-            if track.date_order is None:
-                track.note_date_order(stamps[position], time)
-            grid = track.grid
-            before = grid.latest
-            if empty and position in empty:
-                ahead = grid.place_empty(time, window, incidents, stamps[position])
-            else:
-                ahead = grid.place(time, window, incidents, stamps[position])
-            if ahead == 1:
-                schedule = self._schedules[-1]
-                schedule.tracks.append(track)
-                schedule.positions.append(position)
-                schedule.times.append(local[position])
-                schedule.spacings.append(grid.step)
-            else:
-                self._add_steps(track, [position], ahead, before)
+        events, now = self._events, self._clock[position]
+        key = self._table.keys.get(name := events.keys[position])
+        track = key.tracks.get(events.channels[position]) if key else None
+        if key is None or track is None or track.is_complex or now > self._next_expiry:
+            self._take([position])
+            return
+        self._table.touch(name, key, now)
+        stamp, time, grid = events.stamps[position], self._times[position], track.grid
+        if track.date_order is None:
+            track.note_date_order(stamp, time)
+        before, place = grid.latest, grid.place_empty if position in self._empty else grid.place
+        if (ahead := place(time, self._method.window, self.incidents, stamp)) != 1:
+            self._add_steps(track, [position], ahead, before)
+            return
+        schedule = self._schedules[-1]
+        if self._ahead:
+            schedule.forecasts[len(schedule.positions)] = self._ahead.of(track, stamp, time)
+        schedule.tracks.append(track)
+        schedule.positions.append(position)
+        schedule.times.append(self._local[position])
+        schedule.spacings.append(grid.step)
 
     def _take(self, positions: list[int]) -> None:
         """Schedule the steps for one key's samples at one time."""
@@ -102,7 +133,7 @@ class Scheduler:
         if now > self._next_expiry and (expire := self._expire):
             for idle in table.drop_idle(now, expire):
                 self._retire(idle)
-            self._next_expiry = min(table.oldest_use(), now) + 0.99 * expire
+            self._next_expiry = min(table.oldest_use(), now) + _NEARLY * expire
         if not self._method.takes_complex and positions[0] in self._complex:
             self._reject(positions, Reason.BAD_VALUE, "complex samples need --method pmap")
             return
@@ -147,9 +178,8 @@ class Scheduler:
             sent = {events.channels[position]: position for position in group}
             group = [sent.get(channel, ABSENT) for channel in track.channels]
         rows = schedule.add(track, group, local, NEW if ahead > 0 else -ahead)
-        if horizon := self._settings.horizon:
-            times = track.times_ahead(stamp, own, horizon)
-            schedule.forecasts.update(dict.fromkeys(rows, times))
+        if self._ahead:
+            schedule.forecasts.update(dict.fromkeys(rows, self._ahead.of(track, stamp, own)))
 
     def _open(self, name: str, group: list[int], now: float) -> Track | None:
         """Start a track for channels that are new to their key, or reject their samples."""

@@ -7,6 +7,7 @@ import os
 import sys
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -24,6 +25,8 @@ from streamer.transports.spec import JobSpec
 log = logging.getLogger(__name__)
 
 _TAIL_BYTES = 4096
+_CACHED_BYTES = 16 << 20  # of output, after which the system is told to write it and let it go
+_AT_A_TIME = 500  # results; with forecasts or lists, the text of more would not stay in the cache
 
 
 class OutputFile:
@@ -34,6 +37,7 @@ class OutputFile:
         self._name = "standard output" if path == "-" else path
         self._append, self._header = append, header
         self._stream: BinaryIO | None = None
+        self._cached = 0
         self._explained = partial(as_user_error, f"cannot write to {self._name}")
 
     def resume(self, positions: Mapping[str, OutputPosition], keep: bool, cut: bool = True) -> bool:
@@ -65,6 +69,12 @@ class OutputFile:
                 data = gzip.compress(data, 3, mtime=0)  # a whole member, so it can be cut here
             self._stream.write(data)
             self._stream.flush()
+        self._cached += len(data)
+        if self._cached > _CACHED_BYTES and sys.platform == "linux":
+            # Results are not read back, and pages that are used again cost less than fresh ones.
+            with suppress(OSError):  # a pipe has none
+                os.posix_fadvise(self._stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            self._cached = 0
 
     def _is_continued(self) -> bool:
         path = self._path
@@ -112,7 +122,8 @@ class FileSink(OutputFile, Sink):
             if left_out:
                 names = ", ".join(left_out)
                 log.warning("%s has no columns for %s; a new file would", self._name, names)
-        self.write_bytes(self._encoder.lines(results))
+        for start in range(0, len(results), _AT_A_TIME):
+            self.write_bytes(self._encoder.lines(results[start : start + _AT_A_TIME]))
 
 
 def rejection_lines(rejections: Sequence[Rejection], place: Callable[[int], str]) -> bytes:

@@ -21,9 +21,7 @@ class Posts:
         self._posts = [in_file(number, post) for number, post in enumerate(posts)]
         self._answers_each_event = answers_each_event
         self._shares: list[list[Any]] = [[] for _ in posts]
-        events = [post.events for post in self._posts]
-        rejections = [each for post in self._posts for each in post.rejections]
-        self.batch = Decoded(type(events[0]).join(events), rejections)
+        self.batch = Decoded.join(self._posts)
 
     def learn(self, process: Callable[[Events], Outcome]) -> Outcome:
         """Note which results are whose. Unless counting tells, each post is processed by itself."""

@@ -36,8 +36,13 @@ class FileSource(EventSource[Batch]):
         kind: type[Batch],
         settings: FormatSettings,
         for_lists: bool = False,
+        least_batch: int = 1,
     ) -> None:
-        """`for_lists` says that a ranker will learn from the order of the entries."""
+        """`for_lists` says that a ranker will learn from the order of the entries.
+
+        A file's batches are joined until they have `least_batch` records. A pipe's never wait.
+        """
+        self._least_batch = least_batch
         self._kind, self._settings, self._for_lists = kind, settings, for_lists
         self._files = files = find_files(inputs)
         self.name = files[0].name if len(files) == 1 else inputs[0]
@@ -97,7 +102,8 @@ class FileSource(EventSource[Batch]):
         for number, file in enumerate(self._files):
             stream = _opened(file) if number else self._first_stream
             with as_user_error(f"cannot read {file.name}"), stream:
-                for decoded in self._read(file, stream):
+                least = 1 if file.size is None else self._least_batch
+                for decoded in _joined(self._read(file, stream), least):
                     if self.size is not None and not stream.closed:
                         self.position = done + stream.tell()
                     yield in_file(number, decoded)
@@ -129,6 +135,21 @@ class FileSource(EventSource[Batch]):
             self._path_notes[f"{part}, from the path: {listed(in_key)}"] = None
         if unused := [name for name in folders if name not in in_key]:
             self._path_notes[f"not used, from the path: {listed(unused)}"] = None
+
+
+def _joined(batches: Iterator[Decoded[Any]], least: int) -> Iterator[Decoded[Any]]:
+    held: list[Decoded[Any]] = []
+    try:
+        for decoded in batches:
+            held.append(decoded)
+            if sum(len(each.events) + len(each.rejections) for each in held) >= least:
+                yield Decoded.join(held)
+                held = []
+    except Exception:
+        yield from held  # what came before a fault is still learnt
+        raise
+    if held:
+        yield Decoded.join(held)
 
 
 def _opened(file: InputPath) -> BufferedReader:

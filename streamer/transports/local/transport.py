@@ -29,7 +29,9 @@ class Local(Transport):
 
     def open_runner(self, job: JobContext) -> Runner:
         recipe = job.spec.recipe
-        source = FileSource(job.spec.inputs, recipe.events, job.spec.formats, recipe.makes_lists)
+        source = FileSource(
+            job.spec.inputs, recipe.events, job.spec.formats, recipe.makes_lists, recipe.least_batch
+        )
         return LocalRunner(job, source)
 
     def open_sink(self, spec: JobSpec, append: bool) -> Sink:

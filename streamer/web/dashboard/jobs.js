@@ -36,5 +36,8 @@ export class JobRow {
       total(job.incidents.outlier ?? 0, { title: listed(job.incidents) }),
       total(rejected, rejected ? { class: "number warn", title: listed(job.rejected) } : {}),
     );
+    // A narrow screen has no row of headings, so each cell shows its own.
+    const headings = document.querySelectorAll("#jobs thead th");
+    [...this.element.children].forEach((cell, at) => (cell.dataset.heading = headings[at].textContent));
   }
 }

@@ -60,7 +60,7 @@ function facts(view) {
     .filter(({ period }) => period !== null && Math.abs(period) <= view.values.length)
     .filter(({ amplitude }, _, [strongest]) => amplitude >= strongest.amplitude / 10)
     .slice(0, 3)
-    .map(({ period, amplitude }) => `${span(period)} (±${figure(amplitude, 2)})`);
+    .map(({ period, amplitude }) => `${span(period)} (amplitude ${figure(amplitude, 2)})`);
   return [
     `Rank ${view.rank}`,
     view.step && `a sample every ${length(view.step)}`,

@@ -1,12 +1,11 @@
-import numba
 import numpy as np
 
 from solvers.jit import approximate
+from solvers.jit.compiler import Kernel
 
 
-@numba.njit
 def each(function, numbers):
-    return np.array([function(number) for number in numbers])
+    return np.array(list(map(Kernel(function.py_func), numbers)), np.float32)
 
 
 def test_the_logarithm_is_as_near_as_it_says_and_never_falls():

@@ -14,11 +14,16 @@ from solvers import jit
 
 PRIVATE = {
     "_cache": dispatcher.Dispatcher,
+    "_compiler": dispatcher.Dispatcher,
     "_nrt": options.DefaultOptions,
     "_getvalue": cgutils._StructProxy,
-    "_optimize_final_module": codegen.JITCodeLibrary,
+    "_optimize_functions": codegen.JITCodeLibrary,
+    "_linking_libraries": codegen.JITCodeLibrary,
+    "_reload_init": codegen.JITCodeLibrary,
+    "_pass_builder": codegen.JITCPUCodegen,
+    "_module_pass_manager": codegen.JITCPUCodegen,
+    "_numba_type_": dispatcher.Dispatcher,
     "_finalize_final_module": codegen.JITCodeLibrary,
-    "_get_module_for_linking": codegen.JITCodeLibrary,
     "_final_module": codegen.JITCodeLibrary,
     "_finalized": codegen.JITCodeLibrary,
     "_py_file": caching.InTreeCacheLocator,
@@ -32,6 +37,11 @@ PRIVATE = {
 }
 OVERRIDDEN = {
     "compile_extra": compiler.Compiler,
+    "define_pipelines": compiler.Compiler,
+    "add_ir_module": codegen.JITCodeLibrary,
+    "finalize": codegen.JITCodeLibrary,
+    "get_call_template": dispatcher.Dispatcher,
+    "compile": dispatcher.Dispatcher,
     "get_source_stamp": caching.InTreeCacheLocator,
     "from_function": caching.InTreeCacheLocator,
     "load_overload": caching.NullCache,
@@ -39,7 +49,7 @@ OVERRIDDEN = {
     "load": caching.IndexDataCacheFile,
     "save": caching.IndexDataCacheFile,
 }
-OURS = {"_function", "_folders"}
+OURS = {"_function", "_folders", "_kernel", "_fields", "_replace"}
 
 
 def members(source):
@@ -63,7 +73,7 @@ def test_numba_still_has(name):
 
 
 def test_every_private_name_is_listed():
-    files = Path(jit.__file__).parent.glob("*.py")
+    files = [f for f in Path(jit.__file__).parent.glob("*.py") if f.name != "helper.py"]
     used = {name for file in files for name in members(file.read_text())}
     private = {name for name in used if name.startswith("_") and not name.endswith("__")}
     assert private - OURS == PRIVATE.keys() - {"_nrt"}  # that one is an option

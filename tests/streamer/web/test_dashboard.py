@@ -111,6 +111,16 @@ def test_a_rows_top_columns_and_the_picture_are_shown(visit):
             expect(page.locator("[data-job=photo] img")).to_have_js_property("naturalWidth", 24)
 
 
+@pytest.mark.parametrize("width", [360, 800, 1250])
+def test_no_figure_of_a_job_is_cut_off(visit, width):
+    with serving("denoise", "complete") as service, visit(service) as page:
+        service.learn(samples("pump", 200), job="denoise")
+        page.set_viewport_size({"width": width, "height": 700})
+        expect(page.locator(".panel .note").first).to_contain_text("(amplitude ")
+        for whole in ("#jobs", "html"):
+            assert page.locator(whole).evaluate("e => e.scrollWidth <= e.clientWidth"), whole
+
+
 def test_an_id_that_holds_markup_shows_as_text(visit):
     with serving("denoise", "complete") as service:
         service.learn(samples(MARKUP, 30), job="denoise")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined, monomorphic
+from solvers.jit import by_reference, inlined, monomorphic
 from solvers.jit.intrinsics import assume, prefetch
 from solvers.online.matrix.completion.calibration import calibrate
 from solvers.online.matrix.completion.clicks import fit_dislike
@@ -31,6 +31,7 @@ _FITS_CACHE = 1 << 17  # so many entries stay in the processor's cache, and need
 _START_LENGTH, _ORDERED_START_LENGTH = 0.25, 1.0
 
 
+@by_reference
 class Batch(NamedTuple):
     row_keys: Keys
     col_keys: Keys

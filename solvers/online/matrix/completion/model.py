@@ -19,12 +19,18 @@ class CompletionModel:
         self.texts = Texts(self.state.cols, texts)
         self.evictions: Counter[str] = Counter()
         """Since it was made or restored."""
-        self._texts_from = 0
-        """The first entry of the batch in hand whose texts are not yet kept."""
+        self.kernel = (
+            learning.learn_usual if learning.is_usual(self.state.config) else learning.learn
+        )
 
     @property
     def learnt(self) -> int:
         return int(self.state.stats.overall["clock"][0])
+
+    @property
+    def next_due(self) -> int:
+        """The count of entries at which the kernel must stop for work on the whole model."""
+        return schedule.next_due(self.config, self.learnt)
 
     def make_room(self, count: int) -> None:
         """Let the memory take `count` more entries."""
@@ -32,15 +38,13 @@ class CompletionModel:
         if kept is not self.state.memory:
             self.state = self.state._replace(memory=kept)
 
-    def learn(self, batch: learning.Batch, start: int, end: int, rows: Ids, cols: Ids) -> None:
-        """Learn part of a batch for which there is room. `rows` and `cols` are its ids."""
-        learn = learning.learn_usual if learning.is_usual(self.state.config) else learning.learn
+    def learn(self, batch: learning.Batch, rows: Ids, cols: Ids) -> None:
+        """Learn a batch for which there is room. `rows` and `cols` are its ids."""
+        start, end = 0, len(batch.row_keys)
         while start < end:
-            until = schedule.next_due(self.config, self.learnt)
-            stop, reason = learn(self.state, batch, start, end, until)
-            if reason != learning.FINISHED or stop == len(batch.admitted):
-                self._keep_texts(batch, stop, rows, cols)
-            self._handle_stop(reason)
+            stop, reason = self.kernel(self.state, batch, start, end, self.next_due)
+            self.keep_texts(batch, start, stop, rows, cols)
+            self.handle_stop(reason)
             start = stop
 
     def retract(self, row_keys: Keys, col_keys: Keys) -> None:
@@ -53,15 +57,16 @@ class CompletionModel:
     def fields(self) -> Stored:
         return {"state": state_fields(self.state), "texts": self.texts.saved(self.state.cols)}
 
-    def _keep_texts(self, batch: learning.Batch, stop: int, rows: Ids, cols: Ids) -> None:
-        """This can wait until an id may be evicted, or the batch ends."""
-        newcomers = self._texts_from + batch.admitted[self._texts_from : stop].nonzero()[0]
-        self._texts_from = stop % len(batch.admitted)
+    def keep_texts(
+        self, batch: learning.Batch, start: int, stop: int, rows: Ids, cols: Ids
+    ) -> None:
+        """Keep the ids that these entries brought, before one can be evicted."""
+        newcomers = start + batch.admitted[start:stop].nonzero()[0]
         self.texts.keep(self.state.cols, cols, batch.col_keys, newcomers)
         if self.config.hermitian:
             self.texts.keep(self.state.cols, rows, batch.row_keys, newcomers)
 
-    def _handle_stop(self, reason: int) -> None:
+    def handle_stop(self, reason: int) -> None:
         state, config = self.state, self.config
         if reason == learning.ROWS_FULL:
             rows = self._with_room(state.rows, config.max_rows, "evicted_row")

@@ -1,6 +1,6 @@
 """Takes entries and ids out of a model."""
 
-from solvers.jit import inlined, kernel
+from solvers.jit import inlined, kernel, subroutine
 from solvers.online.matrix.completion.ratings import fit, retraction_sizes, step_sizes
 from solvers.online.matrix.completion.state import State, position_of
 from solvers.online.matrix.store import axis, memory
@@ -36,7 +36,7 @@ def erase_all(state: State, side: Axis, slots: Slots, unlearn: bool) -> None:
             axis.release(side, slot)
 
 
-@kernel
+@subroutine
 def _retract(state: State, position: int) -> None:
     row, col = memory.slots_at(state.memory, position)
     if state.config.parts > 0:

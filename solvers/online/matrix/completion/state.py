@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined
+from solvers.jit import by_reference, inlined
 from solvers.online.matrix.completion import statistics
 from solvers.online.matrix.config import Config
 from solvers.online.matrix.store import axis, memory
@@ -28,6 +28,7 @@ class KernelConfig(NamedTuple):
     ordered: bool
 
 
+@by_reference
 class State(NamedTuple):
     config: KernelConfig
     rows: axis.Axis

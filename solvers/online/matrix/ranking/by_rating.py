@@ -7,7 +7,7 @@ from solvers.online.matrix.completion.factors import Factors
 from solvers.online.matrix.completion.score import column_score, listed_value
 from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
-from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
+from solvers.online.matrix.ranking.heap import Scores, offer, sort, would_keep
 from solvers.online.matrix.store.axis import COUNT, KEY, USED, Axis, Slots, prefetch_slot, slot_of
 from solvers.online.matrix.store.index import ABSENT
 
@@ -21,7 +21,7 @@ _AHEAD = 32  # columns between a prefetch and its use, to cover the wait for mem
 def best_columns(
     state: State, key: int, wanted: Filter, slots: Slots, ranked_by: Scores, scores: Scores
 ) -> int:
-    """Fill `slots` with the best columns, in no order, and both their scores; return how many."""
+    """Fill `slots` with the best columns, in order, and both their scores; return how many."""
     row, cols = slot_of(state.rows, key), state.cols
     found, bar = 0, -np.inf
     at, stop = -1, scan_length(wanted, cols)
@@ -41,6 +41,7 @@ def best_columns(
         ):
             found = offer(slots, ranked_by, found, col, score)
             bar = ranked_by[0] if found == len(slots) else bar
+    sort(slots, ranked_by, found)
     for at in range(found):
         scores[at] = listed_value(state, row, ranked_by[at])
     return found

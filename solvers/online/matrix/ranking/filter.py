@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-from solvers.jit import inlined
+from solvers.jit import by_reference, inlined
 from solvers.online.matrix.completion.state import State, position_of
 from solvers.online.matrix.store.axis import USED, Axis, slot_of
 from solvers.online.matrix.store.ids import Keys
 from solvers.online.matrix.store.index import ABSENT
 
 
+@by_reference
 class Filter(NamedTuple):
     """All keys are sorted, with no repeats."""
 

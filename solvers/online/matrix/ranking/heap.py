@@ -6,7 +6,7 @@ Of two equal scores the lower slot is the better, so that a longer list begins l
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined
+from solvers.jit import inlined, subroutine
 from solvers.jit.simd import Real
 from solvers.online.matrix.store.axis import Slots
 
@@ -18,7 +18,7 @@ def would_keep(slots: Slots, scores: Scores, found: int, slot: int, score: Real)
     return found < len(slots) or _is_better(score, slot, scores[0], slots[0])
 
 
-@inlined
+@subroutine
 def offer(slots: Slots, scores: Scores, found: int, slot: int, score: Real) -> int:
     """Add to a heap of `found` slots, in place of the root if it is full; return the new size."""
     if found < len(slots):
@@ -37,6 +37,15 @@ def offer(slots: Slots, scores: Scores, found: int, slot: int, score: Real) -> i
             slots[at], scores[at], at = slots[child], scores[child], child
     slots[at], scores[at] = slot, score
     return found
+
+
+@subroutine
+def sort(slots: Slots, scores: Scores, found: int) -> None:
+    """Turn a heap of `found` slots into a list, the best first."""
+    for last in range(found - 1, 0, -1):
+        slot, score = slots[last], scores[last]
+        slots[last], scores[last] = slots[0], scores[0]
+        offer(slots[:last], scores, last, slot, score)
 
 
 @inlined

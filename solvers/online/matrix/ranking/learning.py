@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined, monomorphic
+from solvers.jit import by_reference, inlined, kernel
 from solvers.jit.intrinsics import prefetch
 from solvers.online.matrix.completion.learning import is_observed
 from solvers.online.matrix.completion.state import State
@@ -29,6 +29,7 @@ _MOST_IMPORTANCE = 3.0  # of one sample, so that a few heavy entries do not set 
 _AHEAD = 4  # entries between a prefetch and its use
 
 
+@by_reference
 class Batch(NamedTuple):
     row_keys: Keys
     col_keys: Keys
@@ -40,34 +41,27 @@ class Batch(NamedTuple):
     tallies: sampling.Tallies
 
 
-@monomorphic
-def learn(ranker: Ranker, completer: State, batch: Batch, start: int) -> tuple[int, int]:
-    """Learn entries from `start` on, and return where it stopped and why.
+@kernel
+def learn(ranker: Ranker, batch: Batch, start: int, stop: int, sampled: bool) -> tuple[int, int]:
+    """Learn entries from `start` to `stop`, and return where it stopped and why.
 
-    A sample needs the completer's ratings as they were just before that entry. So the completer
-    must have learnt all before `start` and no more, and only the entry there can be sampled.
+    It stops before an entry that is due for `sample`, unless that is the first, and `sampled`.
     """
     rows, cols, totals = ranker.rows, ranker.cols, ranker.totals[0]
-    for at in range(start, len(batch.row_keys)):
+    for at in range(start, stop):
         _look_ahead(ranker, batch, at)
-        weight = batch.weights[at]
-        if np.isnan(weight):
-            weight = 1.0 if is_observed(batch.values, at) else 0.0
+        weight, value = _weight_and_value(batch, at)
         if weight == 0:
             continue
         row, col = slot_of(rows, batch.row_keys[at]), slot_of(cols, batch.col_keys[at])
         reason = _lacking(ranker, row, col)
         if reason != FINISHED:
             return at, reason
-        value = batch.values[at, 0] if batch.values.shape[1] else np.nan
         units, is_liked = strength.judge(ranker, weight, value)
         if is_liked:
             context = sampling.context_of(ranker, row)
-            if sampling.is_due(ranker, context):
-                if at > start:
-                    return at, SAMPLE_DUE
-                importance = min(units / UNIT, _MOST_IMPORTANCE)
-                sampling.sample(ranker, completer, row, col, importance, batch.tallies)
+            if sampling.is_due(ranker, context) and not (sampled and at == start):
+                return at, SAMPLE_DUE
             sampling.count_liked(ranker, context)
         strength.follow(ranker, weight, value)
         if row == ABSENT:
@@ -81,7 +75,24 @@ def learn(ranker: Ranker, completer: State, batch: Batch, start: int) -> tuple[i
         rows.ids[row, LAST_SEEN] = totals.clock
         count_entry(ranker, col, _remember(ranker, row, col, units))
         fit_factors(ranker, row)
-    return len(batch.row_keys), FINISHED
+    return stop, FINISHED
+
+
+@kernel
+def sample(ranker: Ranker, completer: State, batch: Batch, at: int) -> None:
+    """Test the list on the next entry. The completer must have learnt just those before."""
+    weight, value = _weight_and_value(batch, at)
+    importance = min(strength.judge(ranker, weight, value)[0] / UNIT, _MOST_IMPORTANCE)
+    row, col = slot_of(ranker.rows, batch.row_keys[at]), slot_of(ranker.cols, batch.col_keys[at])
+    sampling.sample(ranker, completer, row, col, importance, batch.tallies)
+
+
+@inlined
+def _weight_and_value(batch: Batch, at: int) -> tuple[float, float]:
+    weight = batch.weights[at]
+    if np.isnan(weight):
+        weight = 1.0 if is_observed(batch.values, at) else 0.0
+    return weight, batch.values[at, 0] if batch.values.shape[1] else np.nan
 
 
 @inlined
@@ -132,7 +143,7 @@ def _remember(ranker: Ranker, row: int, col: int, units: int) -> int:
     A view, a cart and a purchase in quick succession earn the column the credit of the purchase,
     and a row that sends one entry again and again earns it no more than once.
     """
-    entries, postings = ranker.history
+    entries, postings = ranker.history.entries, ranker.history.postings
     position = history.extend(entries, ranker.rows, row)
     place, credited = position - ranker.rows.ids[row, START], 0
     for at in range(position - min(place, _REPEAT_REACH), position):

@@ -1,23 +1,18 @@
 """Runs the ranker's kernels, and between their runs makes room, which they cannot."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from solvers.online.matrix.completion.model import CompletionModel
 from solvers.online.matrix.config import Config
 from solvers.online.matrix.ranking import learning, removal
 from solvers.online.matrix.ranking.sampling import POPULAR_HITS
 from solvers.online.matrix.ranking.scratch import new_scratch
 from solvers.online.matrix.ranking.state import NAMED, RANK, build_ranker, ranker_fields
-from solvers.online.matrix.store import axis, memory
-from solvers.online.matrix.store.axis import KEY, Slots
+from solvers.online.matrix.store import axis
+from solvers.online.matrix.store.axis import Slots
 from solvers.online.matrix.store.history import compacted
 from solvers.online.matrix.store.ids import Ids, Keys
-from solvers.online.matrix.store.memory import Values
 from solvers.online.matrix.store.texts import Texts
 from solvers.snapshot import Stored
 
@@ -38,52 +33,21 @@ class RankingModel:
         if self.learnt - self.state.totals["oldest"][0] > config.max_entries:
             removal.forget_oldest(self.state, config.max_entries)
 
-    @classmethod
-    def from_completer(cls, completer: CompletionModel) -> Self:
-        """Return a ranker that has learnt the entries which a completer remembers."""
-        model, state = cls(completer.config, {}), completer.state
-        rows, cols, values = memory.remembered(state.memory)
-        if _are_sorted_by_id(rows, state.cols.ids[cols, KEY]):
-            order = np.random.RandomState(0).permutation(len(rows))  # the same in any NumPy
-            rows, cols, values = rows[order], cols[order], values[order]
-        # The completer has been fitted to these entries, so its ratings would seem too good.
-        blank = CompletionModel(completer.config, 0, {})
-        keys = state.rows.ids[rows, KEY], state.cols.ids[cols, KEY]
-        weights, texts = np.full(len(rows), np.nan), completer.texts.of(state.cols, cols)
-        for _ in model.learn(blank, *keys, values.copy(), weights, [""] * len(rows), texts):
-            pass
-        model.state.rows.terms[model.state.rows.ids[:, KEY] < 0, NAMED] = 0
-        model.tallies[:] = 0
-        return model
-
     @property
     def learnt(self) -> int:
         return int(self.state.totals["clock"][0])
 
-    def learn(
-        self,
-        completer: CompletionModel,
-        row_keys: Keys,
-        col_keys: Keys,
-        values: Values,
-        weights: NDArray[np.float64],
-        rows: Ids,
-        cols: Ids,
-    ) -> Iterator[int]:
-        """Learn entries, and yield each position up to which the completer must then follow."""
-        admitted = np.zeros((2, len(row_keys)), np.bool_)
-        batch = learning.Batch(row_keys, col_keys, values, weights, admitted, self.tallies)
-        start = texts_from = 0
-        while start < len(row_keys):
-            start, reason = learning.learn(self.state, completer.state, batch, start)
-            if reason != learning.SAMPLE_DUE:
-                new_rows, new_cols = (new[texts_from:start].nonzero()[0] for new in admitted)
-                self._row_texts.keep(self.state.rows, rows, row_keys, texts_from + new_rows)
-                self.texts.keep(self.state.cols, cols, col_keys, texts_from + new_cols)
-                texts_from = start
-                if reason != learning.FINISHED:
-                    self._make_room(reason)
-            yield start
+    def keep_texts(
+        self, batch: learning.Batch, start: int, stop: int, rows: Ids, cols: Ids
+    ) -> None:
+        """Keep the ids that these entries brought, before one can be evicted."""
+        new_rows, new_cols = (start + new[start:stop].nonzero()[0] for new in batch.admitted)
+        self._row_texts.keep(self.state.rows, rows, batch.row_keys, new_rows)
+        self.texts.keep(self.state.cols, cols, batch.col_keys, new_cols)
+
+    def handle_stop(self, reason: int) -> None:
+        if reason != learning.FINISHED:
+            self._make_room(reason)
 
     def named_rows(self) -> list[str]:
         rows = self.state.rows
@@ -139,10 +103,3 @@ class RankingModel:
     def _erase_cols(self, slots: Slots) -> None:
         removal.erase_cols(self.state, slots)
         self.texts.drop(slots)
-
-
-def _are_sorted_by_id(rows: Slots, col_keys: Keys) -> bool:
-    """Tell whether entries came from a file sorted by id, whose order says nothing of interest."""
-    order = np.argsort(rows, kind="stable")
-    rises = (np.diff(col_keys[order]) > 0)[np.diff(rows[order]) == 0]
-    return len(rises) >= 200 and bool(rises.mean() >= 0.98)

@@ -15,7 +15,7 @@ Only a source's latest postings are read, so the work does not grow with the str
 
 import numpy as np
 
-from solvers.jit import inlined, subroutine
+from solvers.jit import inlined, kernel, subroutine
 from solvers.jit.approximate import Single, exp2
 from solvers.jit.intrinsics import prefetch
 from solvers.online.matrix.ranking.scratch import (
@@ -103,7 +103,7 @@ def read_visitor(ranker: Ranker, cols: Slots) -> tuple[int, int]:
     return touched, min(touched, SOURCES - _DISLIKED_SOURCES)
 
 
-@subroutine
+@kernel
 def walk(ranker: Ranker, row: int, touched: int, sources: int) -> int:
     """Add up the neighbours of the sources. Return how many columns are now touched."""
     scratch, liked, fast, kindred = ranker.scratch, 0, _ONE, 0

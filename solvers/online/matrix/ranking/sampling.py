@@ -15,7 +15,7 @@ from solvers.online.matrix.ranking import neighbours, shortlist
 from solvers.online.matrix.ranking.factors import describe_row
 from solvers.online.matrix.ranking.scratch import SEEN, status_of
 from solvers.online.matrix.ranking.state import LEADERS, POPULARITY, Ranker
-from solvers.online.matrix.ranking.terms import add_ratings, compute_terms
+from solvers.online.matrix.ranking.terms import compute_terms
 from solvers.online.matrix.ranking.trend import is_held, popularity
 from solvers.online.matrix.ranking.weights import (
     RETURNING,
@@ -94,10 +94,8 @@ def sample(
     for at in range(count):
         taken = at if scratch.shortlist[at] == col else taken
     if taken != ABSENT:
-        compute_terms(ranker, count)
-        add_ratings(
-            ranker, completer, ranker.rows.ids[row, KEY] if row != ABSENT else ABSENT, count
-        )
+        row_key = ranker.rows.ids[row, KEY] if row != ABSENT else ABSENT
+        compute_terms(ranker, completer, row_key, count)
     is_repeat = col != ABSENT and status_of(scratch, col) >= SEEN
     stands_for = ranker.weights.schedule[context].since + 1
     # With seen columns first, since a step clears the terms beyond those that it is given.

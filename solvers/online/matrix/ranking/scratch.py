@@ -59,6 +59,7 @@ class Scratch(NamedTuple):
     sizes: Singles
     bins: Whole
     shortlist: Whole
+    """It has one place more than `terms`, for a column that turns out to be on it already."""
     listed: NDArray[np.bool_]
     """For each column, whether it is on the shortlist. False between uses."""
     rated: Whole
@@ -95,7 +96,7 @@ def new_scratch(rows: int, cols: int) -> Scratch:
         candidates=np.zeros(max(rows, cols) + 1, np.int32),
         sizes=np.zeros(max(rows, cols) + 1, np.float32),
         bins=np.zeros(BINS, np.int32),
-        shortlist=np.zeros(width, np.int32),
+        shortlist=np.zeros(width + 1, np.int32),
         listed=np.zeros(cols, np.bool_),
         rated=np.full(cols, ABSENT, np.int32),
         terms=aligned_zeros(TERMS + 2, width),

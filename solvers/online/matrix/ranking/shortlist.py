@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.jit import inlined, subroutine
+from solvers.jit import inlined, kernel
 from solvers.jit.intrinsics import prefetch
 from solvers.online.matrix.ranking.scratch import (
     AFTER,
@@ -16,7 +16,7 @@ from solvers.online.matrix.ranking.scratch import (
     status_of,
 )
 from solvers.online.matrix.ranking.selection import keep_largest
-from solvers.online.matrix.ranking.state import AGAINST, LEADERS, RECENT, Ranker
+from solvers.online.matrix.ranking.state import AGAINST, RECENT, Ranker
 from solvers.online.matrix.ranking.trend import is_held
 from solvers.online.matrix.store.axis import USED
 
@@ -25,7 +25,7 @@ _AFTER_SHARE, _AROUND_SHARE = np.float32(3), np.float32(2)  # beside KINDRED, in
 _FEW = 512  # so many columns are all scored
 
 
-@subroutine
+@kernel
 def choose(ranker: Ranker, touched: int, include_seen: bool) -> tuple[int, int]:
     """Fill `shortlist` with unseen columns, then seen ones. Return where each kind ends."""
     scratch, count = ranker.scratch, 0
@@ -45,23 +45,25 @@ def choose(ranker: Ranker, touched: int, include_seen: bool) -> tuple[int, int]:
         for at in range(kept):
             count = _add_unseen(ranker, scratch.candidates[at], count)
         for part in range(AGAINST):
-            for at in range(LEADERS):
-                count = _add_unseen(ranker, ranker.leaders[part, at], count)
+            for col in ranker.leaders[part]:
+                count = _add_unseen(ranker, col, count)
         clock = ranker.totals[0].clock
         for back in range(_LATEST):
             count = _add_unseen(ranker, ranker.recent[(clock - back) % RECENT], count)
-    for at in range(count):
-        scratch.listed[scratch.shortlist[at]] = False
+    for at in range(np.uint64(count)):
+        scratch.listed[np.uint64(scratch.shortlist[at])] = False
     return count, _add_seen(ranker, touched, count) if include_seen else count
 
 
 @inlined
 def _add_unseen(ranker: Ranker, col: int, count: int) -> int:
-    scratch = ranker.scratch
-    if not is_held(ranker, col) or scratch.listed[col] or status_of(scratch, col) > TOUCHED:
+    """Whether a leader is on the shortlist already cannot be foreseen, so that takes no branch."""
+    scratch, at = ranker.scratch, np.uint64(col)
+    if not is_held(ranker, col) or status_of(scratch, col) > TOUCHED:
         return count
-    scratch.listed[col], scratch.shortlist[count] = True, col
-    return count + 1
+    is_new = not scratch.listed[at]
+    scratch.listed[at], scratch.shortlist[np.uint64(count)] = True, col
+    return count + is_new
 
 
 @inlined

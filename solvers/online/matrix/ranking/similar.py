@@ -13,7 +13,7 @@ from solvers.online.matrix.completion.state import State
 from solvers.online.matrix.ranking import neighbours
 from solvers.online.matrix.ranking.by_rating import POOR_ENTRIES
 from solvers.online.matrix.ranking.filter import Filter, allows, scan_length, scanned
-from solvers.online.matrix.ranking.heap import Scores, offer, would_keep
+from solvers.online.matrix.ranking.heap import Scores, offer, sort, would_keep
 from solvers.online.matrix.ranking.scratch import AROUND, place_of
 from solvers.online.matrix.ranking.state import Ranker
 from solvers.online.matrix.ranking.trend import is_held, popularity
@@ -30,7 +30,7 @@ _BY_RATINGS, _BY_TAKING = 1.0, 0.5  # how much each kind of factors counts
 def taken_alike(
     ranker: Ranker, completer: State, col: int, wanted: Filter, slots: Slots, scores: Scores
 ) -> int:
-    """Fill `slots` and `scores`, in no order; return how many.
+    """Fill `slots` and `scores`, the best first; return how many.
 
     A score is up to 1 for a column that shares a row with `col`. The others follow, from 0 to -1.
     """
@@ -41,14 +41,7 @@ def taken_alike(
     if not wanted.narrowed:
         for at in range(touched):
             found = _offer(
-                ranker,
-                completer,
-                col,
-                np.int64(scratch.touched[at]).item(),
-                wanted,
-                slots,
-                scores,
-                found,
+                ranker, completer, col, scratch.touched[at], wanted, slots, scores, found
             )
     if found < len(slots):
         found = 0
@@ -57,6 +50,7 @@ def taken_alike(
             if is_held(ranker, other):
                 found = _offer(ranker, completer, col, other, wanted, slots, scores, found)
     neighbours.clear(scratch, touched)
+    sort(slots, scores, found)
     return found
 
 
@@ -98,7 +92,7 @@ def _offer(
 
 @monomorphic
 def rated_alike(completer: State, col: int, wanted: Filter, slots: Slots, scores: Scores) -> int:
-    """Fill `slots` and `scores` by the completer's factors alone, in no order; return how many."""
+    """Fill `slots` and `scores` by the completer's factors alone, in order; return how many."""
     cols, found, own = completer.cols, 0, _squared(completer.cols.factors, col)
     for at in range(scan_length(wanted, cols)):
         other = scanned(wanted, cols, at)
@@ -108,6 +102,7 @@ def rated_alike(completer: State, col: int, wanted: Filter, slots: Slots, scores
                 wanted, completer, ABSENT, cols.ids[other, KEY]
             ):
                 found = offer(slots, scores, found, other, score)
+    sort(slots, scores, found)
     return found
 
 

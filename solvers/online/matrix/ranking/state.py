@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.jit import by_reference
 from solvers.jit.simd import SINGLES
 from solvers.online.matrix.config import Config
 from solvers.online.matrix.ranking.scratch import Scratch, new_scratch
@@ -49,6 +50,7 @@ class RankerConfig(NamedTuple):
     """Halvings for each entry that arrives: 1 / half-life, or 0."""
 
 
+@by_reference
 class Ranker(NamedTuple):
     config: RankerConfig
     rates: NDArray[np.float32]

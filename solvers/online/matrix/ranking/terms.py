@@ -5,7 +5,7 @@ Counts enter as logarithms, so that the weights multiply the evidence of one wit
 
 import numpy as np
 
-from solvers.jit import inlined, subroutine
+from solvers.jit import inlined, kernel
 from solvers.jit.approximate import Single, exp2, log2
 from solvers.jit.intrinsics import prefetch
 from solvers.jit.simd import load, total
@@ -39,8 +39,8 @@ _ONE = Single(1)
 _AHEAD = 8  # columns between a prefetch and its use
 
 
-@subroutine
-def compute_terms(ranker: Ranker, count: int) -> None:
+@kernel
+def compute_terms(ranker: Ranker, completer: State, row_key: int, count: int) -> None:
     """Fill `terms` for the first `count` of `shortlist`, after `walk` and `describe_row`."""
     terms = ranker.scratch.terms
     _gather(ranker, count)
@@ -62,18 +62,19 @@ def compute_terms(ranker: Ranker, count: int) -> None:
         floor, row = _FLOORS[term], terms[term]
         for at in range(stop if floor else np.uint64(0)):
             row[at] = log2(floor + row[at])
+    _add_ratings(ranker, completer, row_key, count)
 
 
 @inlined
 def _gather(ranker: Ranker, count: int) -> None:
     scratch, cols, terms = ranker.scratch, ranker.cols, ranker.scratch.terms
     now, overall = load(scratch.vectors, NOW, 0), load(scratch.vectors, OVERALL, 0)
-    for at in range(count):
-        coming = scratch.shortlist[min(at + _AHEAD, count - 1)]
+    clock, last = ranker.totals[0].clock, np.uint64(count - 1)
+    for at in range(np.uint64(count)):
+        coming = scratch.shortlist[min(at + np.uint64(_AHEAD), last)]
         prefetch(cols.factors, coming, 0)
         prefetch(cols.terms, coming, 0)
         prefetch(cols.ids, coming, 0)
-        prefetch(scratch.places, coming, 0)
         prefetch(scratch.rated, coming, 0)
         col = scratch.shortlist[at]
         own, factors = scratch.sums[sums.place_of(scratch, col)], load(cols.factors, col, 0)
@@ -81,7 +82,7 @@ def _gather(ranker: Ranker, count: int) -> None:
             terms[term, at] = own[term]
         for part in range(state.AGAINST + 1):
             terms[_POPULARITY + part, at] = cols.terms[np.uint64(col), part]
-        terms[_IDLE, at] = ranker.totals[0].clock - cols.ids[np.uint64(col), LAST_SEEN]
+        terms[_IDLE, at] = clock - cols.ids[np.uint64(col), LAST_SEEN]
         terms[_NOW, at], terms[_OVERALL, at] = total(now * factors), total(overall * factors)
         terms[_SEEN, at] = own[sums.STATUS] == sums.SEEN
         terms[_TIMES, at], terms[_LATELY, at] = (
@@ -91,25 +92,26 @@ def _gather(ranker: Ranker, count: int) -> None:
         terms[_RATING, at] = 0
 
 
-@subroutine
-def add_ratings(ranker: Ranker, completer: State, row_key: int, count: int) -> None:
+@inlined
+def _add_ratings(ranker: Ranker, completer: State, row_key: int, count: int) -> None:
     """Fill in how far above its usual value the completer expects the row to rate each column."""
     if completer.config.parts == 0:
         return
     scratch, cols, row = ranker.scratch, completer.cols, slot_of(completer.rows, row_key)
-    for at in range(count):
+    for at in range(np.uint64(count)):
         col = np.uint64(scratch.shortlist[at])
         if scratch.rated[col] == ABSENT:
             index.prefetch_cell(cols.by_key, ranker.cols.ids[col, KEY])
         else:
             prefetch(cols.ids, scratch.rated[col], 0)
             prefetch_slot(cols, scratch.rated[col])
-    for at in range(count):
+    ratings = scratch.terms[_RATING]
+    for at in range(np.uint64(count)):
         col = np.uint64(scratch.shortlist[at])
-        key, known = ranker.cols.ids[col, KEY], scratch.rated[col]
-        if known == ABSENT or known >= len(cols.ids) or cols.ids[known, KEY] != key:
-            scratch.rated[col] = slot_of(cols, key)
-        slot = scratch.rated[col]
+        key, slot = ranker.cols.ids[col, KEY], int(np.int64(scratch.rated[col]))
+        if np.uint64(slot) >= np.uint64(len(cols.ids)) or cols.ids[np.uint64(slot), KEY] != key:
+            scratch.rated[col] = slot = slot_of(cols, key)
         if slot != ABSENT:
-            rating = column_score(completer.rows.factors, row, cols, slot)
-            scratch.terms[_RATING, at] = min(max(rating, -_MOST_RATING), _MOST_RATING)
+            ratings[at] = column_score(completer.rows.factors, row, cols, slot)
+    for at in range(np.uint64(count)):
+        ratings[at] = min(max(ratings[at], -_MOST_RATING), _MOST_RATING)

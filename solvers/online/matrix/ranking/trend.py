@@ -84,4 +84,4 @@ def _choose_leaders(ranker: Ranker) -> None:
 @inlined
 def is_held(ranker: Ranker, col: int) -> bool:
     """A leader or a recent column may since have been removed."""
-    return bool(col != ABSENT and ranker.cols.ids[col, KEY] != ABSENT)
+    return bool(col != ABSENT and ranker.cols.ids[np.uint64(col), KEY] != ABSENT)

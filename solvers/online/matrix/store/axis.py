@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import brief, inlined
+from solvers.jit import brief, by_reference, inlined
 from solvers.jit.intrinsics import prefetch
 from solvers.jit.simd import SINGLES, aligned_zeros
 from solvers.online.matrix.store import index
@@ -29,6 +29,7 @@ _SMALL = 8192  # a smaller axis grows fourfold, as its spare room costs little; 
 _EVICT_ONE_IN = 100  # finding the idlest ids reads them all, so many go at once
 
 
+@by_reference
 class Axis(NamedTuple):
     factors: NDArray[np.float32]
     """A row of U or V for each slot, padded with zeros to whole vectors."""

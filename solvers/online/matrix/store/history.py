@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined, kernel
+from solvers.jit import by_reference, inlined, kernel
 from solvers.jit.intrinsics import bit_length
 from solvers.online.matrix.store.axis import KEY, USED, Axis
 from solvers.online.matrix.store.index import ABSENT
@@ -47,6 +47,7 @@ _SPARE_SHARE = 0.35  # of the array after compacting. More of it makes that rare
 _SMALL = 4096  # an array of fewer items doubles
 
 
+@by_reference
 class Runs(NamedTuple):
     items: Items
     end: NDArray[np.int64]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.jit import inlined, kernel
+from solvers.jit import by_reference, inlined, kernel
 from solvers.online.matrix.store import index
 from solvers.online.matrix.store.axis import NEWEST_IN_COL, NEWEST_IN_ROW, Axis, Slots
 from solvers.online.matrix.store.index import ABSENT
@@ -26,6 +26,7 @@ NUMBER, POSITION = range(2)
 _FIRST_CAPACITY = 64
 
 
+@by_reference
 class Memory(NamedTuple):
     pairs: NDArray[np.int64]
     """Column 0 packs the row's slot (high half) and the column's, or is ABSENT for a hole."""

@@ -6,7 +6,7 @@ spell, or when the change has lasted so long that it is accepted as the new norm
 
 import math
 
-from solvers.jit import inlined, subroutine
+from solvers.jit import inlined, kernel, subroutine
 from solvers.online.series.alerts import anomaly, signs
 from solvers.online.series.alerts.signs import Sample
 from solvers.online.series.calendar import baseline
@@ -47,7 +47,7 @@ class Watch(anomaly.Anomaly, signs.Sizes):
     change_took = 0.0
 
 
-@subroutine
+@kernel
 def observe(
     watch: Watch,
     calendar: Calendar,

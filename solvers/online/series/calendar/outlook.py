@@ -18,6 +18,7 @@ from solvers.online.series.outputs import BAND
 from solvers.online.series.types import Array
 
 HORIZONS = np.array([1, 2, 4, 10, 24, 48])  # in weekly bins
+_ROOTS = np.sqrt(HORIZONS)
 _KNOTS, _LONGEST = len(HORIZONS), 48
 _SPANS = np.array([1 / 6, 3, 24, 150])  # weekly bins that each running mean remembers
 _NOW, _HOURS, _SLOWEST = 0, 1, 3
@@ -111,16 +112,16 @@ def tabulate(
 
 
 @subroutine
-def look(table: Array, knots: int, bins: float, moment: Moment) -> tuple[float, float]:
-    """Return the forecast of a moment so many weekly `bins` ahead, and its variance."""
+def look(table: Array, knots: int, bins: float, daily: float, weekly: float) -> tuple[float, float]:
+    """Return the forecast so many weekly `bins` ahead, and its variance, given the profiles."""
     knot = 0
     while knot < knots - 1 and HORIZONS[knot] < bins:
         knot += 1
-    start = math.sqrt(HORIZONS[knot - 1]) if knot else 0.0
-    share = (math.sqrt(bins) - start) / (math.sqrt(HORIZONS[knot]) - start)
+    start = _ROOTS[knot - 1] if knot else 0.0
+    share = (math.sqrt(bins) - start) / (_ROOTS[knot] - start)
     near, far = table[knot], table[knot + 1]
-    first = near[0] + near[1] * moment.daily + near[2] * moment.weekly
-    second = far[0] + far[1] * moment.daily + far[2] * moment.weekly
+    first = near[0] + near[1] * daily + near[2] * weekly
+    second = far[0] + far[1] * daily + far[2] * weekly
     growth = far[_VARIANCE] - near[_VARIANCE]
     variance = far[_VARIANCE] + (share - 1) * (growth if share <= 1 else max(growth, 0.0))
     return first + min(share, 1.0) * (second - first), variance
@@ -197,7 +198,7 @@ def _solve(outlook: Outlook, knot: int, scratch: Array) -> None:
     ridge = HORIZONS[knot] * outlook.mean_errors[knot] ** 2 + 1e-30
     for i in range(FEATURES):
         for j in range(i + 1):
-            system[i, j] = moments[_pair(i, j)]
+            system[j, i] = moments[_pair(i, j)]
         system[i, i] += ridge + 1e-4 * moments[_pair(i, i)]
         solution[i] = moments[_pair(FEATURES, i)]
     factorise(system)

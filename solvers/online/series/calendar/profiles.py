@@ -3,6 +3,7 @@
 The day is cut into bins of five minutes and the week into bins of half an hour, or of a step if
 that is longer. So memory does not depend on the step, and a gap loses no phase. Each bin has a
 fading mean and spread. An incident changes neither until it has come back at the same time.
+The weekly profile is shrunk rather than cut to a low rank, which predicts no better.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import inlined, subroutine
+from solvers.online.series.dense import modulo
 from solvers.online.series.types import Array
 
 DAY, WEEK = 86_400.0, 604_800.0
@@ -103,7 +105,7 @@ def _resample(
 @inlined
 def position_of(profiles: Profiles, time: float) -> float:
     """Return how many daily bins into the week a time is."""
-    position = (time - profiles.phase) % WEEK / profiles.width
+    position = modulo(time - profiles.phase, WEEK) / profiles.width
     return position if position < 7 * profiles.per_day else 0.0
 
 
@@ -116,7 +118,7 @@ def recall(profiles: Profiles, position: float) -> Moment:
         return Moment(position, False, 0.0, 0.0)
     daily = float(means[at])
     if visits[before] and visits[after]:
-        daily += _along(means[before], means[at], means[after], position % 1)
+        daily += _along(means[before], means[at], means[after], position - int(position))
     weekly = _weekly_excess(profiles, position / profiles.parts, daily, profiles.spreads[at])
     return Moment(position, True, daily, weekly)
 
@@ -140,7 +142,7 @@ def _weekly_excess(profiles: Profiles, position: float, daily: float, spread: fl
     left, right = earlier - own, later - own
     squares = left * left + right * right + 0.1 * spread * spread + 1e-60
     gain = min(max((left * (first - excess) + right * (last - excess)) / squares, -1.0), 1.0)
-    rest = _along(first - gain * left, excess, last - gain * right, position % 1)
+    rest = _along(first - gain * left, excess, last - gain * right, position - at)
     return excess + gain * (daily - own) + rest
 
 

@@ -14,10 +14,11 @@ import math
 import numpy as np
 
 from solvers.fields import Fields, array
-from solvers.jit import subroutine
+from solvers.jit import inlined, kernel, subroutine
+from solvers.jit.simd import DOUBLES, broadcast_double, load_some, store_some
 from solvers.jit.views import take_matrix
 from solvers.online.series import window
-from solvers.online.series.dense import add_combination, copy, dot, fill
+from solvers.online.series.dense import convert, copy, dot, fill, multiply
 from solvers.online.series.pmap import trajectory
 from solvers.online.series.types import Array, Head, State
 
@@ -43,7 +44,7 @@ class Buffers(Fields):
     recurrence = array("lag")
 
 
-@subroutine
+@kernel
 def refit(state: State, scratch: Array) -> None:
     """Improve the fit of the samples held, and renew the recurrence that continues it."""
     head = state.head
@@ -59,7 +60,7 @@ def refit(state: State, scratch: Array) -> None:
     basis, scratch = take_matrix(scratch, head.vectors, head.lag)
     square, work = take_matrix(scratch, rows, rows)
     for k in range(head.vectors):
-        copy(basis[k], state.basis[k])
+        convert(basis[k], state.basis[k])
     most = head.vectors if head.fixed_rank else head.vectors - SPARE
     most = min(most, rows - 1 if full else rows // 2)
     if head.fixed_rank:
@@ -78,7 +79,7 @@ def refit(state: State, scratch: Array) -> None:
         _pull_towards_values(state, head.penalty, series)
     head.refits += 1
     for k in range(tracked):
-        copy(state.basis[k], basis[k])
+        convert(state.basis[k], basis[k])
 
     trajectory.projector(basis, head.rank, square, work)
     trajectory.linear_recurrence(square, state.recurrence[: rows - 1])
@@ -90,15 +91,31 @@ def refit(state: State, scratch: Array) -> None:
             fit[i] = centre + scale * fit[i]
 
 
+@inlined
+def continue_fit(recurrence: Array, rows: int, fit: Array, centre: float, begun: float) -> float:
+    """Return the sample that follows `fit`. `begun` is what the samples before `fit` add."""
+    count = max(min(rows - 1, len(fit)), 0)
+    taps, tail = recurrence[rows - 1 - count :], fit[len(fit) - count :]
+    for i in range(count):
+        begun += taps[i] * (tail[i] - centre)
+    return centre + begun
+
+
 @subroutine
-def continue_fit(recurrence: Array, rows: int, fit: Array, centre: float) -> float:
-    """Return the sample that follows `fit`."""
-    total = 0.0
-    if rows >= 2:
-        tail = fit[len(fit) - rows + 1 :]
-        for i in range(len(tail)):
-            total += recurrence[i] * (tail[i] - centre)
-    return centre + total
+def begin_continuing(
+    recurrence: Array, rows: int, fit: Array, centre: float, out: Array, work: Array
+) -> None:
+    """Write what `fit` adds to its second next sample and the later ones, for `continue_fit`."""
+    count = max(rows - 2, 0)
+    tail = work[: count + DOUBLES]
+    fill(tail[count:], 0.0)
+    for i in range(count):
+        tail[i] = fit[len(fit) - count + i] - centre
+    for step in range(0, len(out), DOUBLES):
+        sums = broadcast_double(0.0)
+        for i in range(count - step):
+            sums = sums + broadcast_double(recurrence[i]) * load_some(tail, step + i, DOUBLES)
+        store_some(out, step, len(out) - step, sums)
 
 
 @subroutine
@@ -149,10 +166,10 @@ def _count_strong(head: Head, basis: Array, covariance: Array, tracked: int, wor
     """Sort the basis by the values' energy along it; count the vectors that stand above noise."""
     rows = head.rows
     columns = head.held - rows + 1
-    product, energies = work[:rows], work[rows:]
+    products, energies = take_matrix(work, tracked, rows)
+    multiply(basis, covariance, products, tracked, rows, rows)
     for k in range(tracked):
-        fill(product, 0.0)
-        add_combination(product, basis[k, :rows], covariance)
+        product = products[k]
         energies[k] = dot(product, basis[k]) / columns
         for j in range(k, 0, -1):
             if energies[j] <= energies[j - 1]:

@@ -7,8 +7,9 @@ anti-diagonal average of a projection down to O(lag * window), whatever the rank
 import math
 
 from solvers.jit import subroutine
-from solvers.jit.simd import add_product
-from solvers.online.series.dense import add_combination, add_scaled, copy, dot, fill
+from solvers.jit.simd import DOUBLES, add_product, broadcast_double, load_some, store_some
+from solvers.jit.views import take_matrix
+from solvers.online.series.dense import add_scaled, copy, dot, fill, multiply
 from solvers.online.series.types import Array
 
 _LEAST_DIVISOR = 0.05  # a subspace that holds the last axis has no recurrence; this keeps it tame
@@ -39,15 +40,25 @@ def lag_covariance(series: Array, out: Array) -> None:
 @subroutine
 def correlate(series: Array, taps: Array, out: Array) -> None:
     """Add `sum(taps[k] * series[i + k])` to each `out[i]`."""
-    whole = len(taps) - len(taps) % 4
-    for k in range(0, whole, 4):
-        a, b, c, d = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
-        part = series[k:]
-        for i in range(len(out)):
-            half = add_product(add_product(out[i], a, part[i]), b, part[i + 1])
-            out[i] = add_product(add_product(half, c, part[i + 2]), d, part[i + 3])
-    for k in range(whole, len(taps)):
-        add_scaled(out, taps[k], series[k:])
+    at, step = 0, DOUBLES
+    while at + 4 * step <= len(out):  # four sums at a time, so that none waits for its last term
+        a, b = load_some(out, at, step), load_some(out, at + step, step)
+        c, d = load_some(out, at + 2 * step, step), load_some(out, at + 3 * step, step)
+        for k in range(len(taps)):
+            tap, first = broadcast_double(taps[k]), at + k
+            a = add_product(a, tap, load_some(series, first, step))
+            b = add_product(b, tap, load_some(series, first + step, step))
+            c = add_product(c, tap, load_some(series, first + 2 * step, step))
+            d = add_product(d, tap, load_some(series, first + 3 * step, step))
+        for sums in (a, b, c, d):
+            store_some(out, at, step, sums)
+            at += step
+    for i in range(at, len(out), step):
+        left = len(out) - i
+        sums = load_some(out, i, left)
+        for k in range(len(taps)):
+            sums = add_product(sums, broadcast_double(taps[k]), load_some(series, i + k, left))
+        store_some(out, i, left, sums)
 
 
 @subroutine
@@ -57,11 +68,10 @@ def iterate_subspace(covariance: Array, basis: Array, count: int, work: Array) -
     trace = 0.0
     for i in range(lag):
         trace += covariance[i, i]
-    product = work[:lag]
+    products, _ = take_matrix(work, count, lag)
+    multiply(basis, covariance, products, count, lag, lag)
     for k in range(count):
-        vector = basis[k, :lag]
-        fill(product, 0.0)
-        add_combination(product, vector, covariance)
+        vector, product = basis[k, :lag], products[k]
         # The small shift leaves a vector as it was where the series has no energy.
         for i in range(lag):
             vector[i] = product[i] / (trace + 1e-200) + 1e-13 * vector[i]
@@ -92,11 +102,12 @@ def _orthonormalise(basis: Array, k: int, lag: int) -> bool:
 @subroutine
 def projector(basis: Array, rank: int, out: Array, work: Array) -> None:
     """Write U Uᵀ to `out`, where U holds the first `rank` rows of `basis` as columns."""
-    for i in range(len(out)):
-        for k in range(rank):
-            work[k] = basis[k, i]
-        fill(out[i], 0.0)
-        add_combination(out[i], work[:rank], basis)
+    lag = len(out)
+    columns, _ = take_matrix(work, lag, rank)
+    for k in range(rank):
+        for i in range(lag):
+            columns[i, k] = basis[k, i]
+    multiply(columns, basis, out, lag, rank, lag)
 
 
 @subroutine

@@ -70,19 +70,17 @@ def _span(point: int) -> int:
 
 
 @subroutine
-def share(contest: Contest, step: int) -> float:
-    """Return the predictor's share of a forecast's step, counted from 0."""
-    below, above, start = 1.0, 1.0, 0.0
+def shares(contest: Contest, out: Array) -> None:
+    """Write the predictor's share of each step of a forecast."""
+    below, above, start, step = 1.0, 1.0, 0.0, 0
     for span, end in enumerate(_ENDS):
         squares, products = contest.trial_sums[span, 0], contest.trial_sums[span, 1]
         fitted = min(max(products / squares, 0.0), 1.0) if squares else 0.5
         below, above = above, (contest.trials * fitted + _PRIOR / 2) / (contest.trials + _PRIOR)
         middle = (end + (_ENDS[span - 1] if span else 0) - 1) / 2 * contest.stride
-        if step <= middle:
-            return (
-                float(below + (above - below) * (step - start) / (middle - start))
-                if span
-                else above
-            )
+        while step < len(out) and step <= middle:
+            between = below + (above - below) * (step - start) / (middle - start)
+            out[step], step = between if span else above, step + 1
         start = middle
-    return float(above * min(above / _WHOLE, 1.0) ** (step / start - 1))
+    for later in range(step, len(out)):
+        out[later] = above * min(above / _WHOLE, 1.0) ** (later / start - 1)

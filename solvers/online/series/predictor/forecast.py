@@ -17,10 +17,11 @@ from solvers.online.series.types import Array
 def look_ahead(state: State, index: int, out: Array, scratch: Array) -> None:
     """Write a channel's next values and the two ends of their band, as the rows of `out`."""
     head, channel, values, spreads = state.head, state.channels[index], out[0], out[1]
-    _list_steps(state, index, out[2])
+    usual, scratch = take_matrix(scratch, 2, len(values))
+    _look_up(state, index, usual, out[2])
     recursion.extrapolate(state, index, values, spreads, out[2], scratch)
     if len(values) and _has_calendar(state, index):
-        _mix_in_calendar(state, index, values, spreads, scratch)
+        _mix_in_calendar(state, index, usual, values, spreads, scratch)
     for step in range(len(values)):
         value, margin = values[step], BAND * spreads[step]
         band = bounds.confined_band(head, channel, value, value - margin, value + margin)
@@ -37,14 +38,15 @@ def hold_trial(state: State, index: int, scratch: Array) -> None:
     if channel.trial_left:
         contest.score(channel, calendar.newest[0] if state.weights[index, at] > 0 else math.nan)
         return
-    paths, rest = take_matrix(scratch, 4, contest.length(state.head.spacing))
+    paths, rest = take_matrix(scratch, 3, contest.length(state.head.spacing))
     own, other, steps = paths[0], paths[1], paths[2]
-    _list_steps(state, index, steps)
+    usual, rest = take_matrix(rest, 2, len(own))
+    _look_up(state, index, usual, steps)
     recursion.run(state, index, False, steps, own, rest)
     for step in range(len(own)):
         value = channel.origin - channel.watch_origin + channel.unit * own[step]
         own[step] = watching.bounded(value / channel.watch_unit)
-    _consult_calendar(state, index, 0.0, other, paths[3], rest)
+    _consult_calendar(state, index, usual, 0.0, other, steps, rest)
     for step in range(len(own)):
         other[step] = own[step] if math.isnan(other[step]) else other[step]
         own[step] = _near(state, index, own[step], other[step])
@@ -67,18 +69,25 @@ def _near(state: State, index: int, angle: float, reference: float) -> float:
 
 
 @subroutine
-def _list_steps(state: State, index: int, out: Array) -> None:
-    """Write how far the baseline moves at each of the next steps."""
+def _look_up(state: State, index: int, usual: Array, steps: Array) -> None:
+    """Write the daily and weekly profiles ahead, NaN if unknown, and the baseline's `steps`."""
     head, calendar = state.head, state.calendars[index]
     start = moment_at(calendar, head.time)
-    for step in range(len(out)):
+    for step in range(len(steps)):
         end = moment_at(calendar, head.time + (step + 1) * head.spacing)
-        out[step], start = watching.season_step(state, index, start, end), end
+        usual[0, step], usual[1, step] = end.daily if end.known else math.nan, end.weekly
+        steps[step], start = watching.season_step(state, index, start, end), end
 
 
 @subroutine
 def _consult_calendar(
-    state: State, index: int, variance: float, values: Array, variances: Array, scratch: Array
+    state: State,
+    index: int,
+    usual: Array,
+    variance: float,
+    values: Array,
+    variances: Array,
+    scratch: Array,
 ) -> None:
     """Write the calendar's forecast in its own scale, given the next value's `variance`."""
     head, calendar = state.head, state.calendars[index]
@@ -86,15 +95,13 @@ def _consult_calendar(
     table, work = take_matrix(scratch, outlook.TABLE[0], outlook.TABLE[1])
     knots = outlook.tabulate(calendar, calendar.weekly_share, variance, table, work)
     for step in range(len(values)):
-        ahead = (step + 1) * head.spacing
-        moment = moment_at(calendar, head.time + ahead)
-        value, variances[step] = outlook.look(table, knots, ahead / width, moment)
-        values[step] = value if moment.known else math.nan
+        bins, daily, weekly = (step + 1) * head.spacing / width, usual[0, step], usual[1, step]
+        values[step], variances[step] = outlook.look(table, knots, bins, daily, weekly)
 
 
 @subroutine
 def _mix_in_calendar(
-    state: State, index: int, values: Array, spreads: Array, scratch: Array
+    state: State, index: int, usual: Array, values: Array, spreads: Array, scratch: Array
 ) -> None:
     """Mix the calendar's forecast into the predictor's.
 
@@ -102,13 +109,14 @@ def _mix_in_calendar(
     """
     channel, alerts = state.channels[index], state.watches[index]
     origin, unit = channel.watch_origin, channel.watch_unit
-    other, work = take_matrix(scratch, 2, len(values))
-    _consult_calendar(state, index, (spreads[0] / unit) ** 2, other[0], other[1], work)
+    other, work = take_matrix(scratch, 3, len(values))
+    contest.shares(channel, other[2])
+    _consult_calendar(state, index, usual, (spreads[0] / unit) ** 2, other[0], other[1], work)
     for step in range(len(values)):
         if math.isnan(other[0, step]):
             continue
         own, variance = (values[step] - origin) / unit, (spreads[step] / unit) ** 2
-        lead, share = own - _near(state, index, other[0, step], own), contest.share(channel, step)
+        lead, share = own - _near(state, index, other[0, step], own), other[2, step]
         if alerts.duration and not alerts.calm:
             share = 1 / (1 + (step / alerts.duration) ** 2)
             variance += (1 - share) * lead * lead

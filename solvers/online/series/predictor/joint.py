@@ -57,7 +57,7 @@ def refresh_regression(state: State, scratch: Array) -> None:
     ridge = _LEAST_RIDGE + _RIDGE_PER_CHANNEL * count / min(state.head.count, 2 * _MEMORY)
     for i in range(count):
         for j in range(i):
-            system[i, j] = covariance[i, j]
+            system[j, i] = covariance[i, j]
         system[i, i] = covariance[i, i] * (1 + ridge) + 1e-20
     factorise(system)
     for i in range(count):

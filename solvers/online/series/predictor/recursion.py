@@ -7,9 +7,9 @@ import numpy as np
 from solvers.jit import subroutine
 from solvers.jit.views import copy_of
 from solvers.online.series import warmup, window
-from solvers.online.series.dense import copy, fill
+from solvers.online.series.dense import fill
 from solvers.online.series.noise import outliers, regimes
-from solvers.online.series.pmap.refit import continue_fit
+from solvers.online.series.pmap.refit import begin_continuing, continue_fit
 from solvers.online.series.predictor import features, season
 from solvers.online.series.predictor.edges import is_edge
 from solvers.online.series.predictor.regression import SLOW
@@ -46,26 +46,27 @@ def extrapolate(
 def run(state: State, index: int, impulse: bool, steps: Array, out: Array, scratch: Array) -> None:
     """Write the path without further errors, or else the response to one unit error."""
     head, channel = state.head, state.channels[index]
-    taps, period = max(head.rows - 1, 1), channel.period
-    fit, levels = scratch[: taps + len(out)], scratch[taps + len(out) :]
+    period, count = channel.period, len(out)
+    fit, begun, levels = scratch[:count], scratch[count : 2 * count], scratch[2 * count :]
     predictor = copy_of(channel.predictor)
     if impulse:
         predictor = copy_of(NEW_CHANNEL[0].predictor)
-        fill(scratch[: len(fit) + period], 0.0)
+        fill(scratch[count : 2 * count + period], 0.0)
         value, residual, centre = 1.0, channel.noise / channel.base_variance, 0.0
     else:
-        copy(fit[:taps], state.fit[index, head.held - taps :])
+        known = state.fit[index, : head.held]
+        begin_continuing(state.recurrence, head.rows, known, channel.centre, begun, levels)
         for i in range(period):
             levels[i] = season.scaled(state, index, head.held - period + i)
         value, residual, centre = channel.predicted, 0.0, channel.centre
     move, edges = 0.0, 0.0 if impulse else channel.edge
-    for step in range(len(out)):
+    for step in range(count):
         out[step] = value + edges
         levels[period + step] = estimate = value - residual
         past = period > 0, levels[step], levels[step + 1], levels[step + 2]
-        fit[taps + step] = fitted = features.advance(predictor, value, estimate, residual, past)
-        continued = continue_fit(state.recurrence, head.rows, fit[: taps + step + 1], centre)
-        if not impulse and step + 1 < len(out):
+        fit[step] = fitted = features.advance(predictor, value, estimate, residual, past)
+        continued = continue_fit(state.recurrence, head.rows, fit[: step + 1], centre, begun[step])
+        if not impulse and step + 1 < count:
             move += predictor.baseline_step
             predictor.baseline_step = steps[step + 1]
         far = move + predictor.baseline_step

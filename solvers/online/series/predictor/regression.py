@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.fields import Fields, array
 from solvers.jit import inlined, subroutine
+from solvers.jit.simd import DOUBLES, broadcast_double, load_some, store_some
 from solvers.jit.views import take_matrix
 from solvers.online.series.dense import dot, factorise, solve
 from solvers.online.series.noise.regimes import memory
@@ -50,12 +51,14 @@ def learn(regressions: Regressions, predictor: Predictor, value: float, variance
     regressions.quick_lead = min(max(lead, _LEAST_LEAD), _MOST_LEAD)
     # The floor keeps one noiseless stretch from outweighing all that follows it.
     weight = 1 / (variance + 1e-6 * dot(inputs, inputs))
-    for speed in range(2):
-        moments = regressions.moments[speed]
+    for j in range(0, FEATURES, DOUBLES):
+        left = FEATURES - j
+        some = load_some(inputs, j, left)
         for i in range(FEATURES + 1):
-            factor = weight * (inputs[i] if i < FEATURES else target)
-            for j in range(FEATURES):
-                moments[i, j] += factor * inputs[j]
+            products = broadcast_double(weight * (inputs[i] if i < FEATURES else target)) * some
+            for speed in range(2):
+                sums = regressions.moments[speed, i]
+                store_some(sums, j, left, load_some(sums, j, left) + products)
 
 
 @subroutine
@@ -67,7 +70,7 @@ def refresh(regressions: Regressions, samples: int, decay: float, scratch: Array
         keep = (1 - 1 / memory(_MEMORIES[speed], decay)) ** samples
         for i in range(FEATURES):
             for j in range(i + 1):
-                system[i, j] = moments[i, j]
+                system[j, i] = moments[i, j]
             system[i, i] += RIDGES[speed, i] + 1e-12 * moments[i, i]
             prior = regressions.coefficients[SLOW, i] if speed == QUICK else 0.0
             coefficients[i] = moments[FEATURES, i] + RIDGES[speed, i] * prior

@@ -1,10 +1,10 @@
 """The tuned kernels beside plain NumPy and numpy-quaternion."""
 
-import numba
 import numpy as np
 import pytest
 import quaternion
 
+from solvers.jit.compiler import Kernel
 from solvers.online.matrix.completion import clicks, factors, learning, ratings, spectral
 from solvers.online.matrix.completion.ratings import StepSizes
 from solvers.online.matrix.store.axis import BIAS, COUNT, PER_PART, USED
@@ -15,12 +15,12 @@ from tests.solvers.quaternion.matrices import distance, outer
 SIZES = StepSizes(*np.float32([np.inf, 0.4, 0.3, 2.0, 0.02, 1.0, 0.0, 0.0]))
 
 
-@numba.njit
+@Kernel
 def product(left, row, right, col):
     return factors.product(left, row, right, col), factors.real_product(left, row, right, col)
 
 
-@numba.njit
+@Kernel
 def fit(state, position, sizes, plain):
     if plain:
         ratings.fit_real(state, position, sizes)
@@ -28,7 +28,7 @@ def fit(state, position, sizes, plain):
         ratings.fit(state, position, sizes)
 
 
-@numba.njit
+@Kernel
 def prefer(state, row, col, other):
     clicks._prefer(state, row, col, other, 0.2)
 

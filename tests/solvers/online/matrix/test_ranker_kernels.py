@@ -2,18 +2,19 @@
 
 from collections import Counter, defaultdict
 
-import numba
 import numpy as np
 import pytest
+from numba import none
 
 from solvers import MatrixCompleter
+from solvers.jit.compiler import Kernel
+from solvers.jit.linking import Callee
 from solvers.jit.simd import aligned_zeros
-from solvers.online.matrix import batch
+from solvers.online.matrix import batch, turns
 from solvers.online.matrix.completion import learning as completing
 from solvers.online.matrix.ranking import (
     by_rating,
     factors,
-    learning,
     lists,
     neighbours,
     similar,
@@ -26,23 +27,23 @@ from solvers.online.matrix.store.axis import KEY, slots_of
 from tests.solvers.online.matrix.streams import grouped, held_history
 
 
-@numba.njit
+@Kernel
 def walked(ranker, row):
     touched, sources = neighbours.read_row(ranker, row)
     neighbours.walk(ranker, row, touched, sources)
 
 
-@numba.njit
+@Kernel
 def newton_step(*arguments):
     weights.newton_step(*arguments)
 
 
-@numba.njit
+@Kernel
 def largest(*arguments):
     return keep_largest(*arguments)
 
 
-@numba.njit
+@Kernel
 def fit_factors(ranker, row):
     factors.fit_factors(ranker, row)
 
@@ -205,7 +206,7 @@ def test_a_quick_repeat_earns_only_what_it_adds():
 
 def test_the_kernels_that_do_not_check_their_arguments_get_one_type(monkeypatch):
     kernels = {
-        learning: ["learn"],
+        turns: ["_take_turns"],
         completing: ["learn", "learn_usual"],
         lists: ["most_relevant"],
         batch: ["predict_all"],
@@ -240,4 +241,9 @@ def test_the_kernels_that_do_not_check_their_arguments_get_one_type(monkeypatch)
             model.recommend_many(table[::9, 0]), model.recommend_many(["new"], n=1)
             if not settings:
                 model.recommend_for(table[::9, 1])
-    assert [len(dispatcher.signatures) for *_, dispatcher in checked] == [1] * len(checked)
+                nulls = np.full((9, model._model.parts), np.nan)
+                model._model.learn_and_list(*table[:9, :2].T, nulls, np.ones(9), batch.Choices())
+    for _, name, dispatcher in checked:
+        for kinds in zip(*dispatcher.signatures, strict=True):
+            assert len({k for k in kinds if k != none and not isinstance(k, Callee)}) <= 1, name
+        assert dispatcher.signatures, name

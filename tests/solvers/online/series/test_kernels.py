@@ -79,7 +79,7 @@ def test_lag_covariance(random, length, lag, channels):
 def test_average_of_a_projection(random, length, lag):
     rank = min(lag - 1, 6)
     series, basis = random.normal(size=length), orthonormal(random, rank, lag)
-    projection, out, work = np.empty((lag, lag)), np.empty(length), np.empty(2 * lag)
+    projection, out, work = np.empty((lag, lag)), np.empty(length), np.empty(6 * lag)
     call(trajectory.projector, basis, rank, projection, work)
     call(trajectory.average_projection, projection, series, out, work)
     assert_allclose(out, averaged(basis.T @ basis @ hankel(series, lag)), atol=1e-12)
@@ -89,14 +89,14 @@ def test_subspace_iteration_reaches_the_singular_vectors(random):
     matrix = hankel(np.sin(np.arange(200) / 3) + random.normal(0, 0.1, 200), 20)
     basis = orthonormal(random, 2, 20)
     for _ in range(10):
-        call(trajectory.iterate_subspace, matrix @ matrix.T, basis, 2, np.empty(20))
+        call(trajectory.iterate_subspace, matrix @ matrix.T, basis, 2, np.empty(40))
     left = np.linalg.svd(matrix)[0][:, :2]
     assert_allclose(basis.T @ basis, left @ left.T, atol=1e-10)
 
 
 def test_subspace_iteration_makes_a_basis_from_nothing():
     basis = np.zeros((4, 9))
-    call(trajectory.iterate_subspace, np.zeros((9, 9)), basis, 4, np.empty(9))
+    call(trajectory.iterate_subspace, np.zeros((9, 9)), basis, 4, np.empty(36))
     assert_allclose(basis @ basis.T, np.eye(4), atol=1e-10)
 
 
@@ -105,6 +105,20 @@ def test_the_recurrence_continues_a_series_of_that_rank():
     left, recurrence = np.linalg.svd(hankel(series[:-1], 12))[0][:, :3], np.empty(11)
     call(trajectory.linear_recurrence, left @ left.T, recurrence)
     assert recurrence @ series[-12:-1] == pytest.approx(series[-1])
+
+
+@pytest.mark.parametrize(("rows", "inner", "columns"), [(1, 0, 16), (2, 5, 15), (7, 9, 37)])
+def test_a_product_fills_its_corner_alone(random, rows, inner, columns):
+    left, right, out = random.normal(size=(3, 40, 40))
+    expected = out.copy()
+    expected[:rows, :columns] = left[:rows, :inner] @ right[:inner, :columns]
+    call(dense.multiply, left, right, out, rows, inner, columns)
+    assert_allclose(out, expected, atol=1e-12)
+
+
+def test_modulo_is_pythons(random):
+    for number in [0.0, -1e-30, 604_800.0, np.nextafter(604_800, 0), *random.normal(0, 1e9, 200)]:
+        assert call(dense.modulo, number, 604_800.0) == number % 604_800 % 604_800
 
 
 def test_cholesky_solves(random):
@@ -231,7 +245,7 @@ def test_the_outlook_is_near_the_best_forecast_of_an_autoregression(random):
         call(outlook.follow, record, moment, value, 0.0, 1.0)
         knots = call(outlook.tabulate, record, 0.0, 0.0, table, scratch)
         if knots == len(outlook.HORIZONS):
-            found.append([call(outlook.look, table, knots, float(h), moment) for h in horizons])
+            found.append([call(outlook.look, table, knots, float(h), 0.0, 0.0) for h in horizons])
         call(outlook.learn, record, 1, 1800.0, scratch)
     forecasts, variances = np.array(found[-2000:]).T
     assert np.std(forecasts - np.outer(0.8**horizons, values[-2000:]), axis=1).max() < 0.3

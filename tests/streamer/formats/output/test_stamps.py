@@ -74,3 +74,15 @@ def test_a_new_date_is_never_written_in_the_wrong_order(moment, hours, layout):
         assert datetime.fromisoformat(stamp).replace(tzinfo=UTC) == new
     else:
         assert stamp == new.strftime(layout)
+
+
+@given(
+    st.integers(-2 * 10**9, 5 * 10**9),
+    st.sampled_from("T "),
+    st.sampled_from([("", 0), ("Z", 0), ("+00:00", 0), ("+05:30", 19_800), ("-08:00", -28_800)]),
+)
+def test_an_iso_stamp_is_that_of_the_calendar_in_its_zone(seconds, between, zone):
+    name, offset = zone
+    wall = datetime(1970, 1, 1) + timedelta(seconds=seconds + offset)
+    expected = f"{wall:%Y-%m-%d}{between}{wall:%H:%M:%S}{name}", seconds
+    assert stamp_like(f"2024-02-29{between}23:59:59{name}", float(seconds)) == expected

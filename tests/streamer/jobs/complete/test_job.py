@@ -207,3 +207,23 @@ def test_the_settings_load_without_numpy():
 def test_a_bad_setting_is_named_by_its_flag(settings, complaint):
     with pytest.raises(UserError, match=complaint):
         new_job(**settings)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"max_cols": 20, "max_rows": 9, "max_entries": 60}, {"by": "rating"}], ids=str
+)
+def test_lists_made_in_bulk_are_those_asked_for_one_by_one(settings):
+    random = np.random.default_rng(0)
+    kinds = [{"value": 1}, {"value": 5}, {"event": "view"}, {"value": None}, {"weight": -1}]
+    records = [entry("first", "c0", 3)] + [
+        entry(f"r{row}", f"c{col}", **kinds[kind])
+        for row, col, kind in random.integers((12, 40, 5), size=(500, 3)).tolist()
+    ]
+    asked, expected = new_job(**settings), []
+    for record in records:
+        process(asked, [record])
+        expected.append(asked.recommend("default", record["row"], 25).top)
+    bulk = new_job(top=25, **settings)
+    results = [*process(bulk, records[:1]).results, *process(bulk, records[1:]).results]
+    assert [result.top for result in results] == expected
+    assert len({len(top) for top in expected}) > 5

@@ -11,8 +11,9 @@ from solvers.online.windowed.hankel import WindowedHankel
 from solvers.snapshot import SnapshotError, pack, unpack
 from streamer.errors import UserError
 from streamer.events import Reason, Samples
+from streamer.jobs.denoise.grid import Grid
 from streamer.jobs.denoise.settings import DenoiseSettings
-from streamer.jobs.job import TASK_STATE
+from streamer.jobs.job import TASK_STATE, joined
 from streamer.jobs.windowed import hankel_job
 from streamer.results import Complex
 from tests.streamer.jobs.denoise.batches import column, job, samples, table, wave
@@ -97,6 +98,31 @@ def test_threads_change_nothing_in_a_large_batch(settings):
     one, three = job(window=40, **settings), job(window=40, threads=3, **settings)
     assert one.process(events).results == three.process(events).results
     assert dict(one.snapshots(False)) == dict(three.snapshots(False))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"horizon": 3, "step": "60"}, {"horizon": 2, "expire": "2h"}, {"max_series": 7}],
+    ids=str,
+)
+def test_steady_series_go_in_bulk_as_they_would_one_by_one(settings, monkeypatch):
+    """A key starts every 100 minutes, and the first two end. Now and then a sample is odd."""
+    random, rows = np.random.default_rng(0), []
+    for minute, key, channel in np.ndindex(500, 5, 2):
+        if 100 * key <= minute and (key > 1 or minute < 250):
+            off, value = random.choice([0, 1, 60, -180], p=[0.994, *[0.002] * 3]), random.normal()
+            value = np.nan if random.random() < 0.002 else value
+            rows.append((value, 60 * minute + off, f"k{key}", "ab"[channel]))
+    events = samples(*map(list, zip(*rows, strict=True)))
+    singly, bulk, counts = job(window=32, **settings), job(window=32, **settings), []
+    expected = joined(singly.process(events.part(at, 20)) for at in range(0, len(events), 20))
+    advance = Grid.advance_evenly
+    monkeypatch.setattr(Grid, "advance_evenly", lambda *a: (counts.append(a[1]), advance(*a)))
+    found = joined(bulk.process(events.part(at, 130)) for at in range(0, len(events), 130))
+    assert len(events) / 10 < sum(counts) < len(events)
+    assert (found.results, found.rejections) == (expected.results, expected.rejections)
+    assert found.incidents == expected.incidents
+    assert dict(bulk.snapshots(False)) == dict(singly.snapshots(False))
 
 
 def test_the_state_of_the_first_release_goes_on():

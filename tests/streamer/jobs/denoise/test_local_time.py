@@ -104,9 +104,9 @@ def test_an_hour_that_is_sent_again_is_late():
 
 
 class Recording(Pmap):
-    def run(self, steps, horizon):
+    def start(self, steps, horizon):
         self.steps = steps
-        return super().run(steps, horizon)
+        return super().start(steps, horizon)
 
 
 def steps_for(events, **settings):
