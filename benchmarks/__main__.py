@@ -4,7 +4,15 @@ import os
 import subprocess
 import sys
 
-SPEED = ("denoise_speed", "complete_speed", "lists.cost", "pmap_speed", "formats", "kafka.speed")
+SPEED = (
+    "jobs_speed",
+    "denoise_speed",
+    "complete_speed",
+    "lists.cost",
+    "pmap_speed",
+    "formats",
+    "kafka.speed",
+)
 OTHERS = (
     "denoise_accuracy",
     "monitoring.alerts",

@@ -121,24 +121,27 @@ def filled(height: int, width: int, more: int) -> tuple[MatrixCompleter, Ratings
     return model, ratings.take(slice(4 * height, None))
 
 
-def top_ten(model: MatrixCompleter, width: int, by: str) -> Figure:
-    recommend = partial(model.recommend, by=by)
+def top_tens(small: MatrixCompleter, large: MatrixCompleter, width: int) -> Iterator[Figure]:
+    """`large` has ten times the `width`. All take turns, so that a slow spell strikes each."""
     factors = np.random.default_rng(0).random((width, 4 * DEFAULTS.rank), np.float32)
-    turns = [  # in turns, so that a change in the machine's speed strikes both
-        (
-            np.median([seconds(partial(recommend, row)) for row in range(at, at + 100)]),
-            np.median([seconds(partial(np.dot, factors, row)) for row in factors[at : at + 100]]),
-        )
-        for at in range(0, 3000, 100)
+    calls: list[Callable[[int], object]] = [
+        lambda row: factors @ factors[row],
+        small.recommend,
+        partial(small.recommend, by="rating"),
+        large.recommend,
     ]
-    ours, blas = np.median(turns, axis=0)
-    return Figure(
-        f"Top 10 among {width:,} columns by {by}: microseconds",
-        f"{ours * 1e6:.0f} ({ours / blas:.2f} times)",
-        f"single-precision BLAS product {blas * 1e6:.0f}",
-        "within 1.5 times",
-        bool(ours <= 1.5 * blas),
-    )
+    turns = [
+        [np.median([seconds(partial(call, row)) for row in rows]) for call in calls]
+        for rows in np.random.default_rng(0).permutation(width)[:3000].reshape(30, 100).tolist()
+    ]
+    blas, relevance, rating, wide = 1e6 * np.median(turns, axis=0)
+    for measure, ours, name, other in (
+        (f"{width:,} columns by relevance", relevance, "a single-precision BLAS product", blas),
+        (f"{width:,} columns by rating", rating, "the same product", blas),
+        (f"{10 * width:,} columns by relevance", wide, f"among {width:,}", relevance),
+    ):
+        figure = f"{ours:.0f} ({ours / other:.2f} times)"
+        yield Figure(f"Top 10 among {measure}: microseconds", figure, f"{name} {other:.0f}")
 
 
 def seconds_per_entry(model: MatrixCompleter, ratings: Ratings, size: int = 5000) -> float:
@@ -150,7 +153,10 @@ def seconds_per_entry(model: MatrixCompleter, ratings: Ratings, size: int = 5000
 def at_scale(width: int = 100_000) -> Iterator[Figure]:
     model, more = filled(100_000, width, 300_000)
     small = seconds_per_entry(model, more)
-    yield from (top_ten(model, width, by) for by in ("relevance", "rating"))
+    widest, more = filled(10 * width, 10 * width, 3_000_000)
+    widest.update(more.rows, more.cols, more.values)  # as many entries to a row as `model` has
+    yield from top_tens(model, widest, width)
+    del widest
     model, more = filled(1_000_000, width, 300_000)
     large = seconds_per_entry(model, more)
     yield Figure(

@@ -133,7 +133,7 @@ def models_on(threads: int) -> Callable[[Samples], object]:
 
     def run(batch: Samples) -> bytes:
         steps = Steps(models, owners, ages, batch.values, weights, batch.times, spacings)
-        return np.array(method.run(steps, 0)[:5]).tobytes()
+        return np.array(method.start(steps, 0)()[:5]).tobytes()
 
     return run
 

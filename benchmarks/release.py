@@ -14,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import quantiles
@@ -24,6 +24,7 @@ import numpy as np
 
 from benchmarks import complete_data, signals
 from benchmarks.complete_data import Ratings
+from benchmarks.data import saved_table
 from benchmarks.report import print_table
 from benchmarks.signals import Array
 from solvers import MatrixCompleter, SeriesDenoiser
@@ -140,19 +141,19 @@ def denoising(folder: Path) -> Iterator[tuple[str, Work]]:
         (key, 60 * t, x) for key, values in noisy.items() for t, x in enumerate(values.tolist())
     ]
     samples.sort(key=lambda sample: sample[1])
-    long = _saved(folder / "long.csv", ("key", "time", "value"), samples)
-    wide = _saved(
+    long = saved_table(folder / "long.csv", ("key", "time", "value"), samples)
+    wide = saved_table(
         folder / "wide.csv", ("time", *noisy), ((60 * t, *row) for t, row in enumerate(table))
     )
     turning = ((k, 60 * t, str(z).strip("()")) for (t, k), z in np.ndenumerate(pairs))
-    complex_ = _saved(folder / "complex.csv", ("key", "time", "value"), turning)
+    complex_ = saved_table(folder / "complex.csv", ("key", "time", "value"), turning)
     yield "`denoise`", Command("denoise", long)
     yield "`denoise`, to CSV", Command("denoise", long, output="results.csv")
     yield "`denoise --delay 16`", Command("denoise", long, ["--delay=16"])
     yield "`denoise --horizon 6`", Command("denoise", long, ["--horizon=6"])
     yield "`denoise --joint`", Command("denoise", wide, ["--joint"])
     yield "`denoise`, complex", Command("denoise", complex_)
-    few = _saved(folder / "few.csv", ("key", "time", "value"), samples[:100])
+    few = saved_table(folder / "few.csv", ("key", "time", "value"), samples[:100])
     yield "`denoise`, start-up", StartUp("denoise", few)
 
 
@@ -170,13 +171,13 @@ def completing(folder: Path) -> Iterator[tuple[str, Work]]:
         parts = [f"part{number}" for number in range(values.shape[1])]
         header, columns = ("user", "item", *parts), [f"--value-column={part}" for part in parts]
         entries = list(zip(ratings.rows, ratings.cols, *values.T, strict=True))
-        whole = _saved(folder / "whole.csv", header, entries)
-        first = _saved(folder / "first.csv", header, entries[:LISTED_ENTRIES])
+        whole = saved_table(folder / "whole.csv", header, entries)
+        first = saved_table(folder / "first.csv", header, entries[:LISTED_ENTRIES])
         yield f"`complete`, {name}", Command("complete", whole, columns)
         yield f"`complete`, {name}, with lists", Command("complete", whole, columns, lists=True)
         yield f"`complete`, {name} as clicks", Command("complete", whole, ["--value-column=none"])
         yield f"`complete --top 10`, {name}", Command("complete", first, [*columns, "--top=10"])
-    few = _saved(folder / "few.csv", ("user", "item", "rating"), [(1, 1, 5), (1, 2, 3)])
+    few = saved_table(folder / "few.csv", ("user", "item", "rating"), [(1, 1, 5), (1, 2, 3)])
     yield "`complete`, start-up", StartUp("complete", few)
 
 
@@ -236,12 +237,6 @@ def main() -> None:
         )
     if unequal:
         sys.exit(f"results differ from the release's: {'; '.join(unequal)}")
-
-
-def _saved(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows([header, *rows])
-    return path
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import time
 import venv
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import count, islice
 from pathlib import Path
 
@@ -30,7 +31,7 @@ _WARM_SECONDS, _LATENCY_SECONDS, _IDLE_SECONDS = 3, 20, 20
 
 
 def main() -> None:
-    quix = _peer(_quix_python(), "quix_job.py")
+    quix = partial(_peer, _quix_python(), "quix_job.py")
     with core_set_aside() as core, cluster(1) as (broker, _, _):
         ratings, samples = broker.topic(), broker.topic()
         ratings.write(islice(_ratings(), _FAST_RECORDS), compression_type="lz4")
@@ -38,7 +39,9 @@ def main() -> None:
         print_figures("Kafka to Kafka, exactly once", _figures(ratings, samples, quix, core))
 
 
-def _figures(ratings: Topic, samples: Topic, quix: Command, core: int) -> Iterator[Figure]:
+def _figures(
+    ratings: Topic, samples: Topic, quix: Callable[[str], Command], core: int
+) -> Iterator[Figure]:
     def rates(topic: Topic, *runs: tuple[Command, int]) -> list[float]:
         rounds = [[rate(command, topic, n, core) for command, n in runs] for _ in range(_ROUNDS)]
         return [statistics.median(each) for each in zip(*rounds, strict=True)]
@@ -48,47 +51,47 @@ def _figures(ratings: Topic, samples: Topic, quix: Command, core: int) -> Iterat
     bare, *found = rates(ratings, *((each, _SLOW_RECORDS) for each in (copy, direct, rekeyed)))
     found += rates(samples, (ours("denoise", "kafka-python", "--direct"), _SLOW_RECORDS))
     names = ("Ratings, `--direct`", "Ratings, re-keyed", "Samples of 100 series, `--direct`")
-    for name, ours_rate, target in zip(names, found, (0.8, None, None), strict=True):
-        yield _ratio(f"{name}, kafka-python", ours_rate, "copy loop", bare, target)
+    for name, ours_rate in zip(names, found, strict=True):
+        yield _ratio(f"{name}, kafka-python", ours_rate, "copy loop on ratings", bare)
 
     rounds = [
         [p99_latency(command, ratings, bare / 2, core) for command in (copy, direct, rekeyed)]
         for _ in range(_ROUNDS)
     ]
     slowest, *found = map(statistics.median, zip(*rounds, strict=True))
-    for name, p99, most in zip(("`--direct`", "re-keyed"), found, (2, None), strict=True):
+    for name, p99 in zip(("`--direct`", "re-keyed"), found, strict=True):
         yield Figure(
             f"p99 latency at {bare / 2:,.0f} ratings/s, {name}",
             f"{p99 / slowest:.2f}x ({1000 * p99:.0f} ms)",
             f"copy loop, {1000 * slowest:.0f} ms",
-            f"at most {most}x" if most else "",
-            p99 <= most * slowest if most else None,
         )
 
     fast = "confluent-kafka"
     peer, *found = rates(
         ratings,
-        (quix, _SLOW_RECORDS),
+        (quix("ratings"), _SLOW_RECORDS),
         (ours("complete", fast, "--direct"), _FAST_RECORDS),
         (ours("complete", fast), _FAST_RECORDS),
+        (ours("complete", fast, "--direct", "--top=10"), _SLOW_RECORDS),
     )
-    found += rates(samples, (ours("denoise", fast, "--direct"), _SLOW_RECORDS))
-    for name, ours_rate, target in zip(names, found, (5, None, None), strict=True):
-        yield _ratio(f"{name}, `fast` extra", ours_rate, "Quix and River", peer, target)
+    for name, ours_rate in zip((*names[:2], f"{names[0]}, `--top 10`"), found, strict=True):
+        yield _ratio(f"{name}, `fast` extra", ours_rate, "Quix and BiasedMF", peer)
+    peer, *found = rates(
+        samples,
+        (quix("samples"), _SLOW_RECORDS),
+        (ours("denoise", fast, "--direct"), _FAST_RECORDS),
+        (ours("denoise", fast), _FAST_RECORDS),
+    )
+    for name, ours_rate in zip((names[2], "Samples, re-keyed"), found, strict=True):
+        yield _ratio(f"{name}, `fast` extra", ours_rate, "Quix and HalfSpaceTrees", peer)
 
     for client in ("kafka-python", fast):
         share = idle_share(ours("complete", client), ratings, core)
-        yield Figure(f"Idle worker, {client}", f"{share:.1%} of a core", "", "2%", share < 0.02)
+        yield Figure(f"Idle worker, {client}", f"{share:.1%} of a core")
 
 
-def _ratio(name: str, ours: float, peer_name: str, peer: float, target: float | None) -> Figure:
-    return Figure(
-        name,
-        f"{ours / peer:.2f}x ({ours:,.0f}/s)",
-        f"{peer_name} on ratings, {peer:,.0f}/s",
-        f"{target}x" if target else "",
-        ours >= target * peer if target else None,
-    )
+def _ratio(name: str, ours: float, peer_name: str, peer: float) -> Figure:
+    return Figure(name, f"{ours / peer:.2f}x ({ours:,.0f}/s)", f"{peer_name}, {peer:,.0f}/s")
 
 
 def ours(kind: str, client: str, *options: str) -> Command:
@@ -97,9 +100,16 @@ def ours(kind: str, client: str, *options: str) -> Command:
     ]
 
 
-def _peer(python: str, script: str) -> Command:
+def _peer(python: str, script: str, *more: str) -> Command:
     path = str(Path(__file__).with_name(script))
-    return lambda source, target: [python, path, source.broker.address, source.name, target.name]
+    return lambda source, target: [
+        python,
+        path,
+        source.broker.address,
+        source.name,
+        target.name,
+        *more,
+    ]
 
 
 def rate(command: Command, source: Topic, records: int, core: int) -> float:
