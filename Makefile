@@ -7,16 +7,23 @@ VENV := $(PYTHON) -m venv --upgrade-deps
 # The tests start many processes, each of which would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test interop fuzz lint kafka bench
+.PHONY: demo test kernels jars interop fuzz lint kafka bench
 
 demo: .venv/.product
 	$(BIN)/lowrank demo
 
-# Many tests mostly wait for a server, so three processes suit two cores. The kernels are compiled
-# first, or else each process would compile them.
-test: lint
-	$(BIN)/python -m streamer.warm
+# Many tests mostly wait for a server, so three processes suit two cores. The kernels and Kafka's
+# jars come first, or else each process would make or fetch its own.
+test: .venv/.test
+	$(MAKE) --no-print-directory --jobs 3 --output-sync lint kernels jars
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+
+kernels: .venv/.test
+	$(BIN)/python -m streamer.warm
+
+# Without them the tests of Kafka skip, and say why.
+jars:
+	-@$(PYTHON) -c 'from deploy.kafka.broker import classpath; classpath()' 2>/dev/null
 
 interop: .venv-interop/.installed
 	OPENBLAS_NUM_THREADS=1 CI=1 $(<D)/bin/pytest --numprocesses 3 --dist loadfile -m interop tests
