@@ -1,5 +1,6 @@
 """Runs the `python` and `sh` examples of each page, and checks what the pages refer to."""
 
+import inspect
 import os
 import re
 import subprocess
@@ -8,12 +9,14 @@ from pathlib import Path
 
 import pytest
 
+import solvers
+from solvers import hankel, quaternion, robust
 from streamer.cli.settings import PROCESS_SECTIONS, job_sections
 from streamer.cli.values import settings_of
 from streamer.options import flag
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -52,3 +55,23 @@ def test_every_option_is_in_the_manual():
         for setting in settings_of(section, kind)
     }
     assert options - named == set()
+
+
+def public():
+    """Yield the name of each public class, method and function, and the thing itself."""
+    for module in (solvers, hankel, quaternion, robust):
+        for name in module.__all__:
+            yield name, (found := getattr(module, name))
+            for method, member in inspect.getmembers(found, inspect.isroutine):
+                if inspect.isclass(found) and not method.startswith("_"):
+                    yield method, member
+
+
+def test_each_public_name_has_its_parameters_an_example_and_a_line_in_the_reference():
+    reference = (ROOT / "docs/python.md").read_text()
+    for name, found in public():
+        text = inspect.getdoc(found)
+        described = ", ".join(re.findall(r"^    ([\w, ]+): ", text, re.MULTILINE)).split(", ")
+        assert inspect.signature(found).parameters.keys() - {"self", *described} == set(), name
+        assert ">>> " in text, name
+        assert re.search(rf"[`.]{name}\b", reference), name

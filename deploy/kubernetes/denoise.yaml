@@ -31,7 +31,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: worker
-          image: lowrank-streamer:0.1.0
+          image: lowrank-streamer:0.2.0
           args:
             - denoise
             - kafka://kafka:9092/samples
