@@ -62,7 +62,7 @@ def members(source):
                 if isinstance(item, ast.FunctionDef):
                     yield item.name
                 elif isinstance(item, ast.Assign):
-                    yield from (target.id for target in item.targets)
+                    yield from (each.id for each in item.targets if isinstance(each, ast.Name))
 
 
 @pytest.mark.parametrize("name", PRIVATE | OVERRIDDEN)

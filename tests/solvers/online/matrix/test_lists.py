@@ -256,10 +256,10 @@ def test_the_sampled_hit_rate_is_that_of_all_entries():
             counts[col] += 1
         model.update(row, col)
         seen[row, col] = True
-    sampled = model._model.take_hit_counts(include_seen=False)
-    assert sampled.entries == pytest.approx(len(hits), rel=0.05)
-    assert sampled.samples < len(hits) / 10
-    rates = np.array([sampled.hits, sampled.popular_hits]) / sampled.entries
+    samples, entries, *listed = model._model.take_hit_counts(include_seen=False)
+    assert entries == pytest.approx(len(hits), rel=0.05)
+    assert samples < len(hits) / 10
+    rates = np.array(listed) / entries
     np.testing.assert_allclose(rates, np.mean(hits, axis=0), atol=0.045)  # two standard errors
 
 
